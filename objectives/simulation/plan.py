@@ -11,13 +11,17 @@ from objectives.traffic.source import Source, ticks
 MOST_PACKETS = 50_000_000
 _LONG_RUN = 100_000  # packets from which a run has all its batches
 _LONG_TRACE = 250_000
-_PHASES = (31, 13, 7, 3, 1)  # in a batch: primes, so that they fall in step with few periods
+_SWEEP_STEPS = 31  # in a batch: a prime, so that they fall in step with few periods
 _MOST_CYCLES = 1e13  # so that slots can be counted in 64 bits
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Times are in ticks. The phase changes `steps` times in a batch: by a `sweep`, or with a `margin`."""
+    """Times are in ticks. The phase changes `steps` times in a batch: by a `sweep`, or with a `margin`.
+
+    `phases` counts the independent draws of the phases, where several nodes each have their own. It is
+    infinite where a single phase is swept evenly, or there is none.
+    """
 
     per_second: float
     warm_up: float
@@ -26,6 +30,7 @@ class Plan:
     length: float
     events: float
     regular: bool
+    phases: float
     steps: int
     sweep: float
     margin: float
@@ -79,6 +84,7 @@ def plan(
         length=counted * rate,
         events=counted * events,
         regular=not random and all(source.regular for source in active),
+        phases=cut.count * cut.steps if cut.margin and len(_beats(active, wanted)) > 1 else math.inf,
         steps=cut.steps,
         sweep=cut.sweep * per_second,
         margin=cut.margin * per_second,
@@ -107,7 +113,7 @@ def _cut(sources: list[Source], effort: Effort, wanted: float, cycle: float | No
     if replay:
         return _laps(sources, effort, wanted, cycle, random)
     if beats and cycle:
-        count, steps = 32 if long_run else 8, _PHASES[0]
+        count, steps = 32 if long_run else 8, _SWEEP_STEPS
         periods = math.ceil(max(wanted / count, 4 * cycle) / beats[0] / steps) * steps
         return _Batches(count, beats[0], periods, steps, sweep=min(cycle, beats[0]))
     count, unit = BATCHES if long_run else 16, beats[0] if beats else cycle
@@ -143,7 +149,7 @@ def _laps(
         return _Batches(count, replay.lap, laps)
     # A sweep adds idle time. Where a whole cycle would add much, the trace's own beat has to do.
     sweep = cycle if laps * replay.lap >= 256 * cycle else min(cycle, replay.quiet_gap)
-    return _Batches(count, replay.lap, laps, _PHASES[0], sweep)
+    return _Batches(count, replay.lap, laps, _SWEEP_STEPS, sweep)
 
 
 def _independent_phases(
@@ -154,7 +160,7 @@ def _independent_phases(
         wanted = max(wanted, 2 * replay.lap)
     # Longer runs get both more phases and longer to settle in each.
     step = max(4 * margin, math.sqrt(wanted * beat) / 2)
-    steps = next(each for each in _PHASES if each * step * count <= wanted or each == 1)
+    steps = _prime_up_to(wanted / step / count)
     beats = math.ceil(max(step, wanted / count / steps) / beat)
     return _Batches(count, beat, beats * steps, steps, margin=margin)
 
@@ -169,3 +175,9 @@ def _warm_up(sources: list[Source], effort: Effort, counted: float, rate: float)
     if len(sources) == 1 and sources[0].replay:
         needs.append(sources[0].replay.lead(filling))
     return max(needs)
+
+
+def _prime_up_to(most: float) -> int:
+    """A prime number of steps falls in step with few periods. Below 2 this gives 1."""
+    candidates = range(max(int(most), 1), 0, -1)
+    return next(n for n in candidates if all(n % factor for factor in range(2, math.isqrt(n) + 1)))

@@ -34,6 +34,7 @@ class Timeline:
     length: float
     events: float
     regular: bool
+    phases: float  # as in `Plan`
 
     @property
     def batch_count(self) -> int:
@@ -119,7 +120,7 @@ def _build(sources: tuple[Source, ...], planned: Plan, seed: tuple[int, ...]) ->
         packets, edges = _swept(packets, edges, planned, rng)
     elif planned.margin:
         packets, edges, batch = _redrawn(sources, packets, planned, rng)
-    counts = (planned.length, planned.events, planned.regular)
+    counts = (planned.length, planned.events, planned.regular, planned.phases)
     return Timeline(tuple(packets), edges, batch, planned.per_second, seed, *counts)
 
 
