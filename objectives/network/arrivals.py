@@ -44,16 +44,16 @@ def draw(values: Values, effort: Effort) -> tuple[Timeline, Arrivals]:
     cycle = _cycle(traffic, slotframe_of(values)) * slot
     random = bool(settings.applies(values) or np.min(values["link_success"]) < 1)
     planned = _plan_and_keep(traffic, effort, cycle, random, 0.0)
-    if planned.length * cost > work.LONGEST_RUN:
+    if planned.packets * cost > work.LONGEST_RUN:
         raise ParameterError(
-            f"a simulation would take about {planned.length * cost:,.0f} s, past the limit of "
+            f"a simulation would take about {planned.packets * cost:,.0f} s, past the limit of "
             f"{work.LONGEST_RUN} s; use fewer nodes, hops or links, or a shorter trace"
         )
     if planned.end / planned.per_second / slot > work.MOST_SLOTS:
         raise ParameterError(
             f"the traffic is too light: a simulation is limited to {work.MOST_SLOTS:.0e} slots"
         )
-    return (_draw_and_keep if planned.length <= _MOST_KEPT else _draw)(traffic, effort, cycle, random, slot)
+    return (_draw_and_keep if planned.packets <= _MOST_KEPT else _draw)(traffic, effort, cycle, random, slot)
 
 
 def _draw(

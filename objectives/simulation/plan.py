@@ -1,32 +1,70 @@
-"""How long a run lasts, and how it is cut into batches. It follows from the traffic and the effort alone."""
+"""How long a run lasts, and how it is cut into batches. It follows from the traffic and the effort alone.
+
+The run is the method of batch means after a warm-up (Law, "Simulation Modeling and Analysis", chapter 9;
+Schmeiser, "Batch Size Effects in the Analysis of Simulation Output").
+Each constant is marked as a standard rule, a limit of the machine, or tuned. The tuned ones were set by hand
+on the queues with known answers in tests/objectives.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from objectives.declaration.kinds import ParameterError
 from objectives.simulation.contract import Effort
 from objectives.simulation.estimates import BATCHES
 from objectives.traffic.source import Source, ticks
 
-MOST_PACKETS = 50_000_000
-_LONG_RUN = 100_000  # packets from which a run has all its batches
-_LONG_TRACE = 250_000
-_SWEEP_STEPS = 31  # in a batch: a prime, so that they fall in step with few periods
-_MOST_CYCLES = 1e13  # so that slots can be counted in 64 bits
+MOST_PACKETS = 50_000_000  # machine: a run keeps several floats for each
+_MOST_ASKED = 0.8 * MOST_PACKETS  # machine: this leaves room to round the batches up
+_MOST_CYCLES = 1e13  # machine: slots are counted in 64 bits
+
+_LONG_RUN = 100_000  # tuned: packets from which a run has its larger number of batches
+_SHORT_RUN_BATCHES = 16  # standard: Schmeiser advises 10 to 30
+_PHASED_BATCHES = 32  # standard, likewise: where a batch needs room for many phases
+_FEWEST_BATCHES = 8  # tuned: of a short run with phases, and of a run that is cut to fit
+
+_TURNOVERS = 32  # tuned: times that a run could fill the largest buffer
+_RARE_EVENTS = 64  # tuned: the fewest events of the rarest kind of traffic
+_PACKETS_PER_RARE_EVENT = 256  # tuned: a longer run sees more of them
+_RARE_STRETCH = 16  # tuned: the most that they lengthen a run by
+_BURSTS = 8  # tuned: the fewest times that the longest burst fits into a run
+_WARM_UP_SHARE = 1 / 32  # tuned: of the counted time; that it grows with the run is standard
+
+_LONG_TRACE = 250_000  # tuned: packets from which one lap is enough to screen on
+_FIXED_REPLAY = 4096  # tuned: the fewest packets of a replay with nothing random in it
+
+_SWEEP_STEPS = 31  # tuned: phases in a batch; a prime, so that they fall in step with few periods
+_BATCH_CYCLES = 4  # tuned: the fewest cycles of the node's clock in a batch
+_BATCH_SWEEPS = 256  # tuned: a batch is so much longer than its pauses, lest they drain an overloaded queue
+_SWEEP_STRETCH = 8  # tuned: the most that this lengthens a run by
+_SETTLING_SHARE = 1 / 4  # tuned: of a step, left out after a change of phase
+_NEGLIGIBLE_PAUSES = 1e-4  # tuned: the share of a long trace's counted time that pauses may take
+
+_MARGIN_BEATS, _MARGIN_CYCLES = 2, 8  # tuned: left out after several nodes have changed their phases
+_STEP_MARGINS = 4  # tuned: the shortest step between such changes, in those margins
+_FEWEST_BEATS = 63  # tuned: in a run, for a period to shape it
+_COMMON_BEAT = 4  # tuned: so does a period of up to so many times an average node's gap between events
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Times are in ticks. The phase changes `steps` times in a batch: by a `sweep`, or with a `margin`.
+    """Times are in ticks. The phase changes `steps` times in a batch, at the start of each step.
 
-    `phases` counts the independent draws of the phases, where several nodes each have their own. It is
-    infinite where a single phase is swept evenly, or there is none.
+    A single phase slips back by one `sweep` over each batch. Without a `sweep`, several phases are drawn
+    anew. Counting starts a `margin` after the change, and stops a `run_out` before the next. All the counted
+    windows of a batch may be earlier by up to `slack`, which is part of the margin.
+
+    `packets` are simulated. `length` is the effort that they stand for, which is more in a run that was
+    capped. `events` are those in the counted time. `phases` counts the independent draws of the phases, where
+    several nodes each have their own, or a batch has room for only one. It is infinite where a single phase
+    is swept evenly, or there is none.
     """
 
     per_second: float
     warm_up: float
     batches: int
     batch_length: float
+    packets: float
     length: float
     events: float
     regular: bool
@@ -34,6 +72,8 @@ class Plan:
     steps: int
     sweep: float
     margin: float
+    run_out: float
+    slack: float
 
     @property
     def end(self) -> float:
@@ -43,7 +83,10 @@ class Plan:
 
 @dataclass(frozen=True)
 class _Batches:
-    """In seconds. A batch lasts `units` times `unit`, which is a period, a lap, or just a time."""
+    """A batch lasts `units` times `unit`, which is a period, a lap, or just a time.
+
+    `margin` and `run_out` are in units too. The other times are in seconds.
+    """
 
     count: int
     unit: float
@@ -51,6 +94,20 @@ class _Batches:
     steps: int = 1
     sweep: float = 0.0
     margin: float = 0.0
+    run_out: float = 0.0
+    slack: float = 0.0
+
+    @property
+    def seconds(self) -> float:
+        return self.count * self.units * self.unit
+
+    @property
+    def counted_share(self) -> float:
+        return 1 - self.steps * (self.margin + self.run_out) / self.units
+
+    @property
+    def redraws(self) -> bool:
+        return self.margin > 0 and not self.sweep
 
 
 def plan(
@@ -60,46 +117,68 @@ def plan(
     rate = math.fsum(source.rate for source in active) + background
     if not rate:
         raise ParameterError("there is no traffic to simulate")
+    replay = active[0].replay if active else None
+    if cycle and len(active) == 1 and not replay:
+        _check_cycle(cycle, rate)
     wanted = _seconds(active, effort, rate)
     wanted = min(wanted, _MOST_CYCLES * cycle) if cycle else wanted
-    cut = _cut(active, effort, wanted, cycle, random)
-    counted = cut.count * cut.units * cut.unit
-    if counted * rate > MOST_PACKETS:
-        raise ParameterError(
-            f"a simulation would take {counted * rate:.1e} packets, past the limit of {MOST_PACKETS:,}; "
-            "use a smaller capacity, less traffic or a shorter schedule"
-        )
-    warm_up = _warm_up(active, effort, counted, rate)
+    cut = _fitted(_cut(active, effort, wanted, cycle, random), rate)
+    warm_up = _warm_up(active, effort, cut.seconds, rate)
     # The finest power of ten at which every time of the run is still a whole number in a float.
-    span = 2 * warm_up + counted + (cut.count + 1) * cut.sweep
+    span = 2 * warm_up + cut.seconds + (cut.count + 1) * cut.sweep
     per_second = 10.0 ** min(15, math.floor(math.log10(2**52 / span)))
-    replay = active[0].replay if active and not cut.margin else None
-    unit = replay.lap_ticks(per_second) if replay else float(ticks(cut.unit, per_second))
+    unit = replay.lap_ticks(per_second) if replay and not cut.redraws else float(ticks(cut.unit, per_second))
     events = math.fsum(each for source in active for each in source.event_rates) + background
+    drawn = len(_beats(active, wanted)) > 1 if cut.redraws else cut.sweep and cut.steps == 1
     return Plan(
         per_second=per_second,
         warm_up=float(math.ceil(warm_up * per_second)),
         batches=cut.count,
         batch_length=cut.units * unit,
-        length=counted * rate,
-        events=counted * events,
+        packets=cut.seconds * rate,
+        length=max(cut.seconds * rate, effort.length),
+        events=cut.seconds * cut.counted_share * events,
         regular=not random and all(source.regular for source in active),
-        phases=cut.count * cut.steps if cut.margin and len(_beats(active, wanted)) > 1 else math.inf,
+        # Two nodes keep their distance through one batch in `steps` - 1, which is worth one step less.
+        phases=cut.count * max(cut.steps - 1, 1) if drawn else math.inf,
         steps=cut.steps,
         sweep=cut.sweep * per_second,
-        margin=cut.margin * per_second,
+        margin=cut.margin * unit,
+        run_out=cut.run_out * unit,
+        slack=cut.slack * per_second,
     )
+
+
+def _check_cycle(cycle: float, rate: float) -> None:
+    """This does not depend on the effort, so that a search is refused before its short runs, not after."""
+    if BATCHES * cycle * rate > MOST_PACKETS:
+        raise ParameterError(
+            f"the node's clock takes {cycle:g} s to come round, in which {cycle * rate:,.0f} packets arrive; "
+            f"a simulation allows {MOST_PACKETS // BATCHES:,}, so shorten its period or leave it out"
+        )
 
 
 def _seconds(sources: list[Source], effort: Effort, rate: float) -> float:
     """Enough for the packets asked for, to turn a full buffer over often, and to see rare events too."""
-    packets = max(effort.length, 32 * effort.memory)
+    packets = max(min(effort.length, _MOST_ASKED), _TURNOVERS * effort.memory)
     rarest = min((each for source in sources for each in source.event_rates), default=rate)
     if len(sources) > 1:
         rarest *= len(sources)
-    for_rare_events = min(max(effort.length / 256, 64) / rarest, 16 * packets / rate, MOST_PACKETS / 4 / rate)
+    rare_events = max(effort.length / _PACKETS_PER_RARE_EVENT, _RARE_EVENTS)
+    for_rare_events = min(rare_events / rarest, min(_RARE_STRETCH * packets, MOST_PACKETS / 4) / rate)
     longest_burst = max((source.burst_length for source in sources), default=0.0)
-    return max(packets / rate, for_rare_events, 8 * longest_burst)
+    return max(packets / rate, for_rare_events, _BURSTS * longest_burst)
+
+
+def _fitted(cut: _Batches, rate: float) -> _Batches:
+    """With fewer batches, if that keeps it within the limit."""
+    fitting = math.floor(MOST_PACKETS / (cut.units * cut.unit * rate))
+    if fitting < min(cut.count, _FEWEST_BATCHES):
+        raise ParameterError(
+            f"a simulation would take {cut.seconds * rate:.1e} packets, past the limit of {MOST_PACKETS:,}; "
+            "use a smaller capacity, less traffic or a shorter schedule"
+        )
+    return replace(cut, count=min(cut.count, fitting))
 
 
 def _cut(sources: list[Source], effort: Effort, wanted: float, cycle: float | None, random: bool) -> _Batches:
@@ -108,15 +187,14 @@ def _cut(sources: list[Source], effort: Effort, wanted: float, cycle: float | No
     # The packets of a trace with a node column keep their timing, so all those nodes have one phase.
     one_phase = len(sources) == 1 or (replay is not None and replay.node is not None)
     long_run = effort.length >= _LONG_RUN
+    count = _PHASED_BATCHES if long_run else _FEWEST_BATCHES
     if beats and not one_phase:
-        return _independent_phases(sources, max(beats), wanted, cycle or 0.0, 32 if long_run else 8)
+        return _independent_phases(sources, max(beats), wanted, cycle or 0.0, count)
     if replay:
-        return _laps(sources, effort, wanted, cycle, random)
+        return _laps(sources, effort, wanted, cycle, random, count)
     if beats and cycle:
-        count, steps = 32 if long_run else 8, _SWEEP_STEPS
-        periods = math.ceil(max(wanted / count, 4 * cycle) / beats[0] / steps) * steps
-        return _Batches(count, beats[0], periods, steps, sweep=min(cycle, beats[0]))
-    count, unit = BATCHES if long_run else 16, beats[0] if beats else cycle
+        return _swept_periods(sources[0], beats[0], wanted, cycle, count)
+    count, unit = BATCHES if long_run else _SHORT_RUN_BATCHES, beats[0] if beats else cycle
     return (
         _Batches(count, unit, math.ceil(wanted / count / unit)) if unit else _Batches(count, wanted / count)
     )
@@ -125,50 +203,82 @@ def _cut(sources: list[Source], effort: Effort, wanted: float, cycle: float | No
 def _beats(sources: list[Source], wanted: float) -> list[float]:
     """Those whose phase is averaged. A daily report amid other traffic is too rare to shape a run around."""
     events = math.fsum(rate for source in sources for rate in source.event_rates)
-    longest = max(wanted / 63, 4 * len(sources) / events) if sources else 0.0
+    longest = max(wanted / _FEWEST_BEATS, _COMMON_BEAT * len(sources) / events) if sources else 0.0
     return [source.beat for source in sources if source.beat and (source.replay or source.beat <= longest)]
 
 
+def _swept_periods(source: Source, period: float, wanted: float, cycle: float, count: int) -> _Batches:
+    """Each step counts whole periods, as near as they come to whole cycles of the clock."""
+    sweep = min(cycle, period)
+    batch = max(wanted / count, min(_BATCH_SWEEPS * sweep, _SWEEP_STRETCH * wanted / count)) / period
+    # Within so many periods an event has ended, and the clock has come round for its packets.
+    reach = math.ceil((cycle + source.burst_length + source.jitter) / period) + 1
+    # A sweep of less than a cycle leaves windows in step with the clock, unless they start at random in it.
+    slack = cycle if sweep < cycle else 0.0
+    slack_periods = math.ceil(slack / period)
+    least = 2 * reach + slack_periods  # left out of each step, which counts at least as much
+    steps = _prime_up_to(min(batch / (2 * least), _SWEEP_STEPS))
+    margin = max(reach, math.ceil(_SETTLING_SHARE * batch / steps)) + slack_periods
+    cycles = math.ceil(max(batch / steps - margin - reach, least) * period / cycle)
+    step = margin + round(cycles * cycle / period) + reach
+    return _Batches(count, period, steps * step, steps, sweep, margin, reach, slack)
+
+
 def _laps(
-    sources: list[Source], effort: Effort, wanted: float, cycle: float | None, random: bool
+    sources: list[Source], effort: Effort, wanted: float, cycle: float | None, random: bool, most: int
 ) -> _Batches:
     """Every batch replays the whole trace, so batches differ only by the phase and the node's own luck."""
     replay = sources[0].replay
     assert replay is not None
     packets = len(replay.recording)
     if not cycle and not random:
-        return _Batches(1, replay.lap, math.ceil(max(4096, 64 * effort.memory) / packets))
+        return _Batches(
+            1, replay.lap, math.ceil(max(_FIXED_REPLAY, 2 * _TURNOVERS * effort.memory) / packets)
+        )
     if packets >= _LONG_TRACE and effort.screens:
         # One lap is enough to screen on. Its parts differ, so their error is too large, which does no harm.
-        count, laps = 16, 1 / 16
-    else:
-        fewest = 4 if packets < _LONG_TRACE else 3 if packets <= MOST_PACKETS / 20 else 2
-        count = min(max(math.ceil(wanted / replay.lap), fewest), 32 if effort.length >= _LONG_RUN else 8)
-        laps = math.ceil(max(wanted / count, 4 * (cycle or 0.0)) / replay.lap)
-    if not cycle:
-        return _Batches(count, replay.lap, laps)
-    # A sweep adds idle time. Where a whole cycle would add much, the trace's own beat has to do.
-    sweep = cycle if laps * replay.lap >= 256 * cycle else min(cycle, replay.quiet_gap)
-    return _Batches(count, replay.lap, laps, _SWEEP_STEPS, sweep)
+        parts = _Batches(_SHORT_RUN_BATCHES, replay.lap, 1 / _SHORT_RUN_BATCHES)
+        return replace(parts, steps=_SWEEP_STEPS, sweep=min(cycle, replay.quiet_gap)) if cycle else parts
+    fewest = 4 if packets < _LONG_TRACE else 3 if packets <= MOST_PACKETS / 20 else 2
+    count = min(max(math.ceil(wanted / replay.lap), fewest), most)
+    laps = math.ceil(max(wanted / count, _BATCH_CYCLES * (cycle or 0.0)) / replay.lap)
+    cut = _Batches(count, replay.lap, laps)
+    return _swept_laps(cut, cycle, packets) if cycle else cut
+
+
+def _swept_laps(cut: _Batches, cycle: float, packets: int) -> _Batches:
+    """Only whole laps can be left out, or some packets of the trace would count more than others.
+
+    That costs several laps for each phase. Where laps are long, the pauses are negligible, and are counted.
+    """
+    affordable = min(_SWEEP_STRETCH * cut.units, max(cut.units, MOST_PACKETS / 4 / (cut.count * packets)))
+    reach = math.ceil(cycle / cut.unit)
+    diluting = max(cut.units, math.ceil(cycle / _NEGLIGIBLE_PAUSES / cut.unit))
+    if diluting <= min(affordable, max(cut.units, 3 * reach * _SWEEP_STEPS)) or affordable < 3 * reach:
+        return replace(cut, units=min(diluting, math.floor(affordable)), steps=_SWEEP_STEPS, sweep=cycle)
+    steps = _prime_up_to(min(affordable / (3 * reach), _SWEEP_STEPS))
+    margin = max(reach, math.floor(_SETTLING_SHARE * cut.units / steps))
+    step = max(math.ceil(cut.units / steps), margin + 2 * reach)
+    return replace(cut, units=steps * step, steps=steps, sweep=cycle, margin=margin, run_out=reach)
 
 
 def _independent_phases(
     sources: list[Source], beat: float, wanted: float, cycle: float, count: int
 ) -> _Batches:
-    margin = 2 * beat + 8 * cycle + max(source.burst_length for source in sources)
+    margin = _MARGIN_BEATS * beat + _MARGIN_CYCLES * cycle + max(source.burst_length for source in sources)
     if replay := sources[0].replay:
         wanted = max(wanted, 2 * replay.lap)
     # Longer runs get both more phases and longer to settle in each.
-    step = max(4 * margin, math.sqrt(wanted * beat) / 2)
+    step = max(_STEP_MARGINS * margin, math.sqrt(wanted * beat) / 2)
     steps = _prime_up_to(wanted / step / count)
     beats = math.ceil(max(step, wanted / count / steps) / beat)
-    return _Batches(count, beat, beats * steps, steps, margin=margin)
+    return _Batches(count, beat, beats * steps, steps, margin=margin / beat)
 
 
-def _warm_up(sources: list[Source], effort: Effort, counted: float, rate: float) -> float:
+def _warm_up(sources: list[Source], effort: Effort, seconds: float, rate: float) -> float:
     filling = 2 * effort.memory + 2
     needs = [
-        counted / 32,
+        _WARM_UP_SHARE * seconds,
         filling / rate,
         *(source.burst_length for source in sources),
     ]

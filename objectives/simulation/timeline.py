@@ -23,7 +23,8 @@ _MOST_KEPT = 2**21  # packets of a timeline that is kept for the next designs
 class Timeline:
     """Window w runs from `edges[w]` to `edges[w + 1]`, in ticks, and counts towards `batch[w]`.
 
-    Batch -1 is not counted: the warm-up, the end, and the moments after a change of phase.
+    Batch -1 is not counted: the warm-up, the end, and the time around a change of phase. The traffic goes
+    on undisturbed for `run_out` after a counted window. That and the counts before it are as in `Plan`.
     """
 
     packets: tuple[Packets, ...]  # for each source
@@ -34,7 +35,8 @@ class Timeline:
     length: float
     events: float
     regular: bool
-    phases: float  # as in `Plan`
+    phases: float
+    run_out: float
 
     @property
     def batch_count(self) -> int:
@@ -103,7 +105,7 @@ def timeline(
     `background` is the packets per second that it adds by itself, which count towards the run's length.
     """
     planned = plan(sources, effort, cycle, random, background)
-    build = _build_and_keep if planned.length <= _MOST_KEPT else _build
+    build = _build_and_keep if planned.packets <= _MOST_KEPT else _build
     return build(sources, planned, effort.seed)
 
 
@@ -114,58 +116,70 @@ def _build(sources: tuple[Source, ...], planned: Plan, seed: tuple[int, ...]) ->
         for node, source in enumerate(sources)
     ]
     rng = np.random.default_rng([_SALT, *seed, 1])
-    edges = np.concatenate([[0.0], start + planned.batch_length * np.arange(planned.batches + 1), [end]])
-    batch = np.array([-1, *range(planned.batches), -1])
+    starts = start + np.arange(planned.batches * planned.steps + 1) * (planned.batch_length / planned.steps)
+    slips = np.zeros(len(starts))
     if planned.sweep:
-        packets, edges = _swept(packets, edges, planned, rng)
+        slips = _slips(planned, rng)
+        packets = [_shifted(each, starts, np.append(0.0, slips)) for each in packets]
     elif planned.margin:
-        packets, edges, batch = _redrawn(sources, packets, planned, rng)
+        packets = _redrawn(sources, packets, starts[:-1], planned, rng)
+    edges, batch = _windows(starts, slips, planned, rng)
     counts = (planned.length, planned.events, planned.regular, planned.phases)
-    return Timeline(tuple(packets), edges, batch, planned.per_second, seed, *counts)
+    return Timeline(tuple(packets), edges, batch, planned.per_second, seed, *counts, planned.run_out)
 
 
 _build_and_keep = lru_cache(maxsize=4)(_build)
 
 
-def _swept(
-    packets: list[Packets], edges: np.ndarray, planned: Plan, rng: np.random.Generator
-) -> tuple[list[Packets], np.ndarray]:
-    """Let the traffic slip back by one whole `sweep` in each batch, in even steps from a random one.
+def _windows(
+    starts: np.ndarray, slips: np.ndarray, planned: Plan, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The edges of the windows, and their batches. Each step's window slips as its packets do."""
+    if planned.margin:
+        earlier = np.repeat(np.floor(planned.slack * rng.random(planned.batches)), planned.steps)
+        counted = np.column_stack([starts[:-1] + planned.margin, starts[1:] - planned.run_out])
+        inner = (counted + (slips[:-1] - earlier)[:, None]).ravel()
+        batches = np.repeat(np.arange(planned.batches), planned.steps)
+        batch = np.column_stack([np.full(len(batches), -1), batches]).ravel()
+    else:
+        inner, batch = (starts + slips)[:: planned.steps], np.arange(-1, planned.batches)
+    return np.concatenate([[0.0], inner, [planned.end + slips[-1]]]), np.append(batch, -1)
 
-    Gaps only grow, so a step never makes a burst that the traffic does not have.
+
+def _slips(planned: Plan, rng: np.random.Generator) -> np.ndarray:
+    """How far back the traffic is in each step: by one more `sweep` over a batch, evenly from a random start.
+
+    Gaps only grow, so a step never makes a burst that the traffic does not have. It makes a pause instead,
+    which is why the time around it is not counted.
     """
     steps = np.arange(planned.batches * planned.steps + 1)
     offsets = np.repeat(rng.random(planned.batches + 1), planned.steps)[: len(steps)]
-    shifts = np.floor((steps + offsets) * (planned.sweep / planned.steps))
-    starts = planned.warm_up + steps * (planned.batch_length / planned.steps)
-    shifted = [_shifted(each, starts, np.append(0.0, shifts)) for each in packets]
-    return shifted, edges + np.concatenate([[0.0], shifts[:: planned.steps], shifts[-1:]])
+    return np.floor((steps + offsets) * (planned.sweep / planned.steps))
 
 
 def _redrawn(
-    sources: tuple[Source, ...], packets: list[Packets], planned: Plan, rng: np.random.Generator
-) -> tuple[list[Packets], np.ndarray, np.ndarray]:
+    sources: tuple[Source, ...],
+    packets: list[Packets],
+    starts: np.ndarray,
+    planned: Plan,
+    rng: np.random.Generator,
+) -> list[Packets]:
     """Give every node a new phase in each step. Over a batch, each node's phases are evenly spread.
 
     A new phase may bring two events closer than they ever come, so a margin after it is not counted.
     """
-    steps = np.arange(planned.batches * planned.steps)
-    starts = planned.warm_up + steps * (planned.batch_length / planned.steps)
-    batches, places = np.divmod(steps, planned.steps)
+    batches, places = np.divmod(np.arange(len(starts)), planned.steps)
+    # Nodes stride through their phases differently, so the differences between them are even too. With more
+    # nodes than strides, those that share one change from batch to batch.
+    order = rng.permuted(np.tile(np.arange(len(sources)), (planned.batches, 1)), axis=1)
     shifted = []
     for node, (source, each) in enumerate(zip(sources, packets)):
-        # Each node strides through its phases differently, so the differences between nodes are even too.
-        strides = 1 + (node + batches) % max(planned.steps - 1, 1)
+        strides = 1 + (order[batches, node] + batches) % max(planned.steps - 1, 1)
         phases = (places * strides / planned.steps + rng.random(planned.batches)[batches]) % 1
         beat = (source.beat or 0.0) * planned.per_second
         shifts = np.floor(phases * (beat if beat < planned.margin else 0.0))
         shifted.append(_shifted(each, starts, np.append(shifts[0], shifts)).in_order())
-    last = planned.warm_up + planned.batches * planned.batch_length
-    edges = np.concatenate(
-        [[0.0], np.column_stack([starts, starts + planned.margin]).ravel(), [last, planned.end]]
-    )
-    labels = np.column_stack([np.full(len(steps), -1), batches]).ravel()
-    return shifted, edges, np.concatenate([[-1], labels, [-1]])
+    return shifted
 
 
 def _shifted(packets: Packets, starts: np.ndarray, shifts: np.ndarray) -> Packets:

@@ -60,7 +60,7 @@ class Track:
     def line(self) -> Timeline:
         random = not self._fixed or self.link_success < 1
         line = timeline((self.source,), self.effort, cycle=self.wake_period, random=random)
-        if self.wake_period and line.length < _FEWEST_PACKETS:
+        if self.wake_period and line.events * self.source.mean_size < _FEWEST_PACKETS:
             raise ParameterError("`wake_period` is too short beside the time between packets; lengthen it")
         return line
 
@@ -69,6 +69,10 @@ class Track:
         times = self.line.packets[0].times
         edges = self.line.bounds(times)[1:]
         grace = min(2 * self.effort.memory, edges[-1] - edges[-2])
+        if self.line.run_out:  # a counted window must end before the next change of phase
+            ends = self.line.edges[1:][self.line.batch >= 0]
+            undisturbed = np.searchsorted(times, ends + self.line.run_out) - np.searchsorted(times, ends)
+            grace = min(grace, max(undisturbed.min() - 1, 0))
         latest = np.minimum(edges + grace, np.append(edges[1:], len(times)))
         return Course(times, self._services(), edges, latest, float(self.line.ticks(self.setup_time)))
 
