@@ -10,6 +10,7 @@ PARTS = (
     "simulated_wakeup",
     "orchestra",
     "safe_picks",
+    "holds",
     "scaling",
     "parallel",
     "trace_loading",
