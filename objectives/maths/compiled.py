@@ -19,10 +19,10 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core.base import BaseContext
 from numba.core.caching import FunctionCache
-from numba.core.codegen import Codegen
+from numba.core.codegen import CPUCodegen
 from numba.core.compiler import CompileResult
+from numba.core.cpu import CPUContext
 from numba.core.serialize import dumps
 
 from objectives.maths.fingerprint import fingerprint
@@ -47,7 +47,7 @@ def kernel(function: _Function) -> _Function:
 class _Cache(FunctionCache):
     """One file for each signature of a kernel. Whatever goes wrong with it costs only a compilation."""
 
-    def load_overload(self, signature: object, context: BaseContext) -> CompileResult | None:
+    def load_overload(self, signature: object, context: CPUContext) -> CompileResult | None:
         context.refresh()
         try:
             with open(self._path(signature, context.codegen()), "rb") as file:
@@ -67,12 +67,12 @@ class _Cache(FunctionCache):
                 data = dumps(self._impl.reduce(result))
                 _replace(self._path(signature, result.codegen), hashlib.sha256(data).digest() + data)
 
-    def _path(self, signature: object, codegen: Codegen) -> str:
+    def _path(self, signature: object, codegen: CPUCodegen) -> str:
         """KERNEL-FINGERPRINT-VARIANT.pyXY.nbc. The variant stands for the signature and the processor."""
         return f"{self._current()}-{fingerprint(signature, codegen.magic_tuple())}.{_python()}.nbc"
 
     def _current(self) -> str:
-        compiler = numba.__version__, np.__version__, _OPTIONS, numba.config.BOUNDSCHECK
+        compiler = numba.__version__, np.__version__, _OPTIONS, os.environ.get("NUMBA_BOUNDSCHECK")
         return f"{self._stem()}-{fingerprint(self._py_func, compiler)}"
 
     def _stem(self) -> str:

@@ -62,7 +62,7 @@ def processes() -> Iterator[None]:
 
 
 def _take(function: bytes) -> "_Child":
-    """A process serves call after call, which saves the function's imports."""
+    """A process serves call after call, which saves importing the function's libraries."""
     with _lock:
         while _idle:
             child = _idle.pop()
@@ -74,7 +74,7 @@ def _take(function: bytes) -> "_Child":
 
 class _Child:
     def __init__(self, function: bytes) -> None:
-        self.function, self._loaded = function, False
+        self.function, self._started = function, False
         self._answers: queue.SimpleQueue[tuple[Metrics, str | None] | None] = queue.SimpleQueue()
         self.process = subprocess.Popen(
             [sys.executable, "-P", Path(__file__).with_name("child.py")],
@@ -85,13 +85,14 @@ class _Child:
         threading.Thread(target=self._listen, daemon=True).start()
 
     def call(self, arguments: dict[str, Any], timeout: float) -> tuple[Metrics, str | None]:
-        if not self._loaded:
+        """The time that the function takes to load does not count towards `timeout`."""
+        if not self._started:
             self._send(pickle.dumps(sys.path))
             self._send(self.function)
-            if fault := self._receive(math.inf)[1]:
-                raise ParameterError(fault)
-            self._loaded = True
+            self._started = True
         self._send(pickle.dumps((Path.cwd(), arguments)))
+        if fault := self._receive(math.inf)[1]:
+            raise ParameterError(fault)
         return self._receive(timeout)
 
     def kill(self) -> None:

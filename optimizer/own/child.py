@@ -1,7 +1,8 @@
 """The process in which a user's function runs. It is started as a script, and imports little.
 
 It reads pickles from standard input: `sys.path`, the function, and then the arguments of each call.
-Each but the first is answered with (result, None) or (None, what went wrong).
+A call is answered twice: once the function is loaded, and once it has run. An answer is (result, None) or
+(None, what went wrong).
 """
 
 import os
@@ -11,7 +12,7 @@ import signal
 import sys
 import threading
 import traceback
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, BinaryIO
 
 
@@ -29,24 +30,33 @@ def serve() -> None:
         answers.flush()
 
     sys.path[:] = pickle.loads(requests.get())
-    try:
-        function = pickle.loads(requests.get())
-    except Exception as error:
-        answer(None, f"the function cannot be loaded: {_described(error)}")
-        return
-    answer({})
+    from optimizer.own import loading
+
+    pickled = requests.get()
     while True:
+        folder, arguments = pickle.loads(requests.get())
         try:
-            folder, arguments = pickle.loads(requests.get())
             os.chdir(folder)
-            result = function(**arguments)
+            function = loading.load(pickled)
         except (Exception, SystemExit) as error:
-            answer(None, _described(error))
-            continue
-        if isinstance(result, Mapping):
-            answer({str(name): _number(value) for name, value in result.items()})
-        else:
-            answer(None, f"the function must return a dict of metrics, not {type(result).__name__}")
+            answer(None, f"the function cannot be loaded: {_described(error)}")
+            return
+        answer({})
+        answer(*_call(function, arguments))
+        del function
+        loading.unload()
+
+
+def _call(
+    function: Callable[..., object], arguments: dict[str, Any]
+) -> tuple[dict[str, float | None] | None, str | None]:
+    try:
+        result = function(**arguments)
+    except (Exception, SystemExit) as error:
+        return None, _described(error)
+    if not isinstance(result, Mapping):
+        return None, f"the function must return a dict of metrics, not {type(result).__name__}"
+    return {str(name): _number(value) for name, value in result.items()}, None
 
 
 def _listen(source: BinaryIO, requests: "queue.SimpleQueue[bytes]") -> None:

@@ -6,21 +6,18 @@ A script, a notebook and single-file modules travel by value. Packages have to b
 import hashlib
 import io
 import random
-import site
 import sys
-import sysconfig
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
-_OURS = ("objectives", "optimizer")
+from optimizer.own.modules import is_users
+
 _GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
 _NOT_BEHAVIOUR = ("__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__", "_abc_impl")
 _registering = threading.Lock()
@@ -82,27 +79,12 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(thing)
 
 
-def _is_users(name: str) -> bool:
-    top = name.partition(".")[0]
-    if top == "__main__" or top not in sys.modules:
-        return top not in sys.stdlib_module_names
-    module = sys.modules[top]
-    place = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), None)
-    return top not in _OURS and isinstance(place, str) and not _installed(place)
-
-
 def _travels(name: str) -> bool:
-    if "." in name or not _is_users(name):
+    if "." in name or not is_users(name):
         return False
     module = sys.modules.get(name)
     file = str(getattr(module, "__file__", ""))
     return module is None or name == "__main__" or (file.endswith(".py") and not hasattr(module, "__path__"))
-
-
-@cache
-def _installed(place: str) -> bool:
-    libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return any(Path(place).is_relative_to(folder) for folder in libraries)
 
 
 class _Walk:
@@ -168,7 +150,7 @@ class _Walk:
 
     def _enters(self, module: str) -> bool:
         """Whether the walk goes into a module. It notes a user's package instead."""
-        if _is_users(module) and not _travels(module):
+        if is_users(module) and not _travels(module):
             self.packages.add(module.partition(".")[0])
         return _travels(module)
 

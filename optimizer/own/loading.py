@@ -1,0 +1,72 @@
+"""A fresh copy of a user's function for each call, in the process that runs it."""
+
+import gc
+import io
+import multiprocessing
+import pickle
+import sys
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from types import FunctionType, ModuleType
+from typing import Any
+
+import cloudpickle
+
+from optimizer.own.modules import forget_users_modules, is_users
+
+
+def load(pickled: bytes) -> Callable[..., object]:
+    """The function, ready to hand its helpers to `multiprocessing`."""
+    sys.modules["__main__"] = main = ModuleType("__main__")
+    unpickler = pickle.Unpickler(io.BytesIO(pickled))
+    function: Callable[..., object] = unpickler.load()
+    memo: Any = unpickler.memo
+    _adopt(main, memo.copy().values())
+    # A new process inherits these settings. If it is spawned, it unpickles them before its target.
+    process: Any = multiprocessing.current_process()
+    process._config["motetune"] = _LoadOnArrival(pickled)
+    return function
+
+
+def unload() -> None:
+    """Drop all that a call may have changed in the user's code."""
+    sys.modules["__main__"] = ModuleType("__main__")
+    forget_users_modules()
+    # cloudpickle would reuse a class that it has loaded before, with whatever a call added to it.
+    getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_ID", {}).clear()
+    multiprocessing.set_start_method(None, force=True)
+    if multiprocessing.active_children():
+        gc.collect()  # This ends a pool that the function kept in a global.
+
+
+def _adopt(main: ModuleType, things: Iterable[object]) -> None:
+    """Make the functions and classes that came by value part of `__main__`.
+
+    `multiprocessing` sends them by module and name, and their own modules are not loaded here.
+    """
+    for thing in things:
+        if isinstance(thing, FunctionType | type) and _came_by_value(thing):
+            thing.__module__ = "__main__"
+            if "." not in thing.__qualname__:
+                while thing.__qualname__ in vars(main):  # Two modules may use one name.
+                    thing.__qualname__ += "_"
+                setattr(main, thing.__qualname__, thing)
+
+
+def _came_by_value(thing: FunctionType | type) -> bool:
+    module = thing.__module__ or "__main__"
+    found: object = sys.modules.get(module)
+    for name in thing.__qualname__.split("."):
+        found = getattr(found, name, None)
+    return found is not thing and is_users(module)
+
+
+@dataclass(frozen=True)
+class _LoadOnArrival:
+    """Unpickling this loads the function, and so gives a spawned process the same `__main__`."""
+
+    pickled: bytes
+
+    def __setstate__(self, state: dict[str, bytes]) -> None:
+        vars(self).update(state)
+        load(self.pickled)
