@@ -5,10 +5,11 @@ A script, a notebook and single-file modules travel by value. Packages have to b
 
 import hashlib
 import io
+import operator
 import random
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -54,24 +55,50 @@ def dumps(thing: Any) -> bytes:
         try:
             for module in modules:
                 cloudpickle.register_pickle_by_value(module)
-            return _pickled(thing)
+            return _pickled(thing, modules)
         except Exception:  # such a module may hold a lock or an open file, and still be there to import
             pass
         finally:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
-        return _pickled(thing)
+        return _pickled(thing, [])
 
 
-def _pickled(thing: Any) -> bytes:
+def _pickled(thing: Any, by_value: list[ModuleType]) -> bytes:
     buffer = io.BytesIO()
-    _Pickler(buffer).dump(thing)
+    _Pickler(buffer, by_value).dump(thing)
     return buffer.getvalue()
 
 
+class _Rebuilt:
+    """It unpickles as `function(*arguments)`, with the attributes in `state`."""
+
+    def __init__(self, function: Callable[..., object], *arguments: object, state: object = None) -> None:
+        self._reduced = function, arguments, state
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._reduced
+
+
 class _Pickler(cloudpickle.Pickler):
+    """A module that travels by value shares its globals with its functions.
+
+    cloudpickle would give the functions a copy, and they would not see `radio.RATE = 5`.
+    """
+
+    def __init__(self, file: io.BytesIO, by_value: list[ModuleType]) -> None:
+        super().__init__(file)
+        self._empty_modules: dict[int, _Rebuilt] = {}
+        for module in by_value:
+            place = {name: vars(module)[name] for name in ("__file__", "__package__") if name in vars(module)}
+            self._empty_modules[id(module)] = empty = _Rebuilt(ModuleType, module.__name__, state=place)
+            self.globals_ref[id(vars(module))] = _Rebuilt(vars, empty)
+
     def reducer_override(self, thing: Any) -> Any:
-        """`from random import gauss` gives a method of a hidden generator. `seed` would miss a copy."""
+        if empty := self._empty_modules.get(id(thing)):
+            contents = {name: value for name, value in vars(thing).items() if name != "__builtins__"}
+            return operator.getitem, ([empty], 0), contents
+        # `from random import gauss` gives a method of a hidden generator. `seed` would miss a copy.
         if hasattr(type(thing), "__self__") and isinstance(thing.__self__, _GENERATORS):
             for module in (random, np.random):
                 if vars(module).get(name := thing.__name__) is thing:

@@ -108,6 +108,15 @@ def test_globals_do_not_reach_the_next_design(file, text):
     assert totals(text) == [10, 20, 30]
 
 
+def test_a_module_shares_its_globals_with_its_functions():
+    Path("parts.py").write_text("RATE = 0\ndef double():\n    global RATE\n    RATE *= 2")
+    text = (
+        "import parts\nfrom parts import double\n"
+        "def node(x):\n    parts.RATE += 5 * x\n    double()\n    return {'total': parts.RATE}"
+    )
+    assert totals(text) == [10, 20, 30]
+
+
 def test_a_library_on_the_path_is_imported_once():
     Path("parts-1.0.dist-info").mkdir()
     Path("parts.py").write_text("print(file=open('imports', 'a'))")
