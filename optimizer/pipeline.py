@@ -10,6 +10,7 @@ from pathlib import Path
 
 import optuna
 
+from optimizer import duration
 from optimizer.errors import InputError, MotetuneError, missing_extra
 from optimizer.export import record, report, tables
 from optimizer.own import calls
@@ -51,6 +52,7 @@ def execute(
     progress: Progress = lambda *_: None,
 ) -> Run:
     method, database, folder = method_for(study), open_database(storage), out or default_folder(study)
+    progress = duration.announce(study, method, progress)
     interruptible(lambda: check_baselines(study))
     with (
         _quiet_optuna(),
