@@ -12,9 +12,8 @@ import optuna
 
 from optimizer import duration
 from optimizer.errors import InputError, MotetuneError, missing_extra
-from optimizer.export import record, report, tables
+from optimizer.export import advice, record, report, tables
 from optimizer.own import calls
-from optimizer.review import advice
 from optimizer.review.findings import Findings, check_baselines
 from optimizer.review.recommend import recommend
 from optimizer.review.stored import front_trials
@@ -78,7 +77,7 @@ def _find(runner: Runner, method: str, trials: TrialStore) -> tuple[Findings, Mo
     codec = Codec(runner.study)
     found = search(runner, method, lambda case, batch: trials.add(codec.trials(case, batch)))
 
-    findings = recommend(runner, method, found)
+    findings = advice.explained(recommend(runner, method, found))
     unmet = advice.unmet(findings)
     if unmet and not findings.met:
         raise unmet

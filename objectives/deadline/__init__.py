@@ -90,6 +90,7 @@ MODEL = Model(
     cost=lambda values: 5e-6 + 1e-4 * (values["hops"] - 1),
     simulator=Simulator(
         run=late("objectives.deadline.simulator", "run"),
+        service=lambda values: values["service"].distribution,
         vectorised=("threshold",),
         needed=lambda values, metric: not traffic.is_poisson(values),
         cost=lambda values: 3e-8 if values["hops"] == 1 else 1.5e-7,

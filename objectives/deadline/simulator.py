@@ -8,6 +8,7 @@ from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
 from objectives.simulation.contract import Effort, Run
 from objectives.simulation.estimates import ratios
+from objectives.simulation.runs import run_of
 from objectives.simulation.timeline import timeline
 from objectives.traffic.source import Source
 
@@ -35,7 +36,7 @@ def run(values: Values, wanted: Collection[str], effort: Effort) -> Run:
     if "pdr_gain" in wanted:
         without = totals(0.0)[0]
         metrics["pdr_gain"] = ratios(delivered - without, without, empty=0.0)
-    return line.run(metrics)
+    return run_of(line, metrics, service=service)
 
 
 def _chain(

@@ -154,6 +154,10 @@ class Model:
     starts: Callable[[Values], Iterable[dict[str, Any]]] = lambda values: ()
     layout: Callable[[Values], dict[str, Any]] = lambda values: {}
 
+    # Where the model stops being true. `outside(values, metrics)` gets one design with its metrics, and says
+    # why it lies outside the range in which the model is known to be right. No such design holds for sure.
+    outside: Callable[[Values, Mapping[str, float]], str | None] = lambda values, metrics: None
+
     def __post_init__(self) -> None:
         if self.solve is None and self.simulator is None:
             if self.simulate is None:

@@ -15,6 +15,7 @@ class Service:
 
     mean: float
     shortest = 0.0
+    longest = math.inf
 
     def cdf(self, time: np.ndarray) -> np.ndarray:
         raise NotImplementedError
@@ -36,6 +37,22 @@ class Service:
     def quadrature(self, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Times and weights that give the mean of any function that is smooth between the cuts."""
         raise NotImplementedError
+
+    def beyond_reach(self, chance: float) -> tuple[float, float]:
+        """What lies past the time t that only this `chance` of the services exceed.
+
+        That is E[max(S - t, 0)], and the factor that the times past t add to E[S^2], on which a queue's mean
+        wait rests (the Pollaczek-Khinchine formula). Both are upper sums, and exact for `Atoms`.
+        """
+        if self.shortest == self.longest:
+            return 0.0, 0.0
+        marks = self.landmarks()
+        marks = marks[marks > 0]
+        times = np.union1d(np.append(marks, 0.0), np.geomspace(marks[0], marks[-1], 2048))
+        survival = self.survival(times[:-1])
+        unreached, squares = survival < chance, survival * np.diff(times**2)
+        overrun = float(np.sum((survival * np.diff(times))[unreached]))
+        return overrun, float(squares[unreached].sum() / (squares[~unreached].sum() or self.mean**2))
 
     def log_no_arrival(self, rate: float) -> float:
         times, weights = self.quadrature(_poisson_cuts(rate, 0))
@@ -101,6 +118,10 @@ class Gamma(Service):
         both = [scipy.special.gammaincinv(self.shape, tails), scipy.special.gammainccinv(self.shape, tails)]
         return np.unique(np.concatenate(both)) * self.mean / self.shape
 
+    def beyond_reach(self, chance: float) -> tuple[float, float]:
+        """From shape 1 on, the tail is at most exponential, and nothing rare in it is heavy."""
+        return super().beyond_reach(chance) if self.shape < 1 else (0.0, 0.0)
+
     def log_no_arrival(self, rate: float) -> float:
         return -self.shape * math.log1p(rate * self.mean / self.shape)
 
@@ -130,7 +151,7 @@ class Atoms(Service):
         self.values, where = np.unique(values[weights > 0], return_inverse=True)
         self.weights = np.bincount(where, weights[weights > 0]) / math.fsum(weights)
         self.mean = math.fsum(self.values * self.weights)
-        self.shortest = float(self.values[0])
+        self.shortest, self.longest = float(self.values[0]), float(self.values[-1])
 
     def cdf(self, time: np.ndarray) -> np.ndarray:
         return np.append(0.0, np.cumsum(self.weights))[np.searchsorted(self.values, time, side="right")]

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from objectives.declaration.model import Values
-from objectives.network import arrivals, dedicated
+from objectives.network import arrivals, dedicated, work
 from objectives.network.contiki import contention, settings
 from objectives.simulation.contract import Effort, Run
-from objectives.simulation.estimates import Estimate, Estimates, extreme, ratio, ratios, settled
+from objectives.simulation.estimates import Estimate, Estimates, extreme, ratio, ratios
+from objectives.simulation.runs import run_of
 from objectives.simulation.timeline import Timeline
 from objectives.tsch.simulator import radio_quotients
 
@@ -43,10 +44,11 @@ def run(values: Values, wanted: Collection[str], effort: Effort) -> Run:
         "queue_loss": lambda: ratio(offered - delivered - given_up, offered),
         "retry_loss": lambda: ratio(given_up, offered),
     }
-    metrics = {name: Estimates.of([estimators[name]()]) for name in {*wanted, "delay"}}
+    metrics = {name: Estimates.of([estimators[name]()]) for name in {*wanted, "delay", "loss"}}
+    load = float(work.loads(values).max())
     # A run that was shortened is all that this effort buys, and its errors say what it is worth.
     length = max(counted.line.length, effort.length)
-    return replace(counted.line.run(settled(metrics, metrics["delay"])), length=length)
+    return replace(run_of(counted.line, metrics, delay=metrics["delay"], load=load), length=length)
 
 
 def count(values: Values, effort: Effort) -> Counted:

@@ -112,6 +112,7 @@ MODEL = Model(
     cost=lambda values: 5e-6 if values["horizon"] is None else 2e-3,
     simulator=Simulator(
         run=late("objectives.overflow.simulator", "run"),
+        service=late("objectives.overflow.simulator", "service_times"),
         vectorised=("capacity", "initial"),
         needed=lambda values, metric: bool(values["arrival_rate"]) or not traffic.is_poisson(values),
         memory=lambda values: values["capacity"],

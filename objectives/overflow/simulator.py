@@ -8,9 +8,11 @@ import numpy as np
 
 from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
+from objectives.maths.distributions import Atoms
 from objectives.overflow.slots import Slots
 from objectives.simulation.contract import Effort, Run
-from objectives.simulation.estimates import Estimate, Estimates, ratios, replicated, settled
+from objectives.simulation.estimates import Estimate, Estimates, ratios, replicated
+from objectives.simulation.runs import bounded, run_of
 from objectives.simulation.timeline import Timeline, timeline
 from objectives.traffic.source import Source
 
@@ -41,13 +43,21 @@ def run(values: Values, wanted: Collection[str], effort: Effort) -> Run:
         "loss": ratios(lost, offered),
         "delay": ratios(waited, offered - lost),
     }
-    metrics = settled(metrics, metrics["delay"])
     if any(name in wanted for name in _FIRST_OVERFLOW):
         starts = _starts(source, line)
         designs = zip(values["capacity"].tolist(), values["initial"].tolist())
         rows = [_first_overflow(values, slots, services, starts, *design) for design in designs]
         metrics |= {name: Estimates.of([row[name] for row in rows]) for name in rows[0]}
-    return line.run(metrics)
+    metrics = bounded(metrics, {"loss": (1 - 1 / max(load(values), 1), 1.0)})
+    delay = replace(metrics["delay"], value=metrics["delay"].value * source.slot)
+    return run_of(line, metrics, delay=delay, service=service_times(values), load=load(values))
+
+
+def service_times(values: Values) -> Atoms | None:
+    """In seconds, where they are listed. A geometric service has no heavy tail."""
+    if not isinstance(chances := values["service"], tuple):
+        return None
+    return Atoms(np.arange(1, len(chances) + 1) * _source(values).slot, np.array(chances))
 
 
 def _source(values: Values) -> Source:

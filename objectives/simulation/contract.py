@@ -1,12 +1,15 @@
 """What a simulator is asked for, and what it returns."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from objectives.simulation.estimates import Estimate, Estimates
+from objectives.simulation.estimates import Doubt, Estimate, Estimates
+
+if TYPE_CHECKING:
+    from objectives.maths.distributions import Service
 
 
 @dataclass(frozen=True)
@@ -27,16 +30,20 @@ class Effort:
 class Run:
     """The estimates for an array of designs.
 
-    `length` is what was simulated, which may be more than was asked for. `events` counts the independent
-    chances for something rare to happen. A `repeatable` run had nothing random in it, so it has no error
-    and a longer one would add nothing. A `regular` run had nothing random in it but the traffic's phase.
+    `length` is what was simulated, which may be more than was asked for. `events` counts each design's
+    independent chances for something rare to happen, and is infinite where nothing is left to chance. A
+    `repeatable` run had nothing random in it, so it has no error and a longer one would add nothing.
+
+    Service times that are too rare for the run to draw hold up an `unseen_share` of the packets, and could
+    move a mean by an `unseen_factor` of itself.
     """
 
     metrics: dict[str, Estimates]
     length: float
-    events: float
+    events: np.ndarray | float
     repeatable: bool = False
-    regular: bool = False
+    unseen_share: float = 0.0
+    unseen_factor: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +57,8 @@ class Simulator:
     values as `solve` does, and answers for all their rows at once, or with an array.
 
     `length` is a full run, which should give a mean to about 1%. `cost(values)` guesses the seconds for each
-    step of that length, from the largest values of a study.
+    step of that length, from the largest values of a study. `service(values)` is the distribution of the
+    service time, if it has one: a run grows to draw its rare, long times.
     """
 
     run: Callable[[Mapping[str, Any], Collection[str], Effort], Run]
@@ -59,6 +67,7 @@ class Simulator:
     memory: Callable[[Mapping[str, Any]], Any] = lambda values: 1
     length: int = 2**18
     cost: Callable[[Mapping[str, Any]], float] = lambda values: 1e-8
+    service: Callable[[Mapping[str, Any]], "Service | None"] = lambda values: None
 
 
 def one_at_a_time(
@@ -68,6 +77,12 @@ def one_at_a_time(
 
     def run(values: Mapping[str, Any], wanted: Collection[str], effort: Effort) -> Run:
         found = simulate(values, effort.length, np.random.default_rng(effort.seed))
-        return Run({name: Estimates.of([found[name]]) for name in wanted}, effort.length, effort.length)
+        given = {name: Estimates.of([_read(found[name])]) for name in wanted if name in found}
+        return Run(given, effort.length, effort.length)
 
     return Simulator(run=run, length=2**17, cost=lambda values: 1e-6)
+
+
+def _read(estimate: Estimate) -> Estimate:
+    """An unreliable estimate with no samples is how `simulate` says that its run did not settle."""
+    return estimate if estimate.reliable or estimate.samples else replace(estimate, doubt=Doubt.UNSETTLED)

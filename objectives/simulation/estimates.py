@@ -2,63 +2,120 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
 
-BATCHES = 128
-CONFIDENCE = 1.98
-"""Standard errors on each side of a 95% interval."""
-SIGMAS = 6.0
-"""Two in a billion for a normal error, which leaves room for skew over thousands of comparisons."""
-ROUNDING = 1e-9
-CLOSE = 1e-3
+from objectives.simulation import rules
+from objectives.simulation.intervals import share_interval
+from objectives.simulation.rules import BATCHES, CONFIDENCE
+
+
+class Doubt(IntEnum):
+    """Why an estimate cannot show that a limit is met. Of several, the last one counts."""
+
+    NONE = 0
+    TOO_CLOSE = 1  # the interval reaches across the limit
+    FEW_EVENTS = 2  # a loss that the run did not see could break the limit
+    RARE_SERVICE = 3  # so could the service times that are too rare for the run to draw
+    NEVER_SEEN = 4  # the value is infinite only because the event never came
+    UNSETTLED = 5  # the queue had not reached its steady state
+    UNCONFIRMED = 6  # no independent calculation supports the value
+    OUTSIDE_MODEL = 7  # the model is not known to be right for this design
 
 
 @dataclass(frozen=True)
 class Estimate:
     """A simulated mean and its standard error.
 
-    It is `reliable` if enough independent events stand behind it for that error to mean something.
-    `samples` counts what it averages over, and is 0 where the run was too short to settle.
+    It is `reliable` if enough independent events stand behind it for that error to be about normal.
+    `samples` counts the independent chances that something rare had, such as busy periods, phases or calls.
+    It is infinite where nothing is random. A model of your own needs to give no more than that.
+
+    `unseen` is how far the value could move through service times that the run was too short to draw.
+    `least` and `most` are what arithmetic shows of the true value.
     """
 
     value: float
     error: float
     reliable: bool = True
     samples: float = 0.0
+    share: bool = False
+    doubt: Doubt = Doubt.NONE
+    unseen: float = 0.0
+    least: float = -math.inf
+    most: float = math.inf
+
+    @classmethod
+    def exact(cls, value: float) -> "Estimate":
+        return cls(value, 0.0, samples=math.inf)
 
     @property
     def interval(self) -> tuple[float, float]:
         """The 95% confidence interval."""
-        return self.value - CONFIDENCE * self.error, self.value + CONFIDENCE * self.error
+        low, high = Estimates.of([self]).interval()
+        return float(low[0]), float(high[0])
+
+
+_FIELDS = [field.name for field in fields(Estimate)]
 
 
 @dataclass(frozen=True)
 class Estimates:
-    """The fields of `Estimate`, as arrays with a row per design."""
+    """The fields of `Estimate`, each an array with a row per design, or one value for all."""
 
     value: np.ndarray
     error: np.ndarray
     reliable: np.ndarray
-    samples: np.ndarray
+    samples: np.ndarray | float
+    share: np.ndarray | bool = False
+    doubt: np.ndarray | int = Doubt.NONE
+    unseen: np.ndarray | float = 0.0
+    least: np.ndarray | float = -math.inf
+    most: np.ndarray | float = math.inf
 
     def __getitem__(self, row: int | tuple[()]) -> Estimate:
-        value, error, samples = (float(field[row]) for field in (self.value, self.error, self.samples))
-        return Estimate(value, error, bool(self.reliable[row]), samples)
+        own = {name: np.asarray(x[row] if np.ndim(x) else x).item() for name, x in vars(self).items()}
+        return Estimate(**own | {"doubt": Doubt(own["doubt"])})
 
     @classmethod
     def of(cls, rows: Sequence[Estimate]) -> "Estimates":
-        fields = [(row.value, row.error, row.reliable, row.samples) for row in rows]
-        return cls(*(np.array(field) for field in zip(*fields)))
+        kinds = {"reliable": bool, "share": bool, "doubt": int}
+        return cls(*(np.array([getattr(x, name) for x in rows], kinds.get(name, float)) for name in _FIELDS))
+
+    @classmethod
+    def blank(cls, size: int) -> "Estimates":
+        """For `put` to fill. A row that it leaves has an error of NaN, which marks an exact value."""
+        one = cls.of([Estimate(math.nan, math.nan, samples=math.inf)])
+        return cls(*(np.repeat(column, size) for column in vars(one).values()))
+
+    def put(self, rows: np.ndarray, other: "Estimates") -> None:
+        for name in _FIELDS:
+            getattr(self, name)[rows] = getattr(other, name)
+
+    def interval(self, errors: float = CONFIDENCE) -> tuple[np.ndarray, np.ndarray]:
+        """The confidence interval that reaches so many standard errors to each side, were it normal."""
+        error = np.where(np.isnan(self.error) | np.isinf(self.value), 0.0, self.error)
+        error = np.where(self.reliable, error, rules.CHEBYSHEV * error)
+        with np.errstate(all="ignore"):
+            low, high = self.value - errors * error, self.value + errors * error
+            if np.any(self.share):
+                low, high = share_interval(self.value, error, np.asarray(self.samples), errors)
+        return (
+            np.clip(low - self.unseen, self.least, self.most),
+            np.clip(high + self.unseen, self.least, self.most),
+        )
 
 
 def ratios(sums: Any, counts: Any, *, empty: float = math.nan) -> Estimates:
     """Estimate sum(sums) / sum(counts) by batch means, with consecutive batches on the last axis.
 
-    Few batches widen the error, by Student's t over the normal quantile. A single batch is a run with
-    nothing random in it, and has no error. Where nothing was counted, the value is `empty`.
+    Few batches widen the error, by Student's t over the normal quantile, and so does their lag-one
+    correlation, as it would that of an AR(1) process. A strong one shows that the run has not settled. A
+    single batch is a run with nothing random in it, and has no error. Where nothing was counted, the value
+    is `empty`.
     """
     sums, counts = (np.ascontiguousarray(array, dtype=float) for array in np.broadcast_arrays(sums, counts))
     batches, total = sums.shape[-1], counts.sum(axis=-1)
@@ -68,17 +125,17 @@ def ratios(sums: Any, counts: Any, *, empty: float = math.nan) -> Estimates:
         residuals = (sums - value[..., None] * counts) / total[..., None]
         spread = np.sqrt(np.sum(residuals**2, axis=-1))
         scaled = residuals / spread[..., None]
-        carrying = 1 / np.sum(
-            (scaled**2) ** 2, axis=-1
-        )  # how many batches hold the variance: a third, if normal
-        memory = np.clip(np.sum(scaled[..., 1:] * scaled[..., :-1], axis=-1), 0.0, 0.99)
-        error = spread * np.sqrt(batches / freedom * (1 + memory) / (1 - memory)) * _student(freedom)
-    constant = spread <= 1e-3 * ROUNDING * np.abs(value)
-    reliable = ~constant & (carrying >= batches / 8) & (memory < 0.3 * math.sqrt(BATCHES / batches))
+        carrying = 1 / np.sum((scaled**2) ** 2, axis=-1)  # how many batches hold the variance
+        lag_one = np.clip(np.sum(scaled[..., 1:] * scaled[..., :-1], axis=-1), 0.0, 0.99)
+        error = spread * np.sqrt(batches / freedom * (1 + lag_one) / (1 - lag_one)) * _student(freedom)
+    constant = spread <= 1e-3 * rules.ROUNDING * np.abs(value)
+    correlated = lag_one >= rules.MOST_CORRELATION * math.sqrt(BATCHES / batches)
+    reliable = ~constant & ~correlated & (carrying >= rules.FEWEST_CARRYING * batches)
     reliable &= np.count_nonzero(counts, axis=-1) >= 3 * batches / 8
     counted = total > 0
     error = np.where(counted, np.where(constant, 0.0, error), 0.0 if batches == 1 else math.inf)
-    return Estimates(np.where(counted, value, empty), error, reliable & counted, total)
+    doubt = np.where(correlated & (error > rules.STEADY * np.abs(value)), Doubt.UNSETTLED, Doubt.NONE)
+    return Estimates(np.where(counted, value, empty), error, reliable & counted, total, doubt=doubt)
 
 
 def ratio(sums: Any, counts: Any, *, empty: float = math.nan) -> Estimate:
@@ -90,15 +147,6 @@ def replicated(outcomes: np.ndarray) -> Estimate:
     """The mean of independent runs."""
     batch = np.arange(len(outcomes)) % BATCHES
     return ratio(np.bincount(batch, outcomes, BATCHES), np.bincount(batch, minlength=BATCHES))
-
-
-def settled(estimates: dict[str, Estimates], level: Estimates) -> dict[str, Estimates]:
-    """Trust a steady-state run only if `level`, a measure of its queue, forgot its past within a batch."""
-    fine = level.reliable | ((level.error <= CLOSE * level.value) & np.isfinite(level.value))
-    return {
-        name: replace(each, reliable=each.reliable & fine, samples=np.where(fine, each.samples, 0.0))
-        for name, each in estimates.items()
-    }
 
 
 def extreme(estimates: Sequence[Estimate], *, least: bool) -> Estimate:
@@ -129,9 +177,9 @@ def percentile(slowest: np.ndarray, batch: np.ndarray, counts: np.ndarray, share
         return Estimate(value, 0.0, False, size)
     above = ratio(np.bincount(batch, slowest > value, batches), counts)
     reaching = ratio(np.bincount(batch, slowest >= value, batches), counts)
-    doubt = 3 * max(above.error, reaching.error * min(1, 2 * (1 - share) / reaching.value), 1 / size)
-    error = max(value - at(share - doubt), at(share + doubt) - value) / 3
-    return Estimate(value, error, doubt < 0.4 * (1 - share), size)
+    reach = 3 * max(above.error, reaching.error * min(1, 2 * (1 - share) / reaching.value), 1 / size)
+    error = max(value - at(share - reach), at(share + reach) - value) / 3
+    return Estimate(value, error, reach < 0.4 * (1 - share), size)
 
 
 def tail_share(share: float) -> float:

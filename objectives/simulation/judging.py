@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from objectives.declaration.designs import Designs, single, tidy
-from objectives.declaration.model import Columns, Curve, Model, Values
-from objectives.simulation.contract import Effort, Run
-from objectives.simulation.estimates import Estimate
+from objectives.declaration.model import Columns, Curve, Metric, Model, Values
+from objectives.simulation.contract import Effort, Run, one_at_a_time
+from objectives.simulation.estimates import Doubt, Estimate, Estimates
 
 _MOST_AT_ONCE = 2048  # designs, each with its totals for every batch
 _LEAST_MEMORY = 64
@@ -18,31 +18,42 @@ _LEAST_MEMORY = 64
 class Judged:
     """Arrays with a row per design.
 
-    `errors` has the metrics that were simulated for some design, with NaN where they were computed. The next
-    three are as in `Run`, and stand at infinity or True where nothing random was simulated. `approximate`
-    marks an analysis that the simulator has yet to confirm.
+    `simulated` has the metrics that were simulated for some design, with an error of NaN where they were
+    computed. `length` is as in `Run`, and infinite where nothing random was simulated. `approximate` marks
+    an analysis that the simulator has yet to confirm.
     """
 
     metrics: Columns
-    errors: Columns
+    simulated: dict[str, Estimates]
     length: np.ndarray
-    events: np.ndarray
-    regular: np.ndarray
     approximate: np.ndarray
 
     @classmethod
     def blank(cls, size: int, wanted: Collection[str]) -> "Judged":
         metrics = {name: np.full(size, np.nan) for name in wanted}
-        length, events = np.full((2, size), np.inf)
-        return cls(metrics, {}, length, events, np.ones(size, dtype=bool), np.zeros(size, dtype=bool))
+        return cls(metrics, {}, np.full(size, np.inf), np.zeros(size, dtype=bool))
+
+    @property
+    def errors(self) -> Columns:
+        return {name: estimates.error for name, estimates in self.simulated.items()}
+
+    def estimates(self, name: str) -> Estimates | np.ndarray:
+        """A plain array where every design's value is exact."""
+        if name not in self.simulated:
+            return self.metrics[name]
+        return replace(self.simulated[name], value=self.metrics[name])
 
     def put(self, rows: np.ndarray, part: "Judged") -> None:
         for name, values in part.metrics.items():
             self.metrics[name][rows] = values
-        for name, errors in part.errors.items():
-            self.errors.setdefault(name, np.full(len(self.length), np.nan))[rows] = errors
-        self.length[rows], self.events[rows] = part.length, part.events
-        self.regular[rows], self.approximate[rows] = part.regular, part.approximate
+        for name, estimates in part.simulated.items():
+            self.put_estimates(rows, name, estimates)
+        self.length[rows], self.approximate[rows] = part.length, part.approximate
+
+    def put_estimates(self, rows: np.ndarray, name: str, estimates: Estimates) -> None:
+        if name not in self.simulated:
+            self.simulated[name] = Estimates.blank(len(self.length))
+        self.simulated[name].put(rows, estimates)
 
 
 def judge(designs: Designs, wanted: Collection[str], effort: Effort, *, exact_only: bool = False) -> Judged:
@@ -99,9 +110,9 @@ def simulate(model: Model, values: Values, wanted: Collection[str], effort: Effo
     """One design by simulation alone, whether or not an analysis covers it."""
     if model.simulator is None:
         assert model.simulate is not None
-        return model.simulate(values, effort.length, np.random.default_rng(effort.seed))
+        model = replace(model, simulator=one_at_a_time(model.simulate))
     _, run = next(_runs(single(model, values), wanted, effort))
-    return {name: run.metrics[name][0] for name in wanted}
+    return {name: _completed(run, model.metric[name])[0] for name in wanted if name in run.metrics}
 
 
 def _routes(
@@ -149,9 +160,27 @@ def _fill(model: Model, judged: Judged, rows: np.ndarray, solved: Columns, names
 
 
 def _record(model: Model, judged: Judged, rows: np.ndarray, run: Run, names: Collection[str]) -> None:
-    _fill(model, judged, rows, {name: run.metrics[name].value for name in names}, names)
     for name in names:
-        errors = judged.errors.setdefault(name, np.full(len(judged.length), np.nan))
-        errors[rows] = np.nan_to_num(run.metrics[name].error, nan=np.inf, posinf=np.inf)
+        estimates = _completed(run, model.metric[name])
+        judged.metrics[name][rows] = estimates.value
+        judged.put_estimates(rows, name, estimates)
     if not run.repeatable:
-        judged.length[rows], judged.events[rows], judged.regular[rows] = run.length, run.events, run.regular
+        judged.length[rows] = run.length
+
+
+def _completed(run: Run, metric: Metric) -> Estimates:
+    """One metric's estimates, with what the run as a whole says of them."""
+    found = run.metrics[metric.name]
+    value, random = tidy(found.value, metric.share), np.isfinite(run.events)
+    samples = np.where(random & (found.samples > 0), np.minimum(found.samples, run.events), run.events)
+    never_seen = np.where(np.isinf(value) & random, Doubt.NEVER_SEEN, Doubt.NONE)
+    size = np.abs(np.where(np.isfinite(value), value, 0.0))
+    return replace(
+        found,
+        value=value,
+        error=np.where(np.isnan(found.error), np.inf, found.error),
+        samples=samples,
+        share=found.share | metric.share,
+        doubt=np.maximum(found.doubt, never_seen),
+        unseen=run.unseen_share if metric.share else run.unseen_factor * size,
+    )

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 from objectives.declaration.kinds import ParameterError
 from objectives.simulation.contract import Effort
-from objectives.simulation.estimates import BATCHES
+from objectives.simulation.rules import BATCHES
 from objectives.traffic.source import Source, ticks
 
 MOST_PACKETS = 50_000_000  # machine: a run keeps several floats for each

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from objectives.simulation.contract import Effort, Run
-from objectives.simulation.estimates import Estimate, Estimates, percentile, tail_share
+from objectives.simulation.contract import Effort
+from objectives.simulation.estimates import Estimate, percentile, tail_share
 from objectives.simulation.plan import Plan, plan
 from objectives.traffic.source import Packets, Source, ticks
 
@@ -85,9 +85,6 @@ class Timeline:
             if np.count_nonzero(batch >= 0) > tail_share(share) * counts.sum():
                 break
         return percentile(by_packet[tail[batch >= 0]], batch[batch >= 0], counts, share)
-
-    def run(self, metrics: dict[str, Estimates]) -> Run:
-        return Run(metrics, self.length, self.events, self.batch_count == 1, self.regular)
 
 
 def timeline(

@@ -65,14 +65,6 @@ def _needs_simulation(values: Values, metric: str) -> bool:
     )
 
 
-def _load(values: Values) -> float:
-    slotframe, retries = values["slotframe"], schedule.max_retries(values, on_stack=values["control"])
-    forwarded = np.broadcast_to(np.array(values["rx_prob"], dtype=float), len(values["rx_slots"])).sum()
-    packets = Source.of(values).rate * slotframe * values["slot_duration"] + forwarded
-    attempts = packets * schedule.mean_attempts(values["link_success"], retries)
-    return float(attempts / len(schedule.sending(values["tx_slots"], slotframe)))
-
-
 def _cost(values: Values) -> float:
     sending = values["tx_slots"] if isinstance(values["tx_slots"], int) else len(values["tx_slots"])
     return 5e-6 + 3e-9 * values["slotframe"] * values["capacity"] + 1e-10 * sending * values["capacity"] ** 3
@@ -144,7 +136,7 @@ MODEL = Model(
         timescale=lambda values: values["slot_duration"],
     ),
     caution=_caution,
-    load=_load,
+    load=schedule.load,
     layout=lambda values: {
         "tx_slots": tuple(schedule.sending(values["tx_slots"], values["slotframe"]).tolist())
     },

@@ -17,6 +17,7 @@ from objectives.declaration.kinds import (
     is_list,
 )
 from objectives.declaration.model import Parameter, Values
+from objectives.traffic.source import Source
 from objectives.tsch.stack.defaults import MAX_RETRIES
 
 SLOT_COUNT = Number(low=1, high=65_535, integer=True)
@@ -91,3 +92,12 @@ def mean_attempts(success: Any, retries: int | None) -> Any:
 
 def too_large(slotframe: Any, capacity: Any) -> tuple[Any, str]:
     return slotframe * capacity > 10_000_000, "`slotframe` times `capacity` is past the limit of 10,000,000"
+
+
+def load(values: Values) -> float:
+    """The attempts that one node's traffic needs, over its sending cells."""
+    slotframe, retries = values["slotframe"], max_retries(values, on_stack=values["control"])
+    forwarded = np.broadcast_to(np.array(values["rx_prob"], dtype=float), len(values["rx_slots"])).sum()
+    packets = Source.of(values).rate * slotframe * values["slot_duration"] + forwarded
+    attempts = packets * mean_attempts(values["link_success"], retries)
+    return float(attempts / len(sending(values["tx_slots"], slotframe)))

@@ -9,10 +9,11 @@ import numpy as np
 
 from objectives.declaration.model import Values
 from objectives.simulation.contract import Effort, Run
-from objectives.simulation.estimates import Estimates, ratios, settled
+from objectives.simulation.estimates import Estimates, ratios
+from objectives.simulation.runs import bounded, run_of
 from objectives.simulation.timeline import timeline
 from objectives.traffic.source import Source
-from objectives.tsch import control
+from objectives.tsch import control, schedule
 from objectives.tsch.serving import draw_attempts, serve
 
 
@@ -54,7 +55,10 @@ def run(values: Values, wanted: Collection[str], effort: Effort) -> Run:
     }
     metrics = {name: ratios(*pair, empty=np.inf) for name, pair in pairs.items()}
     metrics |= {"delay_p99": Estimates.of([p99[row] for row in rows])} if p99 else {}
-    return line.run(settled(metrics, metrics["delay"]))
+    load = schedule.load(values)
+    carried = 1 / max(load, 1)
+    metrics = bounded(metrics, {"loss": (1 - carried, 1.0), "acceptance": (0.0, carried)})
+    return run_of(line, metrics, delay=metrics["delay"], load=load)
 
 
 def radio_quotients(

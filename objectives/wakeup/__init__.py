@@ -142,6 +142,7 @@ MODEL = Model(
         needed=policy.needs_simulation,
         memory=lambda values: values["capacity"],
         cost=policy.simulation_cost,
+        service=lambda values: values["service"].distribution,
     ),
     traffic=Traffic(
         grows=("arrival_rate",),

@@ -7,6 +7,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from objectives.declaration.model import Values
 from objectives.traffic import parameters as traffic
 from objectives.traffic.source import Source
@@ -57,18 +59,54 @@ def needs_simulation(values: Values, metric: str) -> Any:
     return needs_events(values)
 
 
-def attempts(values: Values) -> float:
-    """The mean for one packet of one design."""
-    success, retries = values["link_success"], values["max_retries"]
-    if retries is None or success == 1:
-        return 1 / success
-    return -math.expm1((retries + 1) * math.log1p(-success)) / success
+def attempts(values: Values) -> Any:
+    """The mean for one packet."""
+    return (1 - _given_up(values)) / values["link_success"]
 
 
-def load(values: Values) -> float:
-    """The time on air that the traffic asks for, over the time that the radio may send."""
-    on_air = Source.of(values).rate * attempts(values) * values["service"].distribution.mean
-    return on_air / (values["duty_limit"] or 1.0)
+def load(values: Values) -> Any:
+    """The time that the traffic asks of the radio, over the time that there is.
+
+    Under a duty limit each attempt brings its silence. Unless the radio lingers, it sleeps through that, and
+    so needs a set-up for each attempt too.
+    """
+    duty = 1.0 if values["duty_limit"] is None else values["duty_limit"]
+    sleeps = (duty < 1) & (values["linger"] is None or values["linger"] == 0)
+    each = values["service"].distribution.mean / duty + values["setup_time"] * sleeps
+    return Source.of(values).rate * attempts(values) * each
+
+
+def loss_bounds(values: Values) -> dict[str, tuple[Any, Any]]:
+    """The least and the most that arithmetic allows of each share."""
+    carried = np.minimum(1 / load(values), 1.0)
+    least = 1 - carried + carried * _given_up(values)
+    most = np.where(_cannot_lose(values), 0.0, 1.0)
+    return {"loss": (least, most), "burst_loss": (_given_up(values), most), "on_time": (0.0, 1 - least)}
+
+
+def _given_up(values: Values) -> Any:
+    """The chance that every attempt for a packet fails."""
+    retries = values["max_retries"]
+    return 0.0 if retries is None else (1 - values["link_success"]) ** (retries + 1.0)
+
+
+def _cannot_lose(values: Values) -> Any:
+    """Whether the buffer holds the worst backlog of regular traffic, whatever its jitter and service times.
+
+    When the radio wakes, under a threshold of packets wait. Then come the events that fit into the set-up,
+    squeezed together by their jitter, and from there on the radio sends as fast as packets come.
+    """
+    source, longest = Source.of(values), values["service"].distribution.longest
+    burst = len(source.sizes)
+    if source.poisson_rate or not source.period or burst * longest > source.period:
+        return False
+    if values["link_success"] < 1 or values["expiry"] is not None or values["duty_limit"] is not None:
+        return False
+    lead = values["setup_time"] + source.jitter + source.burst_length
+    events = math.floor(lead / source.period) + 1
+    sent_before_next = math.ceil((events * source.period - lead) / longest) - 1
+    backlog = burst * events + max(burst - sent_before_next, 0)
+    return threshold(values) - 1 + backlog <= values["capacity"]
 
 
 def analysis_cost(values: Values) -> float:

@@ -7,7 +7,8 @@ import numpy as np
 
 from objectives.declaration.model import Values
 from objectives.simulation.contract import Effort, Run
-from objectives.simulation.estimates import Estimate, Estimates, ratios, settled
+from objectives.simulation.estimates import Estimate, Estimates, ratios
+from objectives.simulation.runs import bounded, run_of
 from objectives.simulation.timeline import Timeline
 from objectives.wakeup import lanes, outcomes, policy, startup
 from objectives.wakeup.course import DELIVERED, NO_ROOM, OFFERED, TOTALS, WAITED, WAKEUPS, Settings
@@ -26,14 +27,15 @@ def run(values: Values, wanted: Collection[str], effort: Effort) -> Run:
         by_packet.append("burst_loss")
     totals, metrics = _simulate(track, values, by_packet)
     pairs = _ratios(values, line, totals)
-    for name in {"delay", *wanted}.intersection(pairs).difference(by_packet):
+    for name in {"delay", "loss", *wanted}.intersection(pairs).difference(by_packet):
         sums, counts = pairs[name]
         metrics[name] = ratios(sums.T, counts.T, empty=np.inf)
-    metrics = settled(metrics, metrics["delay"])
     if "departures" in wanted or "transient_loss" in wanted:
         span = float(line.ticks(values["horizon"]))
         metrics |= startup.estimates(values, track.course, _settings(values, line), span)
-    return line.run(metrics)
+    service, load = values["service"].distribution, policy.load(values)
+    metrics = bounded(metrics, policy.loss_bounds(values))
+    return run_of(line, metrics, delay=metrics["delay"], service=service, load=load)
 
 
 def usage(values: Values, effort: Effort) -> Usage:

@@ -11,7 +11,7 @@ from optimizer.errors import InfeasibleError, InputError
 
 if TYPE_CHECKING:
     from optimizer.review.findings import Pick
-    from optimizer.review.traces.later import Checked
+    from optimizer.review.traces.check import Checked
     from optimizer.spec.study import Case, Study
     from optimizer.spec.traffic import TraceUse
 
@@ -50,7 +50,8 @@ def check(
 ) -> None:
     """Replay a later recording through a finished run's picks. Exits 3 if the chosen one breaks a limit."""
     from objectives import ParameterError
-    from optimizer.review.traces import cautions, later
+    from optimizer.export.trace_cautions import too_short
+    from optimizer.review.traces import check as replaying
     from optimizer.store.manifest import open_run
 
     study, manifest = open_run(folder, model)
@@ -74,16 +75,16 @@ def check(
     try:
         wanted = _wanted(study, manifest, pick, scenario or [])
         recorded = _read(study, trace, {} if forget_options else manifest.get("trace_options", {}), flags)
-        study = later.on_recording(study, recorded)
+        study = replaying.on_recording(study, recorded)
     except ParameterError as error:
         raise InputError(f"{folder}: {error}") from None
     with terminal.narrated():
-        checked = [later.check(study, *each) for each in wanted]
+        checked = [replaying.check(study, *each) for each in wanted]
     if as_json:
         print(json.dumps(_as_json(study, recorded, checked), indent=2))
     else:
         _show(study, recorded, checked)
-    for warning in [*recorded.warnings, *cautions.too_short(study, len(recorded.recording))]:
+    for warning in [*recorded.warnings, *too_short(study, recorded.recording)]:
         terminal.tell("warning", warning)
     if not study.limits:
         terminal.tell("warning", "the study has no `require`, so no recording can fail this check")
@@ -138,7 +139,7 @@ def _show(study: "Study", recorded: "TraceUse", checked: list["Checked"]) -> Non
             *(shown(model, name, value) for name, value in each.case.label.items()),
             pick.name,
             *(shown(model, name, pick.metrics[name], pick.errors.get(name, 0.0)) for name in metrics),
-            "yes" if pick.meets_limits else "no",
+            _answer(pick),
         ]
         for each in checked
         for pick in each.picks
@@ -154,18 +155,40 @@ def _show(study: "Study", recorded: "TraceUse", checked: list["Checked"]) -> Non
             terminal.say(_result(study, each))
 
 
+def _answer(pick: "Pick") -> str:
+    """A value past a limit fails the check, even where another replay might have given one within it."""
+    return (pick.holds or "yes") if pick.meets_limits else "no"
+
+
+def _doubt(study: "Study", pick: "Pick") -> str:
+    from optimizer.export.evidence import because
+    from optimizer.export.trace_cautions import too_short
+
+    if _answer(pick) != "unsure":
+        return ""
+    assert study.trace is not None
+    if short := too_short(study, study.trace.recording):
+        return f"{short[0][0].upper()}{short[0][1:]}."
+    return because(study, pick)
+
+
 def _result(study: "Study", checked: "Checked") -> str:
-    from optimizer.review.advice import misses
+    from optimizer.export.evidence import misses
     from optimizer.spec.labels import in_case
 
     chosen = checked.chosen
-    words = "meets the limits" if chosen.meets_limits else f"misses {misses(study, chosen)}"
-    return in_case(study, checked.case, f"On this recording `{chosen.name}` {words}.")
+    words = {
+        "yes": "meets the limits.",
+        "no": f"misses {misses(study, chosen)}.",
+        "unsure": f"breaks no limit, but whether it holds is unsure. {_doubt(study, chosen)}",
+    }
+    return in_case(study, checked.case, f"On this recording `{chosen.name}` {words[_answer(chosen)]}")
 
 
 def _as_json(study: "Study", recorded: "TraceUse", checked: list["Checked"]) -> dict[str, Any]:
     from objectives.declaration.kinds import plain
-    from optimizer.review.findings import breaks, value_of
+    from optimizer.review.findings import value_of
+    from optimizer.spec.verdict import breaks
     from optimizer.store.manifest import strict
 
     picks = [
@@ -178,9 +201,13 @@ def _as_json(study: "Study", recorded: "TraceUse", checked: list["Checked"]) -> 
             "design": {name: plain(value) for name, value in pick.design.items()},
             "metrics": pick.metrics,
             "standard_errors": pick.errors,
+            "answer": _answer(pick),
+            "doubt": _doubt(study, pick),
         }
         for each in checked
         for pick in each.picks
     ]
     holds = all(each.chosen.meets_limits for each in checked)
-    return strict({"holds": holds, "packets": len(recorded.recording), "picks": picks})
+    worst = max((each.chosen for each in checked), key=lambda x: ("yes", "unsure", "no").index(_answer(x)))
+    found = {"holds": holds, "packets": len(recorded.recording), "picks": picks}
+    return strict(found | {"answer": _answer(worst), "doubt": _doubt(study, worst)})

@@ -11,7 +11,7 @@ from optimizer.cli.models import ModelName
 
 if TYPE_CHECKING:
     from objectives.declaration.model import Columns, Model, Values
-    from optimizer.review.witness import Comparison
+    from optimizer.review.agreement import Comparison
 
 _EVENTS = 5_000_000
 
@@ -93,13 +93,14 @@ def _print_curve(columns: "Columns", as_json: bool) -> None:
 
 
 def _print_metrics(model: "Model", values: "Values", as_json: bool, seed: int, beside: bool) -> None:
+    from objectives.simulation.contract import Effort
     from objectives.simulation.judging import can_draw, measure
     from optimizer.export.figures import shelf_life
-    from optimizer.review.witness import compare
+    from optimizer.review.evidence import compared as beside_simulator
 
     names = model.metrics_with([name for name, value in values.items() if value is not None])
     metrics, errors = measure(model, values, names, seed)
-    compared = compare(model, values, _EVENTS, [seed]) if beside else {}
+    compared = beside_simulator(model, values, Effort(_EVENTS, (seed, 1))) if beside else {}
     if as_json:
         simulated = {
             name: {"mean": each.estimate.value, "interval": each.estimate.interval, "verdict": each.verdict}
@@ -117,6 +118,8 @@ def _print_metrics(model: "Model", values: "Values", as_json: bool, seed: int, b
                 terminal.show_table(*_readable(curve.compute(values)))
     if note := shelf_life(model, [metrics]):
         terminal.tell("note", note)
+    if reason := model.outside(values, metrics):
+        terminal.tell("warning", f"the model may be wrong for this design: {reason}")
     if errors:
         which = "this design" if len(errors) == len(metrics) else ", ".join(errors)
         terminal.tell("note", f"simulated, as no exact analysis covers {which}")

@@ -2,13 +2,12 @@
 
 import math
 
-import numpy as np
-
-from objectives.simulation.estimates import CONFIDENCE
+from objectives.simulation.rules import CONFIDENCE
 from optimizer.export import figures, picks
-from optimizer.review.advice import misses
+from optimizer.export.evidence import misses
 from optimizer.review.findings import YES, Pick
 from optimizer.spec.study import Study
+from optimizer.spec.verdict import breaks
 
 
 def against(study: Study, lead: Pick, baseline: Pick) -> str:
@@ -58,4 +57,4 @@ def _only_limited(study: Study, name: str) -> bool:
 
 
 def _within_limits(study: Study, name: str, value: float) -> bool:
-    return not any(limit.miss(np.array([value]))[0] for limit in study.limits if limit.name == name)
+    return not any(breaks(limit, value) for limit in study.limits if limit.name == name)

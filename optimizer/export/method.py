@@ -1,7 +1,7 @@
 """How the fronts were found and what they rest on, in sentences."""
 
 from optimizer.export import figures, picks
-from optimizer.review.advice import reasons
+from optimizer.export.advice import reasons
 from optimizer.review.findings import Findings, Pick
 
 

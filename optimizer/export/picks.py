@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from objectives.simulation.verdicts import DISAGREES
 from optimizer.export import figures
+from optimizer.review.agreement import DISAGREES
 from optimizer.review.findings import Outcome, Pick
 from optimizer.review.headroom import MOST_GROWTH
 from optimizer.spec.labels import settings, shown
@@ -108,15 +108,15 @@ def _evidence(study: Study, picks: list[Pick]) -> Columns:
         columns.append(("burst room", [_burst_room(pick) for pick in picks]))
     if any(pick.holds for pick in picks):
         columns.append(("holds", [pick.holds or "-" for pick in picks]))
-    verdicts = [pick.verdict for pick in picks if pick.verdict_applies]
+    verdicts = [pick.verdict(study) for pick in picks if pick.cross_checked]
     if DISAGREES in verdicts or (verdicts and not study.limits):
-        columns.append(("simulator", [_verdict(pick) for pick in picks]))
+        columns.append(("simulator", [_verdict(study, pick) for pick in picks]))
     return columns
 
 
-def _verdict(pick: Pick) -> str:
-    if pick.verdict_applies:
-        return pick.verdict
+def _verdict(study: Study, pick: Pick) -> str:
+    if pick.cross_checked:
+        return pick.verdict(study)
     return "gave these" if pick.errors else "-"
 
 

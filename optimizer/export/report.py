@@ -11,8 +11,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from objectives.declaration.kinds import plain
-from optimizer.export import baselines, figures, method, picks, plots, summary
-from optimizer.review import advice
+from optimizer.export import advice, baselines, evidence, figures, method, picks, plots, summary
 from optimizer.review.findings import Findings, Outcome
 from optimizer.review.views import MOST_CASES
 from optimizer.spec.labels import case_title, shown, toml
@@ -32,6 +31,7 @@ def render(findings: Findings) -> str:
     given = {name: value for name, value in study.given.items() if value is not None}
     return environment.get_template("report.html").render(
         study=study,
+        comparison=evidence.comparison,
         version=__version__,
         goal=summary.goal(study),
         notes=method.notes(findings),

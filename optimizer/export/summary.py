@@ -2,10 +2,10 @@
 
 import math
 
-from objectives.simulation.verdicts import DISAGREES
 from optimizer.export import baselines, figures, picks
 from optimizer.export.figures import listed
-from optimizer.review.findings import NO, SAFE, UNSURE, YES, Findings, Outcome, Pick
+from optimizer.review.agreement import DISAGREES
+from optimizer.review.findings import NO, SAFE, UNSURE, YES, Findings, Outcome, Pick, value_of
 from optimizer.review.headroom import MOST_GROWTH
 from optimizer.spec.labels import limit_text, shown
 from optimizer.spec.study import Objective, Study
@@ -31,9 +31,9 @@ def headline(study: Study, outcome: Outcome) -> str:
     design = figures.design(study.model, lead.design)
     if lead.holds == NO:
         return f"Do not rely on {design}: it does not hold."
-    if lead.holds == UNSURE:
+    if lead.holds == UNSURE or lead.evidence.outside:
         return f"The best candidate is {design}, but it may not hold."
-    if _disputed(lead):
+    if _disputed(study, lead):
         return f"The best candidate is {design}, but the simulator disagrees with its figures."
     return f"Choose {design}."
 
@@ -44,6 +44,10 @@ def reason(findings: Findings, outcome: Outcome) -> str:
     if lead.name == SAFE and outcome.margin:
         margin = f"It is the `safe` pick: it meets the limits even on {outcome.margin.withstands}."
         return f"{margin} {_cost_of_margin(study, outcome)}"
+    if lead.name == SAFE:
+        doubt = "does not hold" if outcome.usual.holds == NO else "may not hold"
+        nearest = f"It is the `safe` pick: the nearest design that holds, as `{outcome.usual.name}` {doubt}."
+        return f"{nearest} {_cost_of_margin(study, outcome)}"
     among = "all designs" if findings.exact else "the designs found"
     if study.limits:
         among += " that met the limits in the search" if lead.holds in (NO, UNSURE) else " within the limits"
@@ -59,7 +63,9 @@ def reason(findings: Findings, outcome: Outcome) -> str:
 def overview(findings: Findings) -> str:
     """In place of a headline for each of many scenarios."""
     study, leads = findings.study, [outcome.lead for outcome in findings.met]
-    doubted = sum(lead.holds in (NO, UNSURE) or _disputed(lead) for lead in leads)
+    doubted = sum(
+        lead.holds in (NO, UNSURE) or bool(lead.evidence.outside) or _disputed(study, lead) for lead in leads
+    )
     if doubted:
         return (
             f"The first row of each scenario is its best candidate. In {doubted:,} of the {len(leads):,} "
@@ -102,21 +108,22 @@ def headroom(pick: Pick) -> str:
 
 
 def remarks(study: Study, outcome: Outcome) -> list[str]:
-    """The lead against each baseline, and what the review had to say."""
-    return [
-        baselines.against(study, outcome.lead, baseline) for baseline in outcome.baselines
-    ] + outcome.remarks
+    """Why `safe` was needed, the lead against each baseline, and what the review had to say."""
+    usual = outcome.usual
+    doubt = [f"`{usual.name}`: {usual.because}"] if outcome.lead is not usual and not outcome.margin else []
+    against = [baselines.against(study, outcome.lead, baseline) for baseline in outcome.baselines]
+    return doubt + against + outcome.remarks
 
 
-def _disputed(pick: Pick) -> bool:
-    return pick.verdict_applies and pick.verdict == DISAGREES
+def _disputed(study: Study, pick: Pick) -> bool:
+    return pick.cross_checked and pick.verdict(study) == DISAGREES
 
 
 def _cost_of_margin(study: Study, outcome: Outcome) -> str:
-    assert outcome.margin is not None
     worse = []
     for objective in study.objectives:
-        name, (old, new) = objective.name, outcome.margin.costs[objective.name]
+        name = objective.name
+        old, new = (value_of(study, pick, name) for pick in (outcome.usual, outcome.lead))
         before, after = (shown(study.model, name, x, outcome.lead.errors.get(name, 0.0)) for x in (old, new))
         if (new < old) == objective.maximize and before != after:
             worse.append(f"{name} {after} instead of {before}")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from objectives.declaration.model import Columns
+from optimizer.export import evidence
 from optimizer.review.findings import Findings, Outcome, Pick
 from optimizer.search.scores import Scores
 from optimizer.search.trials import Codec
@@ -89,7 +90,7 @@ def recommendations(findings: Findings) -> Table:
             pick.name,
             *(cell(axis.within(pick.design[axis.parameter])) for axis in study.space.axes),
             *(pick.metrics.get(name, math.nan) for name in first),
-            *(pick.headroom, pick.verdict, pick.evidence),
+            *(pick.headroom, pick.verdict(study), evidence.comparison(study, pick)),
             *(pick.metrics.get(name, math.nan) for name in later),
             *(pick.holds or math.nan, pick.because or math.nan, pick.room.slower, pick.room.burst),
             *(pick.errors.get(name, 0.0) for name in simulated),

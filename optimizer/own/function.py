@@ -12,7 +12,8 @@ import numpy as np
 from objectives.declaration.kinds import Number, ParameterError, fold, plain, suggest, within
 from objectives.declaration.model import AccuracyWarning, Columns, Metric, Model, Values
 from objectives.simulation.contract import Effort, Run, Simulator
-from objectives.simulation.estimates import CONFIDENCE, Estimate, Estimates
+from objectives.simulation.estimates import Estimate, Estimates
+from objectives.simulation.rules import CONFIDENCE
 from optimizer.own import inference
 from optimizer.own.calls import Caller
 from optimizer.own.source import Source, dumps, source_of
@@ -86,8 +87,8 @@ class _Judge:
         seeds = np.random.SeedSequence([len(effort.seed), *effort.seed]).generate_state(count) // 2
         calls = [self._once(values, wanted, {"seed": seed}) for seed in seeds.tolist()]
         estimates = {name: Estimates.of([_mean([call[name] for call in calls])]) for name in wanted}
-        # How many packets stand behind a call is not known, so only the spread between calls counts.
-        return Run(estimates, count, events=math.inf)
+        # How many packets stand behind a call is not known, so each counts as one chance for a rare loss.
+        return Run(estimates, count, events=count)
 
     def _once(self, values: Values, wanted: Collection[str], more: dict[str, int]) -> dict[str, float]:
         returned = self.call({name: plain(values[name]) for name in self.parameters} | more)
@@ -119,8 +120,9 @@ def _mean(outcomes: list[float]) -> Estimate:
 
     count = len(outcomes)
     if len(set(outcomes)) == 1:
-        return Estimate(outcomes[0], 0.0, reliable=False, samples=count)
+        # What is always 0 or always 1 may be a share whose rare side no call saw, declared as one or not.
+        return Estimate(outcomes[0], 0.0, reliable=False, samples=count, share=outcomes[0] in (0, 1))
     with np.errstate(invalid="ignore"):
         mean, deviation = float(np.mean(outcomes)), float(np.std(outcomes, ddof=1))
     error = deviation / math.sqrt(count) * float(stdtrit(count - 1, 0.975)) / CONFIDENCE
-    return Estimate(mean, error, reliable=count >= 8 and math.isfinite(error), samples=count)
+    return Estimate(mean, error, reliable=math.isfinite(error), samples=count)

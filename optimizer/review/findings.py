@@ -9,12 +9,15 @@ import numpy as np
 
 from objectives.declaration.model import Columns, Values
 from objectives.simulation.contract import Effort
+from objectives.simulation.estimates import Doubt, Estimate
 from optimizer.errors import InputError
+from optimizer.review.agreement import AGREES, DISAGREES, UNCHECKED, Comparison
 from optimizer.search.front import choose
 from optimizer.search.scores import Scores, Tally
 from optimizer.search.scoring import design_of, possible, score
 from optimizer.spec.limits import Limit
 from optimizer.spec.study import Case, Study
+from optimizer.spec.verdict import Check
 
 YES, NO, UNSURE = "yes", "no", "unsure"
 SAFE = "safe"
@@ -35,13 +38,51 @@ class Headroom:
     by_bursts: float = math.inf
 
 
+@dataclass(frozen=True)
+class Evidence:
+    """What a fresh simulation of `length` steps showed: a check of each limit, and comparisons by metric.
+
+    `outside` is why the model is not known to be right for the design, and `failure` why there was no run.
+    """
+
+    checks: tuple[Check, ...] = ()
+    comparisons: dict[str, Comparison] = field(default_factory=dict)
+    length: int = 0
+    outside: str = ""
+    failure: str = ""
+
+    @property
+    def doubt(self) -> Doubt:
+        return max((check.doubt for check in self.checks), default=Doubt.NONE)
+
+    @property
+    def holds(self) -> str:
+        if any(check.broken for check in self.checks):
+            return NO
+        return UNSURE if self.doubt else YES if self.checks else ""
+
+    @classmethod
+    def of(cls, table: dict[str, Any]) -> "Evidence":
+        """The way back from `asdict`."""
+
+        def estimate(each: dict[str, Any]) -> Estimate:
+            return Estimate(**each["estimate"] | {"doubt": Doubt(each["estimate"]["doubt"])})
+
+        checks = tuple(Check.of(Limit(**each["limit"]), estimate(each)) for each in table["checks"])
+        compared = {
+            name: Comparison(**each | {"estimate": estimate(each)})
+            for name, each in table["comparisons"].items()
+        }
+        return cls(**table | {"checks": checks, "comparisons": compared})
+
+
 @dataclass
 class Pick:
     """A recommended design, or a baseline.
 
-    `holds` says whether the limits hold on evidence that did not choose it, and `because` gives that
-    evidence in a sentence. Both are empty in a study without limits. `verdict` and `evidence` compare the
-    analysis with the simulator; `verdict_applies` if that is done on this study's own node and traffic.
+    `meets_limits` goes by its values alone. `holds` says whether the limits hold on `evidence` that did not
+    choose it, and is empty in a study without limits. `because` is that evidence as a sentence, which
+    `optimizer.export` writes and a run's folder keeps.
     """
 
     name: str
@@ -52,9 +93,7 @@ class Pick:
     errors: dict[str, float] = field(default_factory=dict)  # standard errors of the simulated metrics
     holds: str = ""
     because: str = ""
-    verdict: str = ""
-    evidence: str = ""
-    verdict_applies: bool = False
+    evidence: Evidence = field(default_factory=Evidence)
     room: Headroom = Headroom()
     listings: dict[str, Columns] = field(default_factory=dict)
 
@@ -63,23 +102,40 @@ class Pick:
         """The factor by which traffic can grow."""
         return min(self.room.faster, self.room.by_bursts)
 
+    @property
+    def cross_checked(self) -> bool:
+        """Whether its verdict compares an analysis with the simulator, and not two simulations."""
+        found = self.evidence.comparisons.values()
+        return bool(found) and all(each.computed for each in found)
+
+    def verdict(self, study: Study) -> str:
+        """Any metric can disagree. Otherwise the objectives and limits count."""
+        found = {name: each.verdict for name, each in self.evidence.comparisons.items()}
+        if DISAGREES in found.values():
+            return DISAGREES
+        deciding = [found.get(name, UNCHECKED) for name in study.deciding]
+        return AGREES if AGREES in found.values() and UNCHECKED not in deciding else UNCHECKED
+
 
 @dataclass(frozen=True)
 class Margin:
-    """What `safe` withstands, as a phrase, and its cost: each objective without the margin and with it."""
+    """What the `safe` pick of a trace withstands, as a phrase."""
 
     withstands: str
-    costs: dict[str, tuple[float, float]]
 
 
 @dataclass
 class Outcome:
-    """One case. If no design meets the limits there are no picks, and `front` has the nearest design."""
+    """One case. If no design meets the limits there are no picks, and `front` has the nearest design.
+
+    `dropped` are the search's picks that missed a limit on fresh seeds.
+    """
 
     case: Case
     front: Scores
     picks: list[Pick]
     baselines: list[Pick] = field(default_factory=list)
+    dropped: list[Pick] = field(default_factory=list)
     margin: Margin | None = None
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # `Findings.warnings` has them all
@@ -135,7 +191,7 @@ def pick_at(study: Study, scores: Scores, name: str, row: int) -> Pick:
     return Pick(name, design_of(study, point), metrics, bool(scores.miss[row] == 0), point, errors=errors)
 
 
-def judge(
+def pick_for(
     study: Study,
     case: Case,
     design: Values,
@@ -162,15 +218,6 @@ def value_of(study: Study, pick: Pick, name: str) -> float:
         return pick.metrics[name]
     axis = study.space.axes[study.space.place[name]]
     return axis.within(pick.design[axis.parameter])
-
-
-def breaks(limit: Limit, value: float) -> bool:
-    return bool(limit.miss(np.array([value], dtype=float))[0])
-
-
-def worsened(limit: Limit, value: float, by: float) -> float:
-    """A value moved towards breaking a limit. Infinity, such as the time to what never came, stays."""
-    return value if math.isinf(value) else value + (by if limit.upper else -by)
 
 
 def check_baselines(study: Study) -> None:

@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 
 from objectives.declaration.model import Values
+from objectives.simulation import rules
 from objectives.traffic.recording import Recording
 from optimizer.errors import InputError
-from optimizer.review.findings import Headroom, Pick, breaks, judge, limited_metrics, worsened
+from optimizer.review.findings import Headroom, Pick, limited_metrics, pick_for
 from optimizer.review.traces.bursts import Bursts
 from optimizer.review.traces.parts import sample
 from optimizer.spec.limits import Limit
 from optimizer.spec.study import Case, Study
+from optimizer.spec.verdict import breaks
 
 MOST_GROWTH = 1024.0
 MOST_SLOWING = 16.0
 _LARGEST_BURST = 1024
 _MOST_PACKETS = 4_000_000  # of a trace whose bursts were enlarged
-_SECONDS = 0.02  # for one step of a simulated design, by the model's guess
 _QUICK_REPLAY = 50_000  # packets
 _ENOUGH_PACKETS = 200  # that a limit allows to go wrong in the sample
 # Small steps, since a limit that breaks may hold again further on. A simulation can afford only a few.
@@ -60,7 +61,9 @@ class _Probe:
         self.names = limited_metrics(study)
         self.scenarios = [study.values(scenario, pick.design) for scenario in case.scenarios]
         budget = study.budget
-        affordable = _SECONDS * study.effort / (budget.seconds(budget.full) * len(case.scenarios) or 1.0)
+        affordable = (
+            rules.PROBE_SECONDS * study.effort / (budget.seconds(budget.full) * len(case.scenarios) or 1.0)
+        )
         self.effort = budget.fresh(float(np.clip(affordable, 1 / 16, 1 / 2)))
         errors = [pick.errors[name] for name in self.names if name in pick.errors]
         self.fine, self.bursts, shortened = not errors, None, any(errors)
@@ -123,12 +126,17 @@ class _Probe:
         if metrics is None:
             return False
         limits = [limit for limit in self.study.limits if limit.name in metrics]
-        return not any(breaks(x, worsened(x, metrics[x.name], self._correction(x))) for x in limits)
+        return not any(breaks(x, metrics[x.name] + self._correction(x)) for x in limits)
 
     def _correction(self, limit: Limit) -> float:
-        """By how much a short run flatters. One that is far too harsh is not to be trusted, nor mended."""
-        flatters = self.luck.get(limit.name, 0.0) * (-1 if limit.upper else 1)
-        return max(flatters, -self._slack(limit)) if math.isfinite(flatters) else 0.0
+        """What takes a short run's own luck out of its value.
+
+        A short run that saw a rare, large loss would need a large correction in its favour, which could hide
+        a real one. So that kind is capped.
+        """
+        sign = 1 if limit.upper else -1
+        flatters = -sign * self.luck.get(limit.name, 0.0)
+        return sign * max(flatters, -self._slack(limit)) if math.isfinite(flatters) else 0.0
 
     def _slack(self, limit: Limit) -> float:
         """How far a short run may be from the long one."""
@@ -139,7 +147,7 @@ class _Probe:
         case = replace(self.case, scenarios=tuple(scenarios))
         design = {name: scenarios[0][name] for name in self.design}
         try:
-            return judge(self.study, case, design, names=self.names, effort=self.effort).metrics
+            return pick_for(self.study, case, design, names=self.names, effort=self.effort).metrics
         except InputError:
             return None
 

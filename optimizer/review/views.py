@@ -10,6 +10,7 @@ import numpy as np
 from objectives.declaration.designs import single
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import AccuracyWarning, Columns, Values
+from objectives.simulation import rules
 from objectives.simulation.judging import can_draw
 from optimizer.review.findings import Outcome, Pick
 from optimizer.search.front import thin
@@ -23,8 +24,6 @@ from optimizer.workers.tasks import Runner, Task, points_key
 
 MOST_CASES = 25
 _MOST_AXES = 6
-_SECONDS = 0.5  # for all slices, and again for the heat map
-_SECONDS_ON_TRACE = 0.15
 
 
 def illustrated(runner: Runner, outcomes: list[Outcome]) -> list[Outcome]:
@@ -57,7 +56,8 @@ def views(study: Study, case: Case, point: np.ndarray) -> Record:
     """Each metric along each axis, a heat map over the first two, and the model's curves."""
     axes = study.space.axes
     varied = sorted((p for p, axis in enumerate(axes) if axis.size != 1), key=lambda p: axes[p].item or 0)
-    varied, affordable = varied[:_MOST_AXES], (_SECONDS_ON_TRACE if study.trace else _SECONDS) / study.cost
+    seconds = rules.PLOT_SECONDS_ON_TRACE if study.trace else rules.PLOT_SECONDS
+    varied, affordable = varied[:_MOST_AXES], seconds / study.cost
     if study.model.slow:  # it gets no more designs than the study's `trials`
         varied = []
     names = tuple(x for x in study.metrics if x in study.deciding or not study.model.metric[x].costly)

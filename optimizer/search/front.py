@@ -148,7 +148,7 @@ def choose(study: Study, front: Scores) -> dict[str, int]:
     costs = front.costs(study)
     picks = {f"best {o.name}": int(np.argmin(costs[:, place])) for place, o in enumerate(study.objectives)}
     if len(picks) > 1:
-        picks["balanced"] = int(np.argmin(sum(_scaled(column) ** 2 for column in costs.T)))
+        picks["balanced"] = int(np.argmin(distance_from_ideal(costs, costs)))
     return picks
 
 
@@ -157,13 +157,19 @@ def thin(size: int, most: int) -> np.ndarray:
     return np.unique(np.rint(np.linspace(0, size - 1, min(size, max(most, 0)))).astype(np.int64))
 
 
-def _scaled(costs: np.ndarray) -> np.ndarray:
+def distance_from_ideal(front: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    """Its square, for rows of costs, once each objective spans 0..1 on the front."""
+    return np.sum([_scaled(span, own) ** 2 for span, own in zip(front.T, costs.T)], axis=0)
+
+
+def _scaled(span: np.ndarray, costs: np.ndarray) -> np.ndarray:
     """Over more than three decades it is the orders of magnitude that count."""
-    sizes = np.abs(costs[np.isfinite(costs) & (costs != 0)])
-    if len(sizes) and sizes.max() / 1000 > sizes.min() and (costs.min() >= 0 or costs.max() <= 0):
-        sign = 1.0 if costs.min() >= 0 else -1.0
-        costs = sign * np.log(np.clip(np.abs(costs), sizes.min(), sizes.max()))
-    elif np.isinf(costs).any():
+    both, sizes = np.concatenate([span, costs]), np.abs(span[np.isfinite(span) & (span != 0)])
+    if len(sizes) and sizes.max() / 1000 > sizes.min() and (span.min() >= 0 or span.max() <= 0):
+        sign = 1.0 if span.min() >= 0 else -1.0
+        both = sign * np.log(np.where(np.isinf(both), sizes.max(), np.maximum(np.abs(both), sizes.min())))
+    else:
         reach = min(2 * float(sizes.max()), 1e300) if len(sizes) else 1.0
-        costs = np.clip(costs, -reach, reach)
-    return (costs - costs.min()) / (np.ptp(costs) or 1.0)
+        both = np.where(np.isinf(both), np.sign(both) * reach, both)
+    span, costs = both[: len(span)], both[len(span) :]
+    return np.clip((costs - span.min()) / (np.ptp(span) or abs(span[0]) or 1.0), 0, 1e100)

@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from objectives.simulation import rules
 from optimizer.search.front import Found, beaten, best_of, layers, thin
 from optimizer.search.scores import APPROXIMATE, FINAL, JUDGED, SCREENED, Scores, Tally
 from optimizer.search.spread import score_all
 from optimizer.spec.study import Study
 from optimizer.workers.tasks import Runner
 
-_LONGER, _FULL = 1 / 8, 1.0
-_SECONDS = 6.0  # for each length of run, over all cases, by the model's guess
+_LONGER, _FULL = rules.SECOND_ROUND, 1.0
 _FEWEST = 24  # designs in each case, whatever they cost
 _FEWEST_LATER = 6
 _ROUNDS = 12
@@ -44,7 +44,7 @@ class _Field:
         long_enough = self.study.budget.least >= self.study.budget.effort(_LONGER).length
         self.had_longer = (self.scores.standing == APPROXIMATE) | long_enough
         self.twins = _twins(self.study, self.scores)
-        seconds = _SECONDS * self.study.effort / len(self.study.cases) / len(found.case.scenarios)
+        seconds = rules.RACE_SECONDS * self.study.effort / len(self.study.cases) / len(found.case.scenarios)
         budget = self.study.budget
         fewest = max(_FEWEST, self.study.trials // 10) if self.study.model.slow else _FEWEST
         self.left = {

@@ -17,7 +17,7 @@ FINAL, SCREENED, APPROXIMATE = 0, 1, 2
 _MOST_REASONS = 20
 _COUNTS = ("judged", "feasible", "simulated", "noisy", "full_runs")
 _REASONS = ("impossible", "failed", "cautions")
-_ARRAYS = ("points", "metrics", "miss", "status", "standing", "errors")
+_ARRAYS = ("points", "metrics", "miss", "status", "standing", "errors", "doubt")
 
 
 @dataclass
@@ -54,7 +54,8 @@ class Scores:
     """A row per design. `miss` is 0 where every limit holds, and infinite where there are no metrics.
 
     A full run holds a limit only at its 95% bound. `errors` are the metrics' standard errors, NaN where a
-    metric was computed. If none was simulated, it has no columns.
+    metric was computed. If none was simulated, it has no columns. `doubt` is the gravest `Doubt` about
+    any limit.
     """
 
     points: np.ndarray
@@ -64,6 +65,7 @@ class Scores:
     status: np.ndarray
     standing: np.ndarray
     errors: np.ndarray
+    doubt: np.ndarray
 
     def __len__(self) -> int:
         return len(self.miss)

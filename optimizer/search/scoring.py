@@ -8,8 +8,9 @@ import numpy as np
 from objectives.declaration.designs import Designs
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import AccuracyWarning, Values
+from objectives.simulation import rules
 from objectives.simulation.contract import Effort
-from objectives.simulation.estimates import CONFIDENCE
+from objectives.simulation.estimates import Estimates
 from objectives.simulation.judging import Judged, judge
 from optimizer.search.scores import (
     APPROXIMATE,
@@ -22,13 +23,9 @@ from optimizer.search.scores import (
     Tally,
     count_reason,
 )
-from optimizer.spec.effort import ENOUGH_EVENTS
-from optimizer.spec.limits import Limit
-from optimizer.spec.study import SCREENING, Case, Study
+from optimizer.spec.study import Case, Study
+from optimizer.spec.verdict import decide
 from optimizer.store.checkpoints import Record
-
-_CLEARLY = 3.0  # standard errors by which a short run must miss a limit, for that to be final
-_UNSEEN = 3.0  # a run that saw nothing leaves so many events possible, at 95%
 
 
 def designs_at(study: Study, scenario: Values, points: np.ndarray, fixed: Values | None = None) -> Designs:
@@ -71,30 +68,30 @@ def score(
     status = np.where(possible(study, case, points, tally, fixed), JUDGED, IMPOSSIBLE).astype(np.int8)
     worst, errors = np.full((len(names), size), np.nan), np.empty((0, size))
     miss, standing = np.zeros(size), np.full(size, FINAL, dtype=np.int8)
+    doubt = np.zeros(size, dtype=np.int8)
     refuted, noisy = np.zeros((2, size), dtype=bool)
     for scenario in case.scenarios:
         designs = designs_at(study, scenario, points, fixed)
         judged = _judge(study, designs, names, effort, status, tally)
-        if judged.errors and not len(errors):
+        if judged.simulated and not len(errors):
             errors = np.full(worst.shape, np.nan)
         for place, name in enumerate(names):
             values = judged.metrics[name]
             (np.fmin if study.higher_is_better(name) else np.fmax)(worst[place], values, out=worst[place])
-            if name in judged.errors:
-                np.copyto(errors[place], judged.errors[name], where=worst[place] == values)
+            if name in judged.simulated:
+                np.copyto(errors[place], judged.simulated[name].error, where=worst[place] == values)
         short = np.isfinite(judged.length) & (effort is None or effort.length < study.budget.full.length)
         missed = np.zeros(size)
         for limit in study.limits:
-            values = _limited(study, judged, designs, points, limit.name)
-            if limit.name in judged.errors:
-                doubt = np.nan_to_num(judged.errors[limit.name], posinf=np.inf)
-                refuted |= limit.miss(_moved(values, -_CLEARLY * doubt, limit)) > 0
-                margin = CONFIDENCE * doubt + _unseen(study, limit, judged)
-                values = _moved(values, np.where(short, 0.0, margin), limit)
-                missed += limit.miss(values)
-            else:
-                missed += (here := limit.miss(values))
-                refuted |= (here > 0) & ~judged.approximate
+            estimates = _limited(study, judged, designs, points, limit.name)
+            decision = decide(limit, estimates)
+            if isinstance(estimates, np.ndarray):
+                missed += decision.miss
+                refuted |= decision.broken & ~judged.approximate
+            else:  # a short run only ranks a design, and so goes by its mean
+                missed += np.where(short, decide(limit, estimates.value).miss, decision.miss)
+                refuted |= decide(limit, estimates, rules.CLEARLY).broken & ~judged.approximate
+                doubt = np.maximum(doubt, decision.doubt)
         miss = np.maximum(miss, missed)
         standing[short & (standing == FINAL)] = SCREENED
         standing[judged.approximate] = APPROXIMATE
@@ -105,7 +102,7 @@ def score(
         int(np.sum(each)) for each in (done, miss == 0, noisy & done)
     )
     tally.simulated = int(np.sum(done & ~np.isnan(errors).all(axis=0)))
-    return Scores(points, names, worst.T, miss, status, standing, errors.T), tally
+    return Scores(points, names, worst.T, miss, status, standing, errors.T, doubt), tally
 
 
 def score_task(
@@ -115,34 +112,16 @@ def score_task(
     return scores.record(tally)
 
 
-def _limited(study: Study, judged: Judged, designs: Designs, points: np.ndarray, name: str) -> np.ndarray:
+def _limited(
+    study: Study, judged: Judged, designs: Designs, points: np.ndarray, name: str
+) -> Estimates | np.ndarray:
     if name in judged.metrics:
-        return judged.metrics[name]
+        return judged.estimates(name)
     place = study.space.place[name]
     axis = study.space.axes[place]
     if axis.parameter in designs.columns:
         return axis.numbers(points[:, place]).astype(float)
     return np.full(len(points), axis.within(designs.shared[axis.parameter]), dtype=float)
-
-
-def _moved(values: np.ndarray, by: np.ndarray, limit: Limit) -> np.ndarray:
-    """Towards breaking the limit. Infinity, such as the time to an overflow that never came, stays."""
-    with np.errstate(invalid="ignore"):
-        return np.where(np.isinf(values), values, values + (by if limit.upper else -by))
-
-
-def _unseen(study: Study, limit: Limit, judged: Judged) -> np.ndarray | float:
-    """The share that a run could have missed: a few events, or a few clumps where losses come in clumps.
-
-    A limit too small to show is met if nothing went wrong.
-    """
-    if not study.model.metric[limit.name].share:
-        return 0.0
-    share, error = judged.metrics[limit.name], judged.errors[limit.name]
-    with np.errstate(invalid="ignore", divide="ignore"):
-        clump = np.nan_to_num(error**2 / (share if limit.upper else 1 - share), posinf=0.0)
-        showable = limit.allowed * judged.events >= ENOUGH_EVENTS
-    return _UNSEEN * np.maximum(clump, np.where(showable & ~judged.regular, 1 / judged.events, 0.0))
 
 
 def _judge(
@@ -163,7 +142,9 @@ def _judge(
                 continue
             try:
                 group = study.judged(designs.group(rows))
-                part = judge(group, names, effort or study.budget.effort(SCREENING), exact_only=bool(effort))
+                part = judge(
+                    group, names, effort or study.budget.effort(rules.SCREENING), exact_only=bool(effort)
+                )
             except MemoryError:
                 raise
             except Exception as error:

@@ -9,15 +9,15 @@ import numpy as np
 from objectives.declaration.designs import single
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import Values
+from objectives.simulation import rules
 from objectives.simulation.contract import Effort
 from objectives.simulation.judging import simulated_metrics
 
 if TYPE_CHECKING:
+    from objectives.maths.distributions import Service
     from optimizer.spec.study import Study
 
-ENOUGH_EVENTS = 10
-"""A limit on a share can be shown only by a run in which it allows so many events."""
-_MOST_RUN_SECONDS = 1.0  # of a full run, by the model's guess, beyond which it is shortened
+_PLAIN_SIMULATION = 2**20  # events for a `simulate` that only checks an analysis
 _MOST_OPTIONS = 32
 
 
@@ -50,19 +50,16 @@ class Budget:
 def budget(study: "Study") -> Budget:
     simulator = study.model.simulator
     if simulator is None:
-        return Budget(frozenset(), Effort(1, (study.seed, 0)), 0.0, 0)
-    simulated, memory, step = set[str](), 1, 1e-10
+        length = round(_PLAIN_SIMULATION * study.effort) if study.model.simulate else 1
+        return Budget(frozenset(), Effort(length, (study.seed, 0)), 0.0, 0)
+    simulated, memory, step, services = set[str](), 1, 1e-10, []
     for values in _probes(study):
         simulated.update(simulated_metrics(study.model, values, study.every_metric))
         memory = max(memory, int(np.max(simulator.memory(values))))
         step = max(step, simulator.cost(values))
-    shares = [limit for limit in study.limits if limit.name in study.every_metric]
-    allowed = [limit.allowed for limit in shares if study.model.metric[limit.name].share]
-    longest = 16 * simulator.length
-    to_show = [10 * ENOUGH_EVENTS / each for each in allowed if each * longest >= ENOUGH_EVENTS]
-    length = min(
-        max([simulator.length, *to_show]), longest, max(_MOST_RUN_SECONDS / step, simulator.length / 16)
-    )
+        services.append(simulator.service(values))
+    length = _full_length(study, simulator.length, [each for each in services if each])
+    length = min(length, max(rules.FULL_RUN_SECONDS / step, simulator.length / 16))
     if study.model.slow:
         length = simulator.length
     replayed = study.trace is not None and study.trace.method == "replay"
@@ -71,6 +68,20 @@ def budget(study: "Study") -> Budget:
     )
     full = Effort(max(1, round(length * study.effort)), (study.seed, 0), memory)
     return Budget(frozenset(simulated), full, step, least)
+
+
+def _full_length(study: "Study", usual: int, services: list["Service"]) -> float:
+    """Long enough for a hundred events at the smallest limit, and to draw rare, long service times.
+
+    A run does not grow for what even the longest could not show.
+    """
+    longest = rules.LONGEST_FULL_RUN * usual
+    limits = [x for x in study.limits if x.name in study.every_metric and study.model.metric[x.name].share]
+    lengths = [100 / x.allowed for x in limits if x.allowed * longest >= rules.ENOUGH_EVENTS]
+    for service in services:
+        missed, at_best = (service.beyond_reach(rules.ENOUGH_DRAWS / each)[1] for each in (usual, longest))
+        lengths += [longest] if missed > 1 > at_best else []
+    return min(max([usual, *lengths]), longest)
 
 
 def _probes(study: "Study") -> Iterator[Values]:

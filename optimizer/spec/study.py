@@ -16,6 +16,7 @@ from objectives.declaration.designs import Designs
 from objectives.declaration.kinds import plain
 from objectives.declaration.model import Model, Values
 from objectives.simulation.contract import Effort
+from objectives.simulation.rules import SCREENING
 from optimizer.own.source import ABSENT, Source, dumps
 from optimizer.spec.effort import Budget, budget
 from optimizer.spec.limits import Limit
@@ -23,8 +24,6 @@ from optimizer.spec.space import Space
 from optimizer.spec.traffic import TraceUse
 
 _LONG_TRACE = 200_000
-SCREENING = 1 / 64
-"""The share of a full run with which every design is first simulated."""
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@ from collections import Counter
 import ciw
 import numpy as np
 import pytest
+from objectives.simulation.verdicts import AGREES, DISAGREES, UNCHECKED, judge
 
 from objectives import evaluate
 from objectives.simulation.estimates import ratio
-from objectives.simulation.verdicts import AGREES, DISAGREES, UNCHECKED, judge
 from tests.support.chains import SERVICES
 from tests.support.models import simulated, values_of
 

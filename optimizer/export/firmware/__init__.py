@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, replace
 
+from objectives.simulation import rules
 from optimizer.errors import InputError
+from optimizer.export.evidence import because, misses
 from optimizer.export.firmware import contiki, ctext, openwsn, plain
 from optimizer.export.firmware.target import Design, Setup, Target
-from optimizer.review.advice import misses
-from optimizer.review.findings import NO, SAFE, UNSURE, Pick, judge
+from optimizer.review.evidence import examined
+from optimizer.review.findings import NO, SAFE, UNSURE, Pick, pick_for
 from optimizer.spec.labels import case_title, settings, shown
 from optimizer.spec.study import Case, Study
 
@@ -58,7 +60,9 @@ def _as_built(study: Study, case: Case, pick: Pick, setup: Setup) -> Pick:
     # What is added may bring in a simulator, and the study sizes its runs by what it is given.
     study = replace(study, given={**study.given, **setup.added})
     design = {**pick.design, **setup.rounded, **setup.added}
-    return judge(study, case, design, "the design as the firmware has it", study.every_metric)
+    built = pick_for(study, case, design, "the design as the firmware has it", study.every_metric)
+    built = examined(study, case, built, rules.REPLACEMENT_ROUNDS, rules.RECORDING_SECONDS)
+    return replace(built, because=because(study, built))
 
 
 def _figures(study: Study, case: Case, pick: Pick, built: Pick, design: Design, setup: Setup) -> list[str]:
@@ -90,7 +94,10 @@ def _cautions(study: Study, case: Case, built: Pick) -> list[str]:
     """What the model itself has to say of the design, such as that a network is congested."""
     if not study.runnable:
         return []
-    said = (study.model.caution(study.values(scenario, built.design)) for scenario in case.scenarios)
+    scenarios = [study.values(scenario, built.design) for scenario in case.scenarios]
+    said = [study.model.caution(values) for values in scenarios]
+    if not study.limits:  # otherwise `holds` has it
+        said += [study.model.outside(values, built.metrics) for values in scenarios]
     return list(dict.fromkeys(filter(None, said)))
 
 
@@ -101,11 +108,13 @@ def _doubts(study: Study, pick: Pick, built: Pick, setup: Setup) -> list[str]:
         doubts.append(
             "the figures are those of the pick before rounding, as the folder lacks the model's code"
         )
-    if built is not pick and not built.meets_limits:
+    if built is not pick and (built.holds == NO or (built.holds == UNSURE and pick.holds != UNSURE)):
         broken = misses(study, built)
-        verdict = f"misses {broken}" if broken else "is too close to a limit to tell whether it holds"
+        verdict = f"misses {broken}" if broken else f"may not hold. {built.because}".rstrip(".")
         remedies = [setup.remedy, "search only values that the firmware has" if setup.rounded else ""]
-        doubts.append(f"what this header sets up {verdict}; {', and '.join(filter(None, remedies))}")
+        doubts.append(
+            f"what this header sets up {verdict}; {', and '.join(filter(None, remedies))}".rstrip("; ")
+        )
     elif not pick.holds and (broken := misses(study, built)):
         doubts.append(f"`{pick.name}` misses {broken}")
     if pick.holds in (NO, UNSURE):

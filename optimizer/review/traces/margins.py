@@ -10,12 +10,12 @@ from functools import partial
 
 import numpy as np
 
-from optimizer.review.advice import misses
-from optimizer.review.confirming import ROUNDS
-from optimizer.review.evidence import Examined, examine
-from optimizer.review.findings import NO, SAFE, UNSURE, YES, Margin, Outcome, Pick, judge, value_of
-from optimizer.review.traces.cautions import unshowable
+from objectives.simulation import rules
+from optimizer.export.evidence import misses
+from optimizer.review.findings import NO, SAFE, UNSURE, YES, Margin, Outcome, Pick, pick_for
+from optimizer.review.picks import examine
 from optimizer.review.traces.drift import repeats
+from optimizer.review.traces.length import unshowable
 from optimizer.review.traces.parts import PARTS
 from optimizer.review.traces.replaying import replayed
 from optimizer.review.traces.safe import SafeSearch
@@ -60,34 +60,32 @@ def with_margins(runner: Runner, outcomes: list[Outcome]) -> list[Outcome]:
     return [done.get(outcome.case.number, outcome) for outcome in outcomes]
 
 
-def _examined(runner: Runner, found: list[tuple[Outcome, np.ndarray]]) -> dict[int, Examined]:
+def _examined(runner: Runner, found: list[tuple[Outcome, np.ndarray]]) -> dict[int, Pick]:
     """The safe designs with their fresh values, by case. One that is also another pick has those already."""
     study, examined, new = runner.study, {}, []
     for outcome, point in found:
         design = design_of(study, point)
         if twin := next((pick for pick in outcome.picks if pick.design == design), None):
-            examined[outcome.case.number] = Examined(twin, [])
+            examined[outcome.case.number] = twin
         else:
-            judged = judge(study, outcome.case, design, SAFE, study.metrics, study.budget.full)
+            judged = pick_for(study, outcome.case, design, SAFE, study.metrics, study.budget.full)
             new.append((outcome.case, replace(judged, point=point)))
-    return examined | {case.number: each for (case, _), each in zip(new, examine(runner, new, ROUNDS))}
+    return examined | {
+        case.number: each for (case, _), each in zip(new, examine(runner, new, rules.REPLACEMENT_ROUNDS))
+    }
 
 
-def _finished(study: Study, outcome: Outcome, record: Record, examined: Examined | None) -> Outcome:
-    warnings = list(
-        dict.fromkeys(outcome.warnings + record["warnings"] + (examined.warnings if examined else []))
-    )
+def _finished(study: Study, outcome: Outcome, record: Record, examined: Pick | None) -> Outcome:
+    warnings = list(dict.fromkeys(outcome.warnings + record["warnings"]))
     outcome = replace(_answered(outcome, record["answers"]), warnings=warnings)
     if examined is None:
         return outcome
-    safe = examined.pick
+    safe = examined
     if not safe.meets_limits:
         dropped = f"there is no `safe` pick: on fresh seeds, the design found misses {misses(study, safe)}"
         return replace(outcome, warnings=[*warnings, dropped])
     safe = _with_answer(replace(safe, name=SAFE), *record["answer"])
-    names = [objective.name for objective in study.objectives]
-    costs = {name: (value_of(study, outcome.usual, name), value_of(study, safe, name)) for name in names}
-    return replace(outcome, picks=[*outcome.picks, safe], margin=Margin(record["withstands"], costs))
+    return replace(outcome, picks=[*outcome.picks, safe], margin=Margin(record["withstands"]))
 
 
 def _answered(outcome: Outcome, answers: list[tuple[str, str]]) -> Outcome:
@@ -170,7 +168,7 @@ def _held_out(study: Study, trials: Trials, search: SafeSearch, factor: float) -
 
 def _too_short(study: Study, trials: Trials) -> str:
     packets = len(trials.recording)
-    for limit in unshowable(study, packets):
+    for limit in unshowable(study, trials.recording):
         return f"but {packets:,} packets are too few to show {limit_text(study.model, limit)}"
     return "but the trace has too few packets or bursts to tell more" if len(trials.parts) < PARTS else ""
 

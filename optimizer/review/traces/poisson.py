@@ -4,8 +4,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from optimizer.errors import InputError
-from optimizer.review.advice import misses
-from optimizer.review.findings import Outcome, Pick, judge, outcome_of
+from optimizer.export.evidence import misses
+from optimizer.review.findings import Outcome, Pick, outcome_of, pick_for
 from optimizer.review.traces.replaying import replayed
 from optimizer.search.methods import explore, method_for
 from optimizer.spec.labels import settings, shown
@@ -48,7 +48,7 @@ def _seconds(study: Study, method: str) -> float:
 
 def _with_replay(on_trace: Study, outcome: Outcome) -> Outcome:
     with suppress(InputError):
-        pick = judge(on_trace, outcome.case, outcome.usual.design, outcome.usual.name, _cheap(on_trace))
+        pick = pick_for(on_trace, outcome.case, outcome.usual.design, outcome.usual.name, _cheap(on_trace))
         words = f"`{pick.name}` {_result(on_trace, pick)}"
         warnings = [] if pick.meets_limits else [f'on the trace itself, {words}; use method = "replay"']
         remarks = [*outcome.remarks, f"Replayed on the trace, {words}."]
@@ -62,7 +62,10 @@ def _with_poisson(on_trace: Study, poisson: Study, outcome: Outcome, assumed: Ou
         return replace(outcome, remarks=[*outcome.remarks, remark])
     try:
         (own_replay, own_poisson), (replay, expected) = (
-            [judge(study, outcome.case, pick.design, names=_cheap(on_trace)) for study in (on_trace, poisson)]
+            [
+                pick_for(study, outcome.case, pick.design, names=_cheap(on_trace))
+                for study in (on_trace, poisson)
+            ]
             for pick in (outcome.lead, assumed.lead)
         )
     except InputError:

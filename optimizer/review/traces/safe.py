@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from objectives.declaration.kinds import ParameterError
-from optimizer.review.advice import open_ends
-from optimizer.review.nearby import nearby
+from optimizer.review.nearby import nearby, open_ends
 from optimizer.review.traces.parts import sample
 from optimizer.review.traces.replaying import on
 from optimizer.review.traces.trials import Trial, Trials
-from optimizer.search.front import thin
+from optimizer.search.front import distance_from_ideal, thin
 from optimizer.search.scores import Scores
 from optimizer.search.scoring import design_of, score
 from optimizer.spec.study import Study
@@ -93,22 +92,10 @@ class SafeSearch:
         if len(new):
             scores, _ = score(self._ranker, self._case, new, self._ranker.deciding, effort=self.trials.effort)
             costs = scores.costs(self.study)
-            merits = np.column_stack([_distance(self.front.costs(self.study), costs), costs]).tolist()
+            merits = np.column_stack(
+                [distance_from_ideal(self.front.costs(self.study), costs), costs]
+            ).tolist()
             for point, merit, miss in zip(new, merits, scores.miss):
                 self._merits[point.tobytes()] = None if miss else tuple(merit)
         ranks = [(merit, row) for row, point in enumerate(points) if (merit := self._merits[point.tobytes()])]
         return points[[row for _, row in sorted(ranks)]]
-
-
-def _distance(front: np.ndarray, costs: np.ndarray) -> np.ndarray:
-    """From the ideal point, with each objective on the scale by which `balanced` was chosen on the front."""
-    squares = np.zeros(len(costs))
-    for span, own in zip(front.T, costs.T):
-        span = span[np.isfinite(span)] if np.isfinite(span).any() else np.zeros(1)
-        sizes = np.abs(span[span != 0])
-        if len(sizes) and sizes.max() > 1000 * sizes.min() and (span.min() >= 0 or span.max() <= 0):
-            sign = 1.0 if span.min() >= 0 else -1.0
-            span, own = (sign * np.log(np.maximum(np.abs(each), sizes.min())) for each in (span, own))
-        scaled = (own - span.min()) / (np.ptp(span) or abs(span[0]) or 1.0)
-        squares += np.clip(scaled, 0, 1e100) ** 2
-    return squares

@@ -9,7 +9,7 @@ import numpy as np
 
 from objectives.declaration.model import Values
 from optimizer.errors import InputError
-from optimizer.review.findings import Pick, judge, limited_metrics
+from optimizer.review.findings import Pick, limited_metrics, pick_for
 from optimizer.review.overload import load_of
 from optimizer.review.traces.parts import cuts, stretch
 from optimizer.review.traces.replaying import on
@@ -77,7 +77,7 @@ class Trials:
         """For any design, lazily: each trial that it fails, with its values unless the model gave none."""
         for trial in self._hardest_first(trials):
             try:
-                judged = judge(
+                judged = pick_for(
                     self.study, self._case(trial), design, "", limited_metrics(self.study), self.effort
                 )
             except InputError:

@@ -4,14 +4,15 @@ from dataclasses import dataclass, replace
 
 from objectives.declaration.designs import single
 from objectives.declaration.kinds import ParameterError
+from objectives.simulation import rules
 from optimizer.errors import InputError
-from optimizer.review.findings import Pick, breaks, value_of
-from optimizer.review.measuring import measure, worst
+from optimizer.review.evidence import examined
+from optimizer.review.findings import UNSURE, YES, Pick
+from optimizer.review.traces.length import unshowable
 from optimizer.review.traces.replaying import replayed
 from optimizer.spec.study import Case, Study
 from optimizer.spec.traffic import TraceUse, traffic_of, with_time_scale
 
-_SECONDS = 1.0  # for one pick, by the model's guess
 _SEED = 1000  # fresh random numbers that the run has not used
 
 
@@ -63,10 +64,9 @@ def _replay(study: Study, case: Case, pick: Pick) -> Pick:
         for scenario in case.scenarios:
             for _, reason in single(study.model, study.values(scenario, pick.design)).impossible():
                 raise ParameterError(reason)
-        readings = worst(study, measure(study, case, pick.design, study.metrics, _SEED, _SECONDS))
+        pick = examined(study, case, pick, _SEED, rules.RECORDING_SECONDS)
     except ParameterError as error:
         raise InputError(f"`{pick.name}` cannot be replayed on this trace: {error}") from None
-    metrics = {name: reading.value for name, reading in readings.items()}
-    errors = {name: reading.error for name, reading in readings.items() if reading.simulated}
-    pick = replace(pick, metrics=metrics, errors=errors)
-    return replace(pick, meets_limits=not any(breaks(x, value_of(study, pick, x.name)) for x in study.limits))
+    assert study.trace is not None
+    too_short = pick.holds == YES and unshowable(study, study.trace.recording)
+    return replace(pick, holds=UNSURE) if too_short else pick

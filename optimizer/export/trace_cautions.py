@@ -1,13 +1,14 @@
 """Warnings about a trace itself: its length, its clock and its drift."""
 
+from objectives.traffic.recording import Recording
 from optimizer.review.findings import Findings
 from optimizer.review.traces.drift import drift
+from optimizer.review.traces.length import independent_events, unshowable
 from optimizer.review.traces.replaying import replayed
-from optimizer.spec.effort import ENOUGH_EVENTS
 from optimizer.spec.labels import limit_text
-from optimizer.spec.limits import Limit
 from optimizer.spec.study import Study
 from optimizer.spec.traffic import TraceUse, traffic_of
+from optimizer.spec.verdict import samples_to_show
 from optimizer.units import readable
 
 
@@ -15,7 +16,7 @@ def of_trace(findings: Findings) -> list[str]:
     study, trace = findings.study, findings.study.trace
     if trace is None:
         return []
-    found = [*trace.warnings, *too_short(study, len(trace.recording)), *_too_coarse(findings, trace)]
+    found = [*trace.warnings, *too_short(study, trace.recording), *_too_coarse(findings, trace)]
     if rates := drift(trace.recording):
         slowest, fastest = (readable(rate, "1/s") for rate in rates)
         found.append(
@@ -27,17 +28,13 @@ def of_trace(findings: Findings) -> list[str]:
     return found
 
 
-def unshowable(study: Study, packets: int) -> list[Limit]:
-    """The limits on a share that allow too few of so many packets. A limit of 0 means "none of these"."""
-    shares = [x for x in study.limits if x.name in study.metrics and study.model.metric[x.name].share]
-    return [limit for limit in shares if 0 < limit.allowed * packets < ENOUGH_EVENTS]
-
-
-def too_short(study: Study, packets: int) -> list[str]:
+def too_short(study: Study, recording: Recording) -> list[str]:
+    packets, events = len(recording), independent_events(recording)
+    bursts = f" in {events:,} bursts" * (events < packets)
     return [
-        f"the trace is too short to show {limit_text(study.model, limit)} with {packets:,} packets; "
-        f"that takes about {ENOUGH_EVENTS / limit.allowed:,.0f}"
-        for limit in unshowable(study, packets)
+        f"the trace is too short to show {limit_text(study.model, limit)} with {packets:,} packets{bursts}; "
+        f"that takes about {float(f'{samples_to_show(limit) * packets / events:.2g}'):,.0f} packets"
+        for limit in unshowable(study, recording)
     ]
 
 

@@ -1,0 +1,46 @@
+"""Whether two calculations of a metric agree: an analysis or the search's run, and a fresh simulation."""
+
+import math
+from dataclasses import dataclass, replace
+
+from objectives.simulation import rules
+from objectives.simulation.estimates import Estimate
+from optimizer.spec.limits import Limit
+from optimizer.spec.verdict import Check
+
+AGREES, UNCHECKED, DISAGREES = VERDICTS = "agrees", "too rare to check", "disagrees"
+"""From best to worst. Their text is part of the CSV format."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A `claimed` value beside a fresh `estimate`. The claim is the search's, unless it was `computed`."""
+
+    claimed: float
+    estimate: Estimate
+    verdict: str
+    computed: bool = True
+
+
+def verdict(claimed: float, estimate: Estimate, allowance: float = 0.0) -> str:
+    """The claim is taken as a limit from above and one from below. `allowance` is relative."""
+    if estimate.doubt or math.isinf(estimate.error) or math.isnan(estimate.value):
+        return AGREES if claimed == estimate.value and math.isinf(estimate.samples) else UNCHECKED
+    size, gap = abs(estimate.value), abs(claimed - estimate.value)
+    few_events = not estimate.reliable
+    slack = (allowance + rules.ROUNDING + rules.UNRELIABLE_ALLOWANCE * few_events) * size
+    limits = Limit("", "<=", claimed + slack), Limit("", ">=", claimed - slack)
+    if any(Check.of(limit, estimate, rules.DISAGREEMENT).broken for limit in limits):
+        # A mean that never varied in a run says little of a claim that rests on rare events.
+        return UNCHECKED if few_events and not estimate.share and not size else DISAGREES
+    low, high = estimate.interval
+    known = high - low <= 4 * rules.STEADY * size and gap <= (allowance + rules.STEADY) * size + (high - low)
+    return AGREES if estimate.reliable or known or gap == estimate.error == 0 else UNCHECKED
+
+
+def with_search(searched: float, error: float, estimate: Estimate) -> Comparison:
+    """The search's run has an error of its own. Two runs that both saw nothing confirm nothing."""
+    both = replace(estimate, error=math.hypot(error, estimate.error))
+    saw_nothing = estimate.share and estimate.value in (0, 1) and estimate.interval[0] < estimate.interval[1]
+    answer = UNCHECKED if saw_nothing else verdict(searched, both, rules.RERUN_ALLOWANCE)
+    return Comparison(searched, estimate, answer, computed=False)

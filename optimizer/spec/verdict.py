@@ -1,0 +1,93 @@
+"""Whether an estimate meets a limit. Nothing else in motetune decides that."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from objectives.simulation.estimates import Doubt, Estimate, Estimates
+from objectives.simulation.rules import CONFIDENCE
+from optimizer.spec.limits import Limit
+
+
+class Decision(NamedTuple):
+    """A row per design. A limit is `broken`, or open for the reason in `doubt`, or else met.
+
+    `miss` guides a search: 0 where the design stays in, and otherwise how far it is from that. A design
+    stays in if the doubt is about what its run did not show, since a longer run may settle that.
+    """
+
+    broken: np.ndarray
+    doubt: np.ndarray
+    miss: np.ndarray
+
+
+def decide(limit: Limit, estimates: Estimates | np.ndarray, errors: float = CONFIDENCE) -> Decision:
+    """A limit is met if the whole confidence interval is within it, and broken if none of the interval is.
+
+    An array holds exact values. `errors` is the width of the interval, in standard errors to each side.
+    """
+    if isinstance(estimates, np.ndarray):
+        miss = limit.miss(estimates)
+        return Decision(miss > 0, np.zeros(len(miss), dtype=np.int8), miss)
+
+    def misses(narrowed: Estimates) -> list[np.ndarray]:
+        """At the kind end of the interval, and at the harsh one."""
+        ends = [limit.miss(end) for end in narrowed.interval(errors)]
+        return ends if limit.upper else ends[::-1]
+
+    # Each interval leaves out one more of the things that the run did not see.
+    kindest, harshest = misses(estimates)
+    _, as_drawn = misses(replace(estimates, unseen=0.0))
+    _, as_seen = misses(replace(estimates, unseen=0.0, samples=np.inf))
+    doubt = np.select(
+        [as_seen > 0, as_drawn > 0, harshest > 0],
+        [Doubt.TOO_CLOSE, Doubt.FEW_EVENTS, Doubt.RARE_SERVICE],
+        Doubt.NONE,
+    )
+    worst_possible = np.broadcast_to(estimates.most if limit.upper else estimates.least, len(doubt))
+    proven = (limit.miss(worst_possible) == 0) & (estimates.doubt != Doubt.OUTSIDE_MODEL)
+    doubt = np.where(proven | (kindest > 0), Doubt.NONE, np.maximum(doubt, estimates.doubt))
+    miss = np.where(estimates.doubt == Doubt.UNSETTLED, limit.miss(estimates.value), as_seen)
+    return Decision(kindest > 0, doubt.astype(np.int8), miss)
+
+
+@dataclass(frozen=True)
+class Check:
+    """One limit on one design, with the answer of `decide`."""
+
+    limit: Limit
+    estimate: Estimate
+    broken: bool
+    doubt: Doubt
+
+    @classmethod
+    def of(cls, limit: Limit, estimate: Estimate, errors: float = CONFIDENCE) -> "Check":
+        broken, doubt, _ = decide(limit, Estimates.of([estimate]), errors)
+        return cls(limit, estimate, bool(broken[0]), Doubt(doubt[0]))
+
+    @property
+    def met(self) -> bool:
+        return not (self.broken or self.doubt)
+
+    @property
+    def severity(self) -> tuple[bool, Doubt, float]:
+        """Greater for a worse answer and, among equal answers, for a value with less room."""
+        return self.broken, self.doubt, self.estimate.value * (1 if self.limit.upper else -1)
+
+    @property
+    def shortfall(self) -> float:
+        """For a limit on a share: how many times the samples a run that lost nothing needs to show it."""
+        return samples_to_show(self.limit) / max(self.estimate.samples, 1.0)
+
+
+def samples_to_show(limit: Limit) -> float:
+    """The independent chances in which nothing may go wrong, to show a limit on a share."""
+    many = 1e9
+    bound = Estimate(0.0, 0.0, samples=many, share=True).interval[1]
+    return bound * many / limit.allowed if limit.allowed > 0 else np.inf
+
+
+def breaks(limit: Limit, value: float) -> bool:
+    """For a value that is taken as exact."""
+    return bool(decide(limit, np.array([value], dtype=float)).broken[0])
