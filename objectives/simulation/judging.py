@@ -10,7 +10,7 @@ from objectives.declaration.model import Columns, Curve, Metric, Model, Values
 from objectives.simulation.contract import Effort, Run, one_at_a_time
 from objectives.simulation.estimates import Doubt, Estimate, Estimates
 
-_MOST_AT_ONCE = 2048  # designs, each with its totals for every batch
+_MOST_AT_ONCE = 1024  # designs, each with its totals for every batch
 _LEAST_MEMORY = 64
 
 

@@ -14,7 +14,6 @@ from objectives.declaration.kinds import PROBABILITY, Flag, OneOrEach
 from objectives.declaration.model import Curve, Metric, Model, Parameter, Traffic, Values, late
 from objectives.simulation.contract import Simulator
 from objectives.traffic import parameters as traffic
-from objectives.traffic.source import Source
 from objectives.tsch import schedule
 
 _EXAMPLE = """

@@ -72,8 +72,8 @@ def _of_pick(study: Study, pick: Pick) -> list[str]:
         found.append(f"the simulator disagrees on `{pick.name}`: {evidence.comparison(study, pick)}")
     if not pick.meets_limits:
         found.append(
-            f"on fresh seeds `{pick.name}` misses {misses(study, pick)}, as did the designs picked before it; "
-            "tighten that limit, or raise `effort`"
+            f"on fresh seeds `{pick.name}` misses {misses(study, pick)}, as did the designs picked "
+            "before it; tighten that limit, or raise `effort`"
         )
     return found
 

@@ -16,6 +16,15 @@ _FRESH = "A simulation on fresh seeds"
 _INDEPENDENT = "The simulator, which is independent of the analysis,"
 _MORE_EFFORT = "raise `effort` in [options]"
 _MOST_EFFORT = 100
+_OBJECTIONS = {
+    Doubt.TOO_CLOSE: ("too close to {limit} to tell at 95% confidence", "Leave more room"),
+    Doubt.RARE_SERVICE: (
+        "but the longest service times are too rare for the run to draw, and could break {limit}",
+        "Bound them with a time-out",
+    ),
+    Doubt.NEVER_SEEN: ("which only means that the run never saw the event", "Limit the loss instead"),
+    Doubt.UNSETTLED: ("but its queue had not settled by the end of the run", "Lower the load"),
+}
 
 
 def because(study: Study, pick: Pick) -> str:
@@ -36,9 +45,8 @@ def because(study: Study, pick: Pick) -> str:
         return _unconfirmed(study, pick, worst)
     comparison = pick.evidence.comparisons.get(worst.limit.name)
     source = _INDEPENDENT if comparison and comparison.computed else _FRESH
-    return (
-        f"{source} gives {_given(study, worst.limit.name, worst.estimate)}, {_objection(study, pick, worst)}."
-    )
+    given = _given(study, worst.limit.name, worst.estimate)
+    return f"{source} gives {given}, {_objection(study, pick, worst)}."
 
 
 def comparison(study: Study, pick: Pick) -> str:
@@ -95,17 +103,8 @@ def _objection(study: Study, pick: Pick, check: Check) -> str:
         return f"which misses {limit}"
     if check.doubt == Doubt.FEW_EVENTS:
         return _too_few(study, pick, check)
-    return {
-        Doubt.TOO_CLOSE: f"too close to {limit} to tell at 95% confidence. Leave more room, or {_MORE_EFFORT}",
-        Doubt.RARE_SERVICE: (
-            f"but the longest service times are too rare for the run to draw, and could break {limit}. "
-            f"Shorten them, or {_MORE_EFFORT}"
-        ),
-        Doubt.NEVER_SEEN: (
-            f"which only means that the run never saw the event. Limit the loss instead, or {_MORE_EFFORT}"
-        ),
-        Doubt.UNSETTLED: f"but its queue had not settled by the end of the run. Lower the load, or {_MORE_EFFORT}",
-    }[check.doubt]
+    objection, remedy = _OBJECTIONS[check.doubt]
+    return f"{objection.format(limit=limit)}. {remedy}, or {_MORE_EFFORT}"
 
 
 def _too_few(study: Study, pick: Pick, check: Check) -> str:
@@ -113,8 +112,9 @@ def _too_few(study: Study, pick: Pick, check: Check) -> str:
     reached = check.estimate.interval[1 if limit.upper else 0]
     showable = f"{limit.name} {limit.relation} {_rounded_outwards(study, limit, reached)}"
     if limit.allowed == 0:
-        return f"but something random can lose a packet, so no run can show {limit_text(model, limit)}. " + (
-            f"This one shows {showable}: ask for that instead"
+        return (
+            f"but something random could lose a packet, so no run can show {limit_text(model, limit)}. "
+            f"To settle it, ask for {showable}"
         )
     longer = max(2 * check.shortfall, 2)
     effort = math.ceil(study.effort * longer)

@@ -151,11 +151,7 @@ def _lengthening(study: Study, results: _Results, affordable: float) -> float:
         if name in results.computed:
             needs += [4.0] if _verdict(study, results, name) != AGREES and name in study.deciding else []
             needs += [2.0] if results.comparison(name).verdict == DISAGREES else []
-        elif (
-            name in precise
-            and 0 < abs(estimate.value) < math.inf
-            and set(study.deciding) - {*results.computed}
-        ):
+        elif name in precise and 0 < abs(estimate.value) < math.inf:
             aim = rules.PRECISION / math.sqrt(study.effort) * abs(estimate.value)
             needs.append(1.1 * (rules.CONFIDENCE * estimate.error / aim) ** 2)
     for limit in study.limits:

@@ -23,7 +23,7 @@ _MOST_CANDIDATES = 1024
 def with_safe(runner: Runner, outcomes: list[Outcome]) -> list[Outcome]:
     """Candidates get a fresh run each, the best first and then ever further ones, until one holds.
 
-    The other picks are candidates too. On a trace they are the only ones, since `traces` has searched already.
+    The other picks are candidates too. On a trace they are the only ones: `traces` has searched already.
     """
     study = runner.study
     doubted = [o for o in outcomes if o.picks and o.lead.holds not in (YES, "") and o.lead.name != SAFE]

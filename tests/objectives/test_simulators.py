@@ -3,18 +3,17 @@ from collections import Counter
 import ciw
 import numpy as np
 import pytest
-from objectives.simulation.verdicts import AGREES, DISAGREES, UNCHECKED, judge
 
 from objectives import evaluate
 from objectives.simulation.estimates import ratio
+from optimizer.review.agreement import AGREES, DISAGREES, UNCHECKED, verdict
 from tests.support.chains import SERVICES
-from tests.support.models import simulated, values_of
+from tests.support.models import simulated
 
 
 def verdicts(name, events=400_000, seed=0, factor=1.0, **given):
-    model, _ = values_of(name, **given)
     computed, found = evaluate(name, **given), simulated(name, events, seed, **given)
-    return {key: judge(factor * computed[key], found[key], share=model.metric[key].share) for key in computed}
+    return {key: verdict(factor * computed[key], found[key]) for key in computed}
 
 
 WAKEUP = {

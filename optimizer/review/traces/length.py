@@ -10,7 +10,7 @@ from optimizer.spec.verdict import Check
 
 
 def independent_events(recording: Recording) -> int:
-    """A burst is one chance for a loss. Traffic that repeats itself leaves nothing to chance but its length."""
+    """A burst is one chance for a loss, unless the traffic repeats itself and so is not random at all."""
     bursts = None if repeats(recording) else Bursts.of(recording)
     return len(recording) - (int((bursts.lasts - bursts.firsts).sum()) if bursts else 0)
 

@@ -10,9 +10,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from objectives import Estimate
 from objectives.declaration import registry
 from optimizer.export import baselines, figures, method, outline, picks, report, summary, tables
-from optimizer.review.findings import Findings, Headroom, Margin, Outcome, Pick
+from optimizer.review.agreement import Comparison
+from optimizer.review.findings import Evidence, Findings, Headroom, Margin, Outcome, Pick
 from optimizer.search.scores import Scores, Tally
 from optimizer.spec.load import load
 from optimizer.units import to_si
@@ -20,6 +22,7 @@ from tests.support.runs import WAKEUP, changed, motetune, saved
 
 YEAR = 365.25 * 86400
 MODEL = registry.find("wakeup")
+DISPUTED = Evidence(comparisons={"delay": Comparison(0.03, Estimate(0.06, 0.001), "disagrees")})
 
 
 def pick(name, threshold, capacity=8, **fields):
@@ -37,7 +40,9 @@ def found(*chosen, study=WAKEUP, tally=None, errors=None, **fields):
     for name, values in (errors or {}).items():
         table[:, study.metrics.index(name)] = values
     zeros = np.zeros(2)
-    front = Scores(np.array([[0.0, 1.0], [1.0, 1.0]]), study.metrics, metrics, zeros, zeros, zeros, table)
+    front = Scores(
+        np.array([[0.0, 1.0], [1.0, 1.0]]), study.metrics, metrics, zeros, zeros, zeros, table, zeros
+    )
     outcome = Outcome(study.cases[0], front, list(chosen), **fields)
     return Findings(study, "exhaustive", [outcome], tally or Tally(judged=36))
 
@@ -69,7 +74,7 @@ def test_the_design_to_choose_leads_with_its_reason():
     [
         ({"holds": "no"}, "it does not hold"),
         ({"holds": "unsure"}, "it may not hold"),
-        ({"holds": "", "verdict": "disagrees", "verdict_applies": True}, "the simulator disagrees"),
+        ({"holds": "", "evidence": DISPUTED}, "the simulator disagrees"),
     ],
 )
 def test_a_design_in_doubt_is_never_recommended(doubt, words):
