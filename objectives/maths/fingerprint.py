@@ -59,7 +59,7 @@ def _parts(thing: Any) -> list[object]:
     if isinstance(thing, dict):
         return list(thing.items())
     if isinstance(thing, frozenset):
-        return sorted(map(ascii, thing))
+        return [*sorted(map(ascii, thing))]
     if isinstance(thing, np.ndarray):
         return [thing.dtype, thing.shape, thing.strides, hashlib.sha256(thing.tobytes()).digest()]
     if isinstance(thing, CodeType):

@@ -18,7 +18,7 @@ class Doubt(IntEnum):
 
     NONE = 0
     TOO_CLOSE = 1  # the interval reaches across the limit
-    FEW_EVENTS = 2  # a loss that the run did not see could break the limit
+    FEW_EVENTS = 2  # the mean rests on too few, or a loss that the run did not see could break the limit
     RARE_SERVICE = 3  # so could the service times that are too rare for the run to draw
     NEVER_SEEN = 4  # the value is infinite only because the event never came
     UNSETTLED = 5  # the queue had not reached its steady state
@@ -78,7 +78,7 @@ class Estimates:
 
     def __getitem__(self, row: int | tuple[()]) -> Estimate:
         own = {name: np.asarray(x[row] if np.ndim(x) else x).item() for name, x in vars(self).items()}
-        return Estimate(**own | {"doubt": Doubt(own["doubt"])})
+        return replace(Estimate(**own), doubt=Doubt(own["doubt"]))
 
     @classmethod
     def of(cls, rows: Sequence[Estimate]) -> "Estimates":
@@ -98,11 +98,12 @@ class Estimates:
     def interval(self, errors: float = CONFIDENCE) -> tuple[np.ndarray, np.ndarray]:
         """The confidence interval that reaches so many standard errors to each side, were it normal."""
         error = np.where(np.isnan(self.error) | np.isinf(self.value), 0.0, self.error)
-        error = np.where(self.reliable, error, rules.CHEBYSHEV * error)
         with np.errstate(all="ignore"):
-            low, high = self.value - errors * error, self.value + errors * error
             if np.any(self.share):
                 low, high = share_interval(self.value, error, np.asarray(self.samples), errors)
+            else:
+                reach = errors * error * np.where(self.reliable, 1.0, rules.CHEBYSHEV)
+                low, high = self.value - reach, self.value + reach
         return (
             np.clip(low - self.unseen, self.least, self.most),
             np.clip(high + self.unseen, self.least, self.most),
@@ -131,11 +132,12 @@ def ratios(sums: Any, counts: Any, *, empty: float = math.nan) -> Estimates:
     constant = spread <= 1e-3 * rules.ROUNDING * np.abs(value)
     correlated = lag_one >= rules.MOST_CORRELATION * math.sqrt(BATCHES / batches)
     reliable = ~constant & ~correlated & (carrying >= rules.FEWEST_CARRYING * batches)
-    reliable &= np.count_nonzero(counts, axis=-1) >= 3 * batches / 8
+    few = np.count_nonzero(counts, axis=-1) < rules.FEWEST_COUNTING * batches
     counted = total > 0
     error = np.where(counted, np.where(constant, 0.0, error), 0.0 if batches == 1 else math.inf)
-    doubt = np.where(correlated & (error > rules.STEADY * np.abs(value)), Doubt.UNSETTLED, Doubt.NONE)
-    return Estimates(np.where(counted, value, empty), error, reliable & counted, total, doubt=doubt)
+    unsettled = correlated & (error > rules.STEADY * np.abs(value))
+    doubt = np.select([unsettled, few], [Doubt.UNSETTLED, Doubt.FEW_EVENTS], Doubt.NONE)
+    return Estimates(np.where(counted, value, empty), error, reliable & ~few, total, doubt=doubt)
 
 
 def ratio(sums: Any, counts: Any, *, empty: float = math.nan) -> Estimate:

@@ -42,6 +42,7 @@ _NEGLIGIBLE_PAUSES = 1e-4  # tuned: the share of a long trace's counted time tha
 
 _MARGIN_BEATS, _MARGIN_CYCLES = 2, 8  # tuned: left out after several nodes have changed their phases
 _STEP_MARGINS = 4  # tuned: the shortest step between such changes, in those margins
+_STEP_BEATS = 128  # tuned: the longest step, in periods
 _FEWEST_BEATS = 63  # tuned: in a run, for a period to shape it
 _COMMON_BEAT = 4  # tuned: so does a period of up to so many times an average node's gap between events
 
@@ -268,8 +269,8 @@ def _independent_phases(
     margin = _MARGIN_BEATS * beat + _MARGIN_CYCLES * cycle + max(source.burst_length for source in sources)
     if replay := sources[0].replay:
         wanted = max(wanted, 2 * replay.lap)
-    # Longer runs get both more phases and longer to settle in each.
-    step = max(_STEP_MARGINS * margin, math.sqrt(wanted * beat) / 2)
+    # Longer runs get both more phases and, up to a point, longer to settle in each.
+    step = max(_STEP_MARGINS * margin, min(math.sqrt(wanted * beat) / 2, _STEP_BEATS * beat))
     steps = _prime_up_to(wanted / step / count)
     beats = math.ceil(max(step, wanted / count / steps) / beat)
     return _Batches(count, beat, beats * steps, steps, margin=margin / beat)

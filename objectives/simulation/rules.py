@@ -20,6 +20,8 @@ MOST_CORRELATION = 0.3
 """Between neighbouring batches of a run that has settled: 3.4 standard errors of that of 128 batches."""
 FEWEST_CARRYING = 1 / 8
 """The share of the batches that must carry the variance. Normal errors give 1/3. Tuned on exact queues."""
+FEWEST_COUNTING = 3 / 8
+"""The share of the batches that must have anything to average. Tuned likewise."""
 STEADY = 1e-3
 """A mean whose relative error is this small is known, however its batches behave. Tuned on exact queues."""
 ROUNDING = 1e-9

@@ -30,13 +30,12 @@ def run_of(
     """
     seconds = float(line.batches(np.diff(line.edges)).sum()) / line.per_second
     events: Bound = line.events
+    unsettled: np.ndarray | np.bool_ = np.False_
     if delay is not None:
         events = line.events / (1 + line.events / seconds * delay.value)
         filling = np.greater(load, 1 + rules.ROUNDING) & _lost_nothing(metrics)
-        doubt = np.where(filling, Doubt.UNSETTLED, delay.doubt)
-    else:
-        doubt = np.array(Doubt.NONE)
-    metrics = {name: replace(each, doubt=doubt) for name, each in metrics.items()}
+        unsettled = filling | (delay.doubt == Doubt.UNSETTLED)
+    metrics = {name: replace(each, doubt=_doubt(each, unsettled, line)) for name, each in metrics.items()}
     events = line.phases if line.regular else np.minimum(events, line.phases)
     overrun, factor = service.beyond_reach(rules.ENOUGH_DRAWS / line.length) if service else (0.0, 0.0)
     return Run(metrics, line.length, events, line.batch_count == 1, overrun * line.length / seconds, factor)
@@ -50,6 +49,12 @@ def bounded(metrics: dict[str, Estimates], bounds: Mapping[str, tuple[Bound, Bou
         if name in metrics
     }
     return metrics | kept
+
+
+def _doubt(estimates: Estimates, unsettled: np.ndarray | np.bool_, line: Timeline) -> np.ndarray:
+    """Whether a run has settled is for its queue to say. Only a random one can have too few events."""
+    few = (estimates.doubt == Doubt.FEW_EVENTS) & (not line.regular)
+    return np.select([unsettled, few], [Doubt.UNSETTLED, Doubt.FEW_EVENTS], Doubt.NONE)
 
 
 def _lost_nothing(metrics: dict[str, Estimates]) -> np.ndarray:

@@ -18,6 +18,7 @@ _MORE_EFFORT = "raise `effort` in [options]"
 _MOST_EFFORT = 100
 _OBJECTIONS = {
     Doubt.TOO_CLOSE: ("too close to {limit} to tell at 95% confidence", "Leave more room"),
+    Doubt.FEW_EVENTS: ("but from too few independent events to be sure of {limit}", "Leave more room"),
     Doubt.RARE_SERVICE: (
         "but the longest service times are too rare for the run to draw, and could break {limit}",
         "Bound them with a time-out",
@@ -101,7 +102,7 @@ def _objection(study: Study, pick: Pick, check: Check) -> str:
     limit = limit_text(study.model, check.limit)
     if check.broken:
         return f"which misses {limit}"
-    if check.doubt == Doubt.FEW_EVENTS:
+    if check.doubt == Doubt.FEW_EVENTS and check.shortfall > 1:
         return _too_few(study, pick, check)
     objection, remedy = _OBJECTIONS[check.doubt]
     return f"{objection.format(limit=limit)}. {remedy}, or {_MORE_EFFORT}"
@@ -116,7 +117,7 @@ def _too_few(study: Study, pick: Pick, check: Check) -> str:
             f"but something random could lose a packet, so no run can show {limit_text(model, limit)}. "
             f"To settle it, ask for {showable}"
         )
-    longer = max(2 * check.shortfall, 2)
+    longer = 2 * check.shortfall
     effort = math.ceil(study.effort * longer)
     within_reach = effort <= _MOST_EFFORT and longer * pick.evidence.length <= rules.MOST_CHECK_PACKETS
     remedy = f"ask for {showable}" + f", or set `effort = {effort}` in [options]" * within_reach

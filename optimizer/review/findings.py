@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -73,7 +73,7 @@ class Evidence:
             name: Comparison(**each | {"estimate": estimate(each)})
             for name, each in table["comparisons"].items()
         }
-        return cls(**table | {"checks": checks, "comparisons": compared})
+        return replace(cls(**table), checks=checks, comparisons=compared)
 
 
 @dataclass

@@ -59,7 +59,8 @@ def _candidates(runner: Runner, outcome: Outcome) -> list[Pick]:
         [front.points[thin(len(front), most // 4)], nearby(study.space, lead.point, most)]
     )
     points = np.unique(points, axis=0)
-    points = points[[all(not np.array_equal(x, pick.point) for pick in outcome.picks) for x in points]]
+    examined = {pick.point.tobytes() for pick in outcome.picks if pick.point is not None}
+    points = points[[point.tobytes() not in examined for point in points]]
     if not len(points):
         return []
     scores, _ = score_all(runner, outcome.case, points, front.names, effort, "Looking for a safe design")

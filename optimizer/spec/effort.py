@@ -50,8 +50,8 @@ class Budget:
 def budget(study: "Study") -> Budget:
     simulator = study.model.simulator
     if simulator is None:
-        length = round(_PLAIN_SIMULATION * study.effort) if study.model.simulate else 1
-        return Budget(frozenset(), Effort(length, (study.seed, 0)), 0.0, 0)
+        events = round(_PLAIN_SIMULATION * study.effort) if study.model.simulate else 1
+        return Budget(frozenset(), Effort(events, (study.seed, 0)), 0.0, 0)
     simulated, memory, step, services = set[str](), 1, 1e-10, []
     for values in _probes(study):
         simulated.update(simulated_metrics(study.model, values, study.every_metric))

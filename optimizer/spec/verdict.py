@@ -77,8 +77,8 @@ class Check:
 
     @property
     def shortfall(self) -> float:
-        """For a limit on a share: how many times the samples a run that lost nothing needs to show it."""
-        return samples_to_show(self.limit) / max(self.estimate.samples, 1.0)
+        """How many times the samples a run that lost nothing needs to show the limit. 0 if not on a share."""
+        return samples_to_show(self.limit) / max(self.estimate.samples, 1.0) if self.estimate.share else 0.0
 
 
 def samples_to_show(limit: Limit) -> float:

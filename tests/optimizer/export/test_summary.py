@@ -86,8 +86,9 @@ def test_a_design_in_doubt_is_never_recommended(doubt, words):
     assert "Choose" not in text(findings) and "In 5 of the 5 scenarios" in text(findings)
 
 
-def test_a_verdict_on_other_traffic_is_only_in_the_csv():
-    findings = found(pick("balanced", 3, verdict="disagrees", evidence="on Poisson traffic"))
+def test_a_verdict_on_two_simulations_is_only_in_the_csv():
+    reruns = Evidence(comparisons={"delay": replace(DISPUTED.comparisons["delay"], computed=False)})
+    findings = found(pick("balanced", 3, evidence=reruns))
     body = page(findings).partition("</style>")[2]
     assert "disagrees" not in text(findings) + body and "Choose" in text(findings)
     names, (row,) = tables.recommendations(findings)
@@ -95,7 +96,7 @@ def test_a_verdict_on_other_traffic_is_only_in_the_csv():
 
 
 def test_safe_leads_from_off_the_front_and_shows_its_cost():
-    margin = Margin("each of 8 parts", {"power": (1e-3, 1.5e-3), "delay": (0.03, 0.02)})
+    margin = Margin("each of 8 parts")
     findings = found(
         pick("balanced", 3), replace(pick("safe", 2, 16), point=np.array([1.0, 2])), margin=margin
     )

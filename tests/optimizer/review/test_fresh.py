@@ -104,10 +104,13 @@ def test_a_value_within_its_limit_but_for_its_error_is_explained(own):
         optimizer.run(OWN, jobs=1)
 
 
-def test_losing_none_of_fixed_bursts_gets_no_lecture():
-    result = optimizer.run(JITTERED | {"require": "loss <= 0"})
+def test_no_loss_at_all_holds_only_where_nothing_random_can_lose_a_packet():
+    """Four packets and a tenth of a period of jitter leave time to spare, unless a send can take for ever."""
+    result = optimizer.run(changed(JITTERED, require="loss <= 0", given={"service": 0.001}))
     assert result.recommendations[["capacity", "holds"]].values.tolist() == [[4, "yes"]]
     assert result.warnings == []
+    pick = only_pick(JITTERED | {"require": "loss <= 0"})
+    assert pick["holds"] == "unsure" and "ask for loss <= " in pick["because"]
 
 
 def test_a_limit_too_small_to_show_is_called_so():

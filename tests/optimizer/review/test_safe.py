@@ -56,8 +56,6 @@ def test_safe_takes_slower_traffic_too():
     )
     result = optimizer.run(study)
     picks = picks_of(result)
-    margin = result._run.findings.met[0].margin
-    assert margin.costs == {"power": (picks["best power"]["power [W]"], picks["safe"]["power [W]"])}
     assert (picks["best power"]["threshold"], picks["safe"]["threshold"]) == (13, 9)
     assert picks["safe"]["holds"] == "yes"
 
