@@ -1,8 +1,8 @@
 """How often a pick from one half of a trace holds on the other half, and what `safe` costs.
 
 The study asks for the least capacity that loses at most 1%, at loads 0.1 and 0.5. Each half picks once and
-tests once. A plain queue written here does the testing. Real traces are read from the folder that
-MOTETUNE_TRACES names, if it is set, without their repeated packets; the steady bursts are synthetic.
+tests once. A plain queue written here does the testing. The steady bursts are synthetic. If MOTETUNE_TRACES
+names a folder, each file in it is one real series, which `motetune trace` must read without options.
 """
 
 import os
@@ -27,15 +27,12 @@ from optimizer.store.checkpoints import Checkpoints
 from optimizer.workers.local import LocalWorkers
 from optimizer.workers.tasks import Runner
 
-_LIMIT, _LOADS, _LARGEST = 0.01, (0.1, 0.5), 512
+_LIMIT, _LOADS = 0.01, (0.1, 0.5)
 _SERIES = 13  # of each synthetic kind
-_FEWEST_PACKETS = 300  # of a node, for it to be a series of its own
-_REAL: dict[str, dict[str, object]] = {
-    "tum_tsch_tdma_highload.json": {"node": "src_addr", "unique": ["src_addr", "seqN", "asn_first"]},
-    "lorawan_sainteynard.ndjson.gz": {"where": {"fCnt": "*"}},
-    "lorawan_gouter_gateway.csv.gz": {"unique": ["Sequence"]},
-    "thingspeak_watertank.csv": {},
-}
+_FIRST_SEED = 100  # the margins were tuned on seeds 0 to 12
+_MOST_PACKETS = 8000  # that are used of a real series
+# Every capacity up to 50, then steps of 2% until a whole series fits.
+_CAPACITIES = sorted({round(1.02**step) for step in range(456)})
 
 
 @dataclass(frozen=True)
@@ -54,6 +51,7 @@ def main() -> None:
         "steady bursts, 20 ms apart": _steady(4000, 0.02),
         "steady bursts, at one instant": _steady(4000, 0.0),
         "steady bursts, 400 packets": _steady(400, 0.002),
+        "steady bursts, 16,000 packets": _steady(16_000, 0.002),
     }
     if folder := os.environ.get("MOTETUNE_TRACES"):
         kinds = {"real": _real(Path(folder))} | kinds
@@ -72,17 +70,13 @@ def _row(name: str, series: Iterable[np.ndarray]) -> list[str]:
 
 
 def _real(folder: Path) -> Iterator[np.ndarray]:
-    for file, options in _REAL.items():
-        trace = read_trace(TraceSource.from_table({"file": file, **options}, folder))
-        yield trace.nanoseconds
-        for node in range(len(trace.node_names)):
-            if len(own := trace.nanoseconds[trace.nodes == node]) >= _FEWEST_PACKETS:
-                yield own
+    for file in sorted(folder.iterdir()):
+        yield read_trace(TraceSource.from_table({"file": file.name}, folder)).nanoseconds[:_MOST_PACKETS]
 
 
 def _steady(packets: int, spacing: float) -> Iterator[np.ndarray]:
     """Bursts at random times, one a second, of geometric size with a mean of 5."""
-    for seed in range(_SERIES):
+    for seed in range(_FIRST_SEED, _FIRST_SEED + _SERIES):
         rng = np.random.default_rng([seed, packets])
         starts, sizes = rng.exponential(1, packets).cumsum(), rng.geometric(0.2, packets)
         times = np.concatenate([start + spacing * np.arange(size) for start, size in zip(starts, sizes)])
@@ -108,7 +102,7 @@ def _outcome(times: np.ndarray, service: int) -> Outcome:
         "minimize": ["capacity"],
         "require": [f"loss <= {_LIMIT}"],
         "given": {"trace": {}, "service": service / 1e9, "threshold": 1},
-        "search": {"capacity": {"from": 1, "to": _LARGEST}},
+        "search": {"capacity": _CAPACITIES},
     }
     study = parse(question, Path(), name=None, source="benchmark", stored=TraceUse(Recording(times)))
     with tempfile.TemporaryDirectory() as folder:

@@ -77,3 +77,32 @@ PROBE_SECONDS = 0.02
 PLOT_SECONDS = 0.5
 PLOT_SECONDS_ON_TRACE = 0.15
 """For the report's slices around a pick, and again for its heat map."""
+
+# Traces. The margins and `EVEN_RATES` are tuned on 27 real series and on synthetic bursts, none of which
+# docs/benchmarks.md reports on.
+EXTRA_IF_EVEN = 0.1
+EXTRA_IF_UNEVEN = 0.5
+"""The share of extra packets with which `safe` still meets the limits."""
+SLOWER = 1.5
+"""It also meets them with gaps that are so many times as long."""
+EVEN_RATES = 2.5
+"""The rate of the busiest part of even traffic is at most so many times that of the quietest."""
+DRIFT_F = 5.2
+"""Fisher's F with 7 and 24 degrees of freedom exceeds this once in a thousand."""
+NOTABLE_DRIFT = 1.2
+"""A smaller ratio of rates is not called a drift, however certain it is. A convention, not tuned."""
+SAME_GAPS = 0.02
+"""The gaps in the parts of periodic traffic differ by at most this share. A convention, not tuned."""
+BURST_GAP = 1 / 16
+"""Packets this close, as a share of the typical pause, are a burst. A tenth of Poisson gaps are so short."""
+BURSTY_GAPS = 0.25
+LONG_BURST = 4
+IN_LONG_BURSTS = 0.02
+"""A trace has bursts if more of its gaps are that short, or more of its packets are in bursts that long.
+Both shares lie well above those of Poisson traffic."""
+STRESS_TEST_SECONDS = 0.02
+"""For one design in one stress test."""
+SAFE_RANKING_SECONDS = 3.0
+"""To rank one round of candidates for `safe`, in all scenarios."""
+POISSON_SECONDS = 2.0
+"""For the search that assumes Poisson traffic."""

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from objectives.simulation.estimates import Doubt
 from optimizer.errors import InfeasibleError, InputError, MotetuneError
-from optimizer.export import evidence, trace_cautions
+from optimizer.export import evidence, trace_cautions, trace_words
 from optimizer.export.evidence import misses
 from optimizer.review import overload
 from optimizer.review.agreement import DISAGREES
@@ -33,15 +33,21 @@ def explained(findings: Findings) -> Findings:
 
 def _explained(study: Study, outcome: Outcome) -> Outcome:
     picks, baselines = (
-        [replace(pick, because=pick.because or evidence.because(study, pick)) for pick in each]
+        [replace(pick, because=_because(study, outcome, pick)) for pick in each]
         for each in (outcome.picks, outcome.baselines)
     )
-    remarks = [*_dropped(study, outcome.dropped), *outcome.remarks]
-    warnings = [text for pick in picks for text in _of_pick(study, pick)] + outcome.warnings
+    remarks = [*_dropped(study, outcome.dropped), *trace_words.remarks(study, outcome)]
+    warnings = [text for pick in picks for text in _of_pick(study, pick)] + trace_words.warnings(
+        study, outcome
+    )
     warnings += [f"{name}: {reason}" for name, reason in _outside(picks)] + _overloads(study, outcome)
     return replace(
         outcome, picks=picks, baselines=baselines, remarks=remarks, warnings=list(dict.fromkeys(warnings))
     )
+
+
+def _because(study: Study, outcome: Outcome, pick: Pick) -> str:
+    return trace_words.because(study, outcome, pick) or evidence.because(study, pick)
 
 
 def _dropped(study: Study, dropped: list[Pick]) -> list[str]:

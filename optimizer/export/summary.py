@@ -2,7 +2,7 @@
 
 import math
 
-from optimizer.export import baselines, figures, picks
+from optimizer.export import baselines, figures, picks, trace_words
 from optimizer.export.figures import listed
 from optimizer.review.agreement import DISAGREES
 from optimizer.review.findings import NO, SAFE, UNSURE, YES, Findings, Outcome, Pick, value_of
@@ -42,7 +42,7 @@ def reason(findings: Findings, outcome: Outcome) -> str:
     """Why the lead was picked."""
     study, lead = findings.study, outcome.lead
     if lead.name == SAFE and outcome.margin:
-        margin = f"It is the `safe` pick: it meets the limits even on {outcome.margin.withstands}."
+        margin = f"It is the `safe` pick: it meets the limits even {trace_words.withstands(outcome.margin)}."
         return f"{margin} {_cost_of_margin(study, outcome)}"
     if lead.name == SAFE:
         doubt = "does not hold" if outcome.usual.holds == NO else "may not hold"

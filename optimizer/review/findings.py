@@ -12,6 +12,7 @@ from objectives.simulation.contract import Effort
 from objectives.simulation.estimates import Doubt, Estimate
 from optimizer.errors import InputError
 from optimizer.review.agreement import AGREES, DISAGREES, UNCHECKED, Comparison
+from optimizer.review.traces.results import Margin, NoSafeDesign, StressResult
 from optimizer.search.front import choose
 from optimizer.search.scores import Scores, Tally
 from optimizer.search.scoring import design_of, possible, score
@@ -94,6 +95,7 @@ class Pick:
     holds: str = ""
     because: str = ""
     evidence: Evidence = field(default_factory=Evidence)
+    stress: StressResult | None = None  # where the stress tests on a trace decided `holds`
     room: Headroom = Headroom()
     listings: dict[str, Columns] = field(default_factory=dict)
 
@@ -118,10 +120,10 @@ class Pick:
 
 
 @dataclass(frozen=True)
-class Margin:
-    """What the `safe` pick of a trace withstands, as a phrase."""
+class PoissonPick:
+    """The design that Poisson traffic would pick, with its values on the trace. None if it has no pick."""
 
-    withstands: str
+    on_trace: Pick | None
 
 
 @dataclass
@@ -136,7 +138,10 @@ class Outcome:
     picks: list[Pick]
     baselines: list[Pick] = field(default_factory=list)
     dropped: list[Pick] = field(default_factory=list)
-    margin: Margin | None = None
+    margin: Margin | None = None  # that of the `safe` pick of a trace
+    no_safe: NoSafeDesign | None = None
+    fit_on_trace: Pick | None = None  # the pick of a fit, replayed
+    poisson: PoissonPick | None = None
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # `Findings.warnings` has them all
     views: dict[str, Any] = field(default_factory=dict)

@@ -4,11 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from objectives.simulation import rules
 from objectives.traffic.recording import Recording
 from optimizer.review.traces.parts import Stretch
-
-_CLOSE = 1 / 16  # of the pause between bursts; a tenth of the gaps of Poisson traffic are that short
-_LONG_BURST = 4
 
 
 @dataclass(frozen=True)
@@ -22,12 +20,13 @@ class Bursts:
     @classmethod
     def of(cls, recording: Recording) -> "Bursts | None":
         """None if packets come together no more often than by chance."""
-        close = np.diff(recording.nanoseconds) <= _CLOSE * recording.quiet_gap
+        close = np.diff(recording.nanoseconds) <= rules.BURST_GAP * recording.quiet_gap
         edges = np.flatnonzero(np.diff(close, prepend=False, append=False))
         firsts, lasts = edges[::2], edges[1::2]
         sizes = lasts - firsts + 1
-        in_long_bursts = sizes[sizes >= _LONG_BURST].sum() / len(recording)
-        return cls(recording, firsts, lasts) if close.mean() > 0.25 or in_long_bursts > 0.02 else None
+        in_long_bursts = sizes[sizes >= rules.LONG_BURST].sum() / len(recording)
+        bursty = close.mean() > rules.BURSTY_GAPS or in_long_bursts > rules.IN_LONG_BURSTS
+        return cls(recording, firsts, lasts) if bursty else None
 
     @property
     def count(self) -> int:

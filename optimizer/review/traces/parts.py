@@ -10,33 +10,43 @@ from objectives.traffic.recording import Recording
 
 PARTS = 8
 _FEWEST_PACKETS = 12  # in a part
-_LONGEST_BURST = 1024
+_LONGEST_BURST = 1024  # packets that a cut may move to find a pause
 
 
 @dataclass(frozen=True, eq=False)
 class Stretch(Recording):
-    """Some of a trace. Its `length` includes the pause that followed it, and its `beat` is the trace's.
+    """Some of a trace. Its `length` includes the gap that followed it. `pause` is the trace's quiet gap.
 
     A part that had to guess its own pause would take a single burst for an endless stream.
     """
 
     length: int = 1
-    beat: int = 1
+    pause: int = 1
 
     @property
     def quiet_gap(self) -> int:
-        return self.beat
+        return self.pause
 
     @property
     def lap(self) -> int:
         return self.length
 
-    def at_speed(self, factor: float) -> "Stretch":
+    def slowed(self, factor: float) -> "Stretch":
         if factor == 1:
             return self
-        times = np.rint(self.nanoseconds / factor).astype(np.int64)
-        length, beat = max(round(self.length / factor), int(times[-1]) + 1), max(round(self.beat / factor), 1)
-        return replace(self, nanoseconds=times, length=length, beat=beat)
+        times = np.rint(self.nanoseconds * factor).astype(np.int64)
+        length = max(round(self.length * factor), int(times[-1]) + 1)
+        return replace(self, nanoseconds=times, length=length, pause=round(self.pause * factor))
+
+    def with_extra(self, share: float) -> "Stretch":
+        """With this share of each node's packets arriving twice. Rate and bursts both grow by it."""
+        if not share:
+            return self
+        copies, nodes = 1 + np.diff(np.ceil(share * np.arange(len(self) + 1))).astype(np.int64), None
+        if self.nodes is not None:
+            copies[np.argsort(self.nodes, kind="stable")] = copies.copy()
+            nodes = np.repeat(self.nodes, copies)
+        return replace(self, nanoseconds=np.repeat(self.nanoseconds, copies), nodes=nodes)
 
 
 def stretch(recording: Recording, start: int, stop: int) -> Stretch:

@@ -3,22 +3,21 @@
 from contextlib import suppress
 from dataclasses import replace
 
+from objectives.simulation import rules
 from optimizer.errors import InputError
-from optimizer.export.evidence import misses
-from optimizer.review.findings import Outcome, Pick, outcome_of, pick_for
+from optimizer.review.findings import Outcome, PoissonPick, outcome_of, pick_for
 from optimizer.review.traces.replaying import replayed
 from optimizer.search.methods import explore, method_for
-from optimizer.spec.labels import settings, shown
+from optimizer.spec.labels import settings
 from optimizer.spec.study import Study
 from optimizer.workers.tasks import Runner
 
-_MOST_SECONDS = 2.0  # for the search under Poisson traffic, by the model's guess
 _TRIAL_SECONDS = 1e-3  # what Optuna takes to propose a design
 _SCAN = 300  # designs along a continuous axis
 
 
 def compared(runner: Runner, outcomes: list[Outcome]) -> list[Outcome]:
-    """The outcomes with remarks on both. The comparison with Poisson is left out where it would be slow."""
+    """The outcomes with both replayed. The comparison with Poisson is left out where it would be slow."""
     study, on_trace = runner.study, replayed(runner.study)
     assert study.trace is not None
     if on_trace is None or not any(outcome.picks for outcome in outcomes):
@@ -27,7 +26,7 @@ def compared(runner: Runner, outcomes: list[Outcome]) -> list[Outcome]:
         outcomes = [_with_replay(on_trace, each) if each.picks else each for each in outcomes]
     poisson = replace(on_trace, trace=study.trace.poisson())
     method = method_for(poisson)
-    if _seconds(poisson, method) > _MOST_SECONDS * study.effort:
+    if _seconds(poisson, method) > rules.POISSON_SECONDS * study.effort:
         return outcomes
     found = explore(runner.variant(poisson, "poisson"), method)
     assumed = [outcome_of(poisson, each.case, each.best(poisson)) for each in found]
@@ -49,17 +48,13 @@ def _seconds(study: Study, method: str) -> float:
 def _with_replay(on_trace: Study, outcome: Outcome) -> Outcome:
     with suppress(InputError):
         pick = pick_for(on_trace, outcome.case, outcome.usual.design, outcome.usual.name, _cheap(on_trace))
-        words = f"`{pick.name}` {_result(on_trace, pick)}"
-        warnings = [] if pick.meets_limits else [f'on the trace itself, {words}; use method = "replay"']
-        remarks = [*outcome.remarks, f"Replayed on the trace, {words}."]
-        return replace(outcome, remarks=remarks, warnings=outcome.warnings + warnings)
+        return replace(outcome, fit_on_trace=pick)
     return outcome
 
 
 def _with_poisson(on_trace: Study, poisson: Study, outcome: Outcome, assumed: Outcome) -> Outcome:
     if not assumed.picks:
-        remark = "Assuming Poisson traffic, no design would meet the limits."
-        return replace(outcome, remarks=[*outcome.remarks, remark])
+        return replace(outcome, poisson=PoissonPick(None))
     try:
         (own_replay, own_poisson), (replay, expected) = (
             [
@@ -71,25 +66,12 @@ def _with_poisson(on_trace: Study, poisson: Study, outcome: Outcome, assumed: Ou
     except InputError:
         return outcome
     own_design, design = (settings(on_trace.model, each.lead.design) for each in (outcome, assumed))
-    remark = (
-        f"Assuming Poisson traffic would pick {design}. On the trace that design {_result(on_trace, replay)}."
-    )
     bars = [
         {"design": own_design, "replay": own_replay.metrics, "poisson": own_poisson.metrics},
         {"design": design, "replay": replay.metrics, "poisson": expected.metrics},
     ]
-    return replace(outcome, remarks=[*outcome.remarks, remark], views=outcome.views | {"poisson": bars})
+    return replace(outcome, poisson=PoissonPick(replay), views=outcome.views | {"poisson": bars})
 
 
 def _cheap(study: Study) -> tuple[str, ...]:
     return tuple(x for x in study.metrics if x in study.deciding or not study.model.metric[x].costly)
-
-
-def _result(study: Study, pick: Pick) -> str:
-    """Its loss, and how it fares against the limits."""
-    words = [f"loses {shown(study.model, 'loss', pick.metrics['loss'])}"] if "loss" in pick.metrics else []
-    if not pick.meets_limits:
-        words.append(f"misses {misses(study, pick, said='loss')}")
-    elif study.limits:
-        words.append("meets the limits")
-    return " and ".join(words) or f"gives {settings(study.model, pick.metrics)}"

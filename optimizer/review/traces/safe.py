@@ -1,59 +1,54 @@
-"""The search for the best design that passes every trial.
+"""The search for the best design that passes every stress test.
 
 Such a design is seldom on the front, which has none with room to spare. So candidates come from the whole
 space or, if that is too large, from around the best so far. They are tried in the order of their merit.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from objectives.declaration.kinds import ParameterError
+from objectives.simulation import rules
 from optimizer.review.nearby import nearby, open_ends
 from optimizer.review.traces.parts import sample
 from optimizer.review.traces.replaying import on
-from optimizer.review.traces.trials import Trial, Trials
+from optimizer.review.traces.results import Stress, Widening
+from optimizer.review.traces.stress import StressTests
 from optimizer.search.front import distance_from_ideal, thin
 from optimizer.search.scores import Scores
 from optimizer.search.scoring import design_of, score
 from optimizer.spec.study import Study
 
-_SECONDS = 3.0  # to rank one round's candidates in all cases, by the model's guess
-_CALL_SECONDS = 4e-3
+_CALL_SECONDS = 4e-3  # to set up one run of a simulator
 _FEWEST, _MOST = 32, 4096  # candidates in a round
 _ROUNDS = 3
-_WIDER = (1.5, 2, 4, 8, 16)
-
-
-@dataclass(frozen=True)
-class Widening:
-    """A value beyond the `side` end of a searched range, with which a design passes."""
-
-    parameter: str
-    side: str
-    value: float
+_WIDER = (1.5, 2, 4, 8, 16)  # factors beyond the end of a range
 
 
 class SafeSearch:
-    def __init__(self, study: Study, trials: Trials, front: Scores, usual: np.ndarray) -> None:
+    def __init__(self, study: Study, tests: StressTests, front: Scores, usual: np.ndarray) -> None:
         assert study.trace is not None
-        self.study, self.trials, self.front, self.usual = study, trials, front, usual
+        self.study, self.tests, self.front, self.usual = study, tests, front, usual
         self._replays = study.trace.method == "replay"
         recording = sample(study.trace.recording)
-        self._case = on(trials.case, recording) if self._replays else trials.case
-        # The trials see to the limits. A fit's own values must meet them too, since they are the ones shown.
+        self._case = on(tests.case, recording) if self._replays else tests.case
+        # The tests see to the limits. A fit's own values must meet them too, since they are the ones shown.
         self._ranker = replace(study, limits=()) if self._replays else study
-        step = trials.study.budget.step or 1e-6  # a plug-in's `replay` is plain Python
+        step = tests.study.budget.step or 1e-6  # a plug-in's `replay` is plain Python
         shared = study.model.simulator.vectorised if study.model.simulator else ()
         together = math.prod(axis.size or 1 for axis in study.space.axes if axis.parameter in shared)
-        each = step * max(len(recording), trials.effort.length) + _CALL_SECONDS / min(together, 16)
-        each *= len(trials.case.scenarios)
-        self._most = int(np.clip(_SECONDS * study.effort / len(study.cases) ** 0.5 / each, _FEWEST, _MOST))
+        each = step * max(len(recording), tests.effort.length) + _CALL_SECONDS / min(together, 16)
+        each *= len(tests.case.scenarios)
+        seconds = rules.SAFE_RANKING_SECONDS * study.effort / len(study.cases) ** 0.5
+        self._most = int(np.clip(seconds / each, _FEWEST, _MOST))
         self._merits: dict[bytes, tuple[float, ...] | None] = {}
 
-    def best(self, wanted: list[Trial]) -> tuple[np.ndarray, bool]:
+    def best(self, stresses: list[Stress]) -> tuple[np.ndarray, bool]:
         """The best point that passes, and True; or else the nearest to passing, and False."""
+        if self.tests.first_to_pass(self.usual[None], stresses) is not None:
+            return self.usual, True
         centre, passes = self.usual, False
         known = self.front.points[thin(len(self.front), self._most // 4)]
         for _ in range(_ROUNDS):
@@ -61,14 +56,14 @@ class SafeSearch:
             points = self._ranked(np.concatenate([known, around, centre[None]]))
             if not len(points):
                 break
-            found = self.trials.first_to_pass(points, wanted)
+            found = self.tests.first_to_pass(points, stresses)
             before, passes = centre, found is not None
-            centre = self.trials.nearest(points, wanted) if found is None else found
+            centre = self.tests.nearest(points, stresses) if found is None else found
             if len(around) == self.study.space.size or np.array_equal(centre, before):
                 break
         return centre, passes
 
-    def widening(self, nearest: np.ndarray, wanted: list[Trial]) -> Widening | None:
+    def widening(self, nearest: np.ndarray, stresses: list[Stress]) -> Widening | None:
         """The least step out of one range that makes the nearest design pass."""
         design = design_of(self.study, nearest)
         for factor in _WIDER:
@@ -81,7 +76,7 @@ class SafeSearch:
                         wider = design | {name: axis.declared.parse(value)}
                     except ParameterError:
                         continue
-                    if not any(self.trials.failures(wider, wanted)):
+                    if not self.tests.failure(wider, stresses):
                         return Widening(name, side, value)
         return None
 
@@ -90,7 +85,7 @@ class SafeSearch:
         points = np.unique(points, axis=0)
         new = points[[point.tobytes() not in self._merits for point in points]]
         if len(new):
-            scores, _ = score(self._ranker, self._case, new, self._ranker.deciding, effort=self.trials.effort)
+            scores, _ = score(self._ranker, self._case, new, self._ranker.deciding, effort=self.tests.effort)
             costs = scores.costs(self.study)
             merits = np.column_stack(
                 [distance_from_ideal(self.front.costs(self.study), costs), costs]

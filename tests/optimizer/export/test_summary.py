@@ -14,7 +14,8 @@ from objectives import Estimate
 from objectives.declaration import registry
 from optimizer.export import baselines, figures, method, outline, picks, report, summary, tables
 from optimizer.review.agreement import Comparison
-from optimizer.review.findings import Evidence, Findings, Headroom, Margin, Outcome, Pick
+from optimizer.review.findings import Evidence, Findings, Headroom, Outcome, Pick
+from optimizer.review.traces.results import Margin
 from optimizer.search.scores import Scores, Tally
 from optimizer.spec.load import load
 from optimizer.units import to_si
@@ -96,12 +97,12 @@ def test_a_verdict_on_two_simulations_is_only_in_the_csv():
 
 
 def test_safe_leads_from_off_the_front_and_shows_its_cost():
-    margin = Margin("each of 8 parts")
+    margin = Margin(extra=0.1, slower=1.5)
     findings = found(
         pick("balanced", 3), replace(pick("safe", 2, 16), point=np.array([1.0, 2])), margin=margin
     )
     for said in (text(findings), page(findings)):
-        assert "Choose threshold 2, capacity 16." in said and "on each of 8 parts" in said
+        assert "Choose threshold 2, capacity 16." in said and "with 10% more packets" in said
         assert " means power 1.5 mW instead of 1 mW." in said
 
 

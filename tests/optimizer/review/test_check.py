@@ -21,12 +21,12 @@ def test_check_passes_like_traffic_and_fails_larger_bursts():
     passed = motetune("check", "out", "--trace", bursts("same.csv", 6))
     assert passed.returncode == 0 and "`safe` meets the limits" in passed.stdout
     failed = motetune("check", "out", "--trace", bursts("more.csv", 8), "--json")
-    assert failed.returncode == 3 and "`safe` misses loss <= 1% (it is 25%)" in failed.stderr
+    assert failed.returncode == 3 and "`safe` misses loss <= 1% (it is 12.5%)" in failed.stderr
     found = json.loads(failed.stdout)
     assert not found["holds"] and found["packets"] == 1600
     assert [(pick["chosen"], pick["metrics"]["loss"]) for pick in found["picks"]] == [
         (False, 0.25),
-        (True, 0.25),
+        (True, 0.125),
     ]
 
 

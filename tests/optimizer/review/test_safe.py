@@ -8,8 +8,8 @@ import pytest
 import optimizer
 from objectives.traffic.recording import Recording
 from optimizer.review.traces import safe
-from optimizer.review.traces.drift import drift
-from optimizer.review.traces.parts import parts_of, sample
+from optimizer.review.traces.drift import Evenness, drift, evenness
+from optimizer.review.traces.parts import parts_of, sample, stretch
 from tests.optimizer.review.test_traffic import STUDY
 from tests.support.runs import changed, motetune, results, saved
 
@@ -35,7 +35,8 @@ def recording(times):
     return Recording(np.rint(1e9 * (times - times[0])).astype(np.int64))
 
 
-def test_safe_takes_faster_traffic_and_leads():
+def test_safe_takes_more_packets_and_leads():
+    """Every tenth packet comes twice, so a burst has up to two more, and its last finds 8 others."""
     record(SPACED)
     ran = motetune("run", saved(changed(STUDY, require="loss <= 0")), "--out", "out")
     rows = [line.split(",")[:2] for line in motetune("export", "out").stdout.splitlines()[1:]]
@@ -76,10 +77,27 @@ def test_where_nothing_is_safe_the_range_to_widen_is_named():
 
 
 def test_where_no_range_gives_the_full_margin_safe_has_less_and_is_unsure():
-    record(np.arange(2000))
+    record(np.random.default_rng(0).uniform(0.9, 1.1, 2000).cumsum() + np.arange(2000) // 700 * 2)
     result = optimizer.run(changed(STUDY, require="throughput >= 0.8"))
     assert any("`safe` has a smaller margin" in warning for warning in result.warnings)
-    assert picks_of(result)["safe"]["holds"] == "unsure"
+    pick = picks_of(result)["safe"]
+    assert pick["holds"] == "unsure" and "1.5 times as slow it misses throughput" in pick["because"]
+
+
+def test_uneven_traffic_gets_half_as_much_room_again_and_no_promise():
+    """Bursts of 8 packets at one instant, with a silence that leaves one part a fifth of the others' rate."""
+    starts = np.arange(800) + 400 * (np.arange(800) > 350)
+    record(np.repeat(starts, 8))
+    picks = picks_of(optimizer.run(changed(STUDY, require="loss <= 0")))
+    assert (picks["best capacity"]["capacity"], picks["safe"]["capacity"]) == (8, 12)
+    assert picks["safe"]["holds"] == "unsure"
+    assert "uneven" in picks["safe"]["because"] and "Record until" in picks["safe"]["because"]
+
+
+def test_a_timer_needs_no_margin_to_hold_and_safe_has_a_place_to_spare():
+    record(np.arange(2000))
+    picks = optimizer.run(STUDY).recommendations
+    assert picks[["capacity", "holds"]].values.tolist() == [[1, "yes"], [2, "yes"]]
 
 
 def test_a_pick_at_the_edge_of_random_traffic_is_not_promised():
@@ -119,6 +137,19 @@ def test_parts_add_up_to_the_trace_and_cut_no_burst(seed):
     parts = parts_of(whole)
     assert (sum(map(len, parts)), sum(part.lap for part in parts)) == (len(whole), whole.lap)
     assert len(parts) == 8 and all(part.lap - part.nanoseconds[-1] > 2e6 for part in parts)
+
+
+def test_each_node_gets_its_share_of_extra_packets():
+    in_turn = Recording(np.arange(1000), np.arange(1000) % 10, tuple("abcdefghij"))
+    more = stretch(in_turn, 0, 1000).with_extra(0.5)
+    assert np.bincount(more.nodes).tolist() == [150] * 10
+    assert np.array_equal(more.nanoseconds % 10, more.nodes) and more.lap == in_turn.lap
+
+
+def test_evenness():
+    timer, bursts = np.arange(2000.0), steady_bursts(0, 8000)
+    kinds = [evenness(recording(x)) for x in (timer, bursts, timer**1.2, timer[:50])]
+    assert kinds == [Evenness.PERIODIC, Evenness.EVEN, Evenness.UNEVEN, Evenness.UNKNOWN]
 
 
 def test_a_sample_has_the_traces_rate():

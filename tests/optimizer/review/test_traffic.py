@@ -27,16 +27,16 @@ def test_the_pick_holds_on_the_trace_where_poissons_does_not():
     ran = motetune("run", saved(STUDY), "--out", "out")
     assert "\nbest capacity,10," in motetune("export", "out").stdout
     assert "Assuming Poisson traffic would pick capacity 2. On the trace that design loses 80%" in ran.stdout
-    assert "holds on the second" in ran.stdout
+    assert "all repeat the same traffic" in ran.stdout
     assert "warning" not in ran.stderr
 
 
 def test_a_second_half_that_differs_is_reported():
     write(*[4] * 300, *[8] * 150)
     result = optimizer.run(STUDY)
-    drifts, second_half = result.warnings
+    (drifts,) = result.warnings
     assert "drifts: its rate is 4/s in one part and 8/s in another" in drifts
-    assert "(capacity 4) does not hold on the second half: it misses loss <= 1% (it is 50%)" in second_half
+    assert result.recommendations["capacity"].tolist() == [8, 12]
     assert set(result.recommendations["holds"]) == {"unsure"}
 
 
@@ -63,7 +63,7 @@ def test_a_fit_uses_the_exact_model_and_is_checked_by_replay():
     exact = evaluate("wakeup", arrival_rate=1999 / 199.000009, service=0.004, threshold=1, capacity=2)
     assert result.front["loss"].tolist() == pytest.approx([exact["loss"]])
     assert any("on the trace itself, `best capacity` loses 80%" in warning for warning in result.warnings)
-    assert result.recommendations[["capacity", "holds"]].values.tolist() == [[2, "no"], [10, "yes"]]
+    assert result.recommendations[["capacity", "holds"]].values.tolist() == [[2, "no"], [11, "yes"]]
 
 
 @pytest.mark.parametrize("method", ["replay", "fit"])
