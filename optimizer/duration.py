@@ -17,7 +17,7 @@ LONG = 1800.0
 """Seconds of work that call for a warning. It is less than an hour because the guess may be low."""
 _FINALISTS = 24  # designs that get a full simulation in each scenario
 _RUNS_PER_PICK = 12  # full simulations, for the fresh values and the headroom
-_RUNS_PER_EXACT_PICK = 3  # for the metrics that no analysis gives
+_RUNS_PER_EXACT_PICK = 5  # to check the analysis, and for the metrics that it does not give
 _DESIGNS_PER_PICK = 30  # judged for the headroom
 _PICK_SECONDS = 0.02  # for the simulation that checks an analysis, and for writing the pick
 _PACKET_SECONDS = 4e-8  # for drawing a packet and counting it

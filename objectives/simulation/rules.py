@@ -45,6 +45,8 @@ SECOND_ROUND = 1 / 8
 SHORTEST_CHECK = 1 / 16
 LONGEST_FULL_RUN = 16
 """A full run grows so many times to show a small limit, or a rare service time."""
+LENGTHENING = 4
+"""A pick's run grows so many times while a limit is open, up to `LONGEST_CHECK` full runs."""
 LONGEST_CHECK = 32
 CHECK_PACKETS = 2**23
 MOST_CHECK_PACKETS = 2**25

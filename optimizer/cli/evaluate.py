@@ -96,7 +96,7 @@ def _print_metrics(model: "Model", values: "Values", as_json: bool, seed: int, b
     from objectives.simulation.contract import Effort
     from objectives.simulation.judging import can_draw, measure
     from optimizer.export.figures import shelf_life
-    from optimizer.review.evidence import compared as beside_simulator
+    from optimizer.review.results import compared as beside_simulator
 
     names = model.metrics_with([name for name, value in values.items() if value is not None])
     metrics, errors = measure(model, values, names, seed)
