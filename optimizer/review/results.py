@@ -1,4 +1,4 @@
-"""What the analysis and the simulator give for one design in one scenario, and what follows for its limits."""
+"""What the analysis and the simulator give for one design in one scenario, and what its limits go by."""
 
 import math
 import warnings
