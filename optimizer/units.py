@@ -27,6 +27,7 @@ day = 24 * hour = d
 week = 7 * day
 year = 365.25 * day = y = yr
 month = year / 12
+time_unit = 1024e-6 * second = TU
 hertz = 1 / second = Hz = pps
 watt = joule / second = W
 watt_hour = watt * hour = Wh

@@ -51,7 +51,7 @@ def test_links(page):
     assert page.name == "README.md" or f"({page.relative_to(ROOT)})" in PAGES[0].read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", ["wakeup", "deadline", "overflow", "tsch", "network"])
+@pytest.mark.parametrize("name", [page.stem for page in PAGES if page.parent.name == "models"])
 def test_a_models_page_ends_in_its_declaration(name):
     """To renew a page, replace its tables by the expected text."""
     expected = ""

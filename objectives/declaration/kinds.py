@@ -127,6 +127,19 @@ class Number(Kind):
 
 
 @dataclass(frozen=True)
+class Period(Number):
+    """The time between regular events, which may also be written as their frequency: "256 Hz"."""
+
+    def parse(self, raw: Any, read: ReadUnit = None) -> Any:
+        if read is not None and isinstance(raw, str) and raw.strip().lower().endswith("hz"):
+            hertz = Number("1/s", above=True).parse(raw, read)
+            if not self.admits(1 / hertz):
+                raise ParameterError(f"must be {self.describe()}, not {brief(raw)}")
+            return 1 / hertz
+        return super().parse(raw, read)
+
+
+@dataclass(frozen=True)
 class Flag(Kind):
     """True or false."""
 
@@ -235,4 +248,4 @@ def within(label: str, kind: Kind, raw: Any, read: ReadUnit = None) -> Any:
 
 PROBABILITY = Number(high=1)
 DURATION = Number("s", low=1e-12, high=1e12)
-BATTERY = Number("J", above=True)
+PERIOD = Period("s", low=DURATION.low, high=DURATION.high)

@@ -5,11 +5,11 @@ import pkgutil
 from functools import cache
 from typing import Any
 
-import objectives
 from objectives.declaration.kinds import ParameterError, fold, suggest
 from objectives.declaration.model import Model
 
-_NOT_MODELS = ("declaration", "maths", "simulation", "traffic")
+_PACKAGES = ("objectives", "objectives.radios")
+_NOT_MODELS = ("declaration", "maths", "radios", "simulation", "traffic")
 
 
 def names() -> list[str]:
@@ -20,7 +20,7 @@ def names() -> list[str]:
 @cache
 def find(name: str) -> Model:
     if fold(name) in _built_in():
-        return importlib.import_module(f"objectives.{fold(name)}").MODEL
+        return importlib.import_module(_built_in()[fold(name)]).MODEL
     if name not in _registered():
         raise ParameterError(f"unknown model `{name[:60]}`; {suggest(name, names())}")
     entry = _registered()[name]
@@ -34,9 +34,14 @@ def find(name: str) -> Model:
 
 
 @cache
-def _built_in() -> list[str]:
-    folders = [module.name for module in pkgutil.iter_modules(objectives.__path__) if module.ispkg]
-    return [name for name in folders if name not in _NOT_MODELS]
+def _built_in() -> dict[str, str]:
+    """Each model's module, by its name."""
+    return {
+        module.name: f"{package}.{module.name}"
+        for package in _PACKAGES
+        for module in pkgutil.iter_modules(importlib.import_module(package).__path__)
+        if module.ispkg and module.name not in _NOT_MODELS
+    }
 
 
 @cache

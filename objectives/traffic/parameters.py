@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from objectives.declaration.kinds import DURATION, Kind, Number, ParameterError, Probabilities, ReadUnit
+from objectives.declaration.common import TIME
+from objectives.declaration.kinds import PERIOD, Kind, Number, ParameterError, Period, Probabilities, ReadUnit
 from objectives.declaration.model import Parameter, Values
 
 NAMES = ("arrival_rate", "period", "jitter", "burst", "burst_spacing", "batch")
-_TIME = Number("s", high=DURATION.high)
 _LARGEST_BURST = 1024
 
 
@@ -43,10 +43,15 @@ def declare(each: Callable[[Number], Kind] | None = None, rate: float | None = N
         Parameter(
             "arrival_rate", kind(PoissonRate()), "packets at random (Poisson) times, such as alarms", rate
         ),
-        Parameter("period", each(_TIME) if each else DURATION, "time between regular events", None),
-        Parameter("jitter", kind(_TIME), "a regular event comes up to this long after its tick", 0),
+        Parameter(
+            "period",
+            each(Period("s", high=PERIOD.high)) if each else PERIOD,
+            "time between regular events",
+            None,
+        ),
+        Parameter("jitter", kind(TIME), "a regular event comes up to this long after its tick", 0),
         Parameter("burst", kind(burst), "packets in each event, regular or random; unset: 1", None),
-        Parameter("burst_spacing", kind(_TIME), "time between the packets of an event", 0),
+        Parameter("burst_spacing", kind(TIME), "time between the packets of an event", 0),
         Parameter("batch", Probabilities(_LARGEST_BURST), "chances of 1, 2, ... packets in an event", [1]),
     )
 

@@ -27,6 +27,12 @@ class Packets:
         """Each packet's burst, numbered from 0 in the order in which they start. None without bursts."""
         return np.append(0, np.cumsum(self.times[1:] != self.times[:-1])) if self.tied else self.numbers
 
+    @cached_property
+    def event_starts(self) -> np.ndarray:
+        """The first packet of each burst."""
+        assert self.events is not None
+        return np.flatnonzero(np.diff(np.maximum.accumulate(self.events), prepend=-1))
+
     def in_order(self) -> "Packets":
         if np.all(self.times[1:] >= self.times[:-1]):
             return self

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from objectives.declaration import common
 from objectives.declaration.kinds import PROBABILITY, Flag, OneOrEach
 from objectives.declaration.model import Curve, Metric, Model, Parameter, Traffic, Values, late
 from objectives.simulation.contract import Simulator
@@ -103,8 +104,8 @@ MODEL = Model(
         Metric("throughput", "1/s", "packets sent with success", higher_is_better=True, guards_loss=True),
         Metric("duty_cycle", "", "share of slots in which the radio sends or listens", share=True),
         Metric("power", "W", "mean power"),
-        Metric("lifetime", "s", "battery over power", higher_is_better=True),
-        Metric("current", "A", "mean current: power over voltage", since=2),
+        common.LIFETIME,
+        common.CURRENT,
     ),
     curves=(
         Curve(

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from objectives.declaration.common import leak
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import Columns, Values
 from objectives.tsch import chain, schedule
@@ -46,7 +47,7 @@ def node_metrics(values: Values, totals: np.ndarray, slotframe: Any) -> Columns:
             "duty_cycle": (attempts + listens) / slotframe,
             "power": power,
             "current": charge / period,
-            "lifetime": values["battery"] / power,
+            "lifetime": values["battery"] / (power + leak(values)),
         }
 
 

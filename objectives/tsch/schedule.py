@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from objectives.declaration import common
 from objectives.declaration.kinds import (
-    BATTERY,
     DURATION,
     Kind,
     ListOf,
@@ -37,8 +37,9 @@ RADIO = (
     Parameter("rx_charge", Number("C"), "charge of a slot that receives and acks", 32.6e-6),
     Parameter("idle_charge", Number("C"), "charge of a slot that listens in vain", 6.4e-6),
     Parameter("sleep_charge", Number("C"), "charge of any other slot", 0),
-    Parameter("voltage", Number("V", above=True, high=1000), "supply voltage; assumed", 3),
-    Parameter("battery", BATTERY, "energy stored; assumed: 2500 mAh at 3 V", 27_000),
+    common.VOLTAGE,
+    common.BATTERY,
+    common.SELF_DISCHARGE,
 )
 
 

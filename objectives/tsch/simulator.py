@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from objectives.declaration.common import energy_quotients
 from objectives.declaration.model import Values
 from objectives.simulation.contract import Effort, Run
 from objectives.simulation.estimates import Estimates, ratios
@@ -68,13 +69,7 @@ def radio_quotients(
     time, asleep = span * values["slot_duration"], np.maximum(span - sends - listens, 0)
     slots = {"tx": sends, "rx": hears, "idle": listens - hears, "sleep": asleep}
     charge = sum(count * values[f"{kind}_charge"] for kind, count in slots.items())
-    energy = charge * values["voltage"]
-    return {
-        "duty_cycle": (span - asleep, span),
-        "power": (energy, time),
-        "current": (charge, time),
-        "lifetime": (values["battery"] * time, energy),
-    }
+    return {"duty_cycle": (span - asleep, span), **energy_quotients(values, charge * values["voltage"], time)}
 
 
 def _rx_chances(values: Values) -> np.ndarray:

@@ -4,7 +4,9 @@ At its core is the M^X/G/1/K queue with N-policy of Kempa and Kurzyk, "Non-stati
 batch-arrival queue with finite buffer capacity and threshold-type control mechanism".
 """
 
-from objectives.declaration.kinds import BATTERY, DURATION, Number
+from objectives.declaration import common
+from objectives.declaration.common import TIME
+from objectives.declaration.kinds import DURATION, PERIOD, Number
 from objectives.declaration.model import Curve, Metric, Model, Parameter, Traffic, late
 from objectives.declaration.service import ServiceTime
 from objectives.simulation.contract import Simulator
@@ -12,7 +14,6 @@ from objectives.traffic import parameters as traffic
 from objectives.wakeup import policy
 
 _PACKETS = Number(low=1, high=65_536, integer=True)
-_TIME = Number("s", high=DURATION.high)
 _SHARE = Number(high=1, above=True)
 _SETTINGS = ("expiry", "duty_limit", "max_retries", "max_wait", "linger", "deadline")
 _ENERGY = ("sleep_power", "active_power", "idle_power", "wake_energy", "battery")
@@ -42,17 +43,17 @@ MODEL = Model(
             "threshold", _PACKETS, "packets that wake the radio; optional with a timer", None, "setting"
         ),
         Parameter("capacity", _PACKETS, "packets held, the one being sent included", role="queue"),
-        Parameter("setup_time", _TIME, "time awake before the first packet is sent", 0),
+        Parameter("setup_time", TIME, "time awake before the first packet is sent", 0),
         Parameter("sleep_power", Number("W"), "power asleep; default: a Z1 board, 23 uA at 3 V", 69e-6),
         Parameter("active_power", Number("W"), "power awake; default: a CC2420, 17.4 mA at 3 V", 52.2e-3),
         Parameter("wake_energy", Number("J"), "energy of a wake-up besides its set-up; assumed", 50e-6),
-        Parameter("battery", BATTERY, "energy stored; assumed: 2500 mAh at 3 V", 27_000),
+        common.BATTERY,
         Parameter("horizon", DURATION, "time from an empty start, for the transient metrics", None),
-        Parameter("max_wait", _TIME, "it also wakes when a packet has waited this long", None, "setting"),
-        Parameter("wake_period", DURATION, "it also wakes this often, even with no packet", None, "setting"),
-        Parameter("linger", _TIME, "time that it stays awake with an empty buffer", None, "setting"),
+        Parameter("max_wait", TIME, "it also wakes when a packet has waited this long", None, "setting"),
+        Parameter("wake_period", PERIOD, "it also wakes this often, even with no packet", None, "setting"),
+        Parameter("linger", TIME, "time that it stays awake with an empty buffer", None, "setting"),
         Parameter("idle_power", Number("W"), "power while it lingers; unset: `active_power`", None),
-        Parameter("expiry", _TIME, "a packet that has waited this long is discarded", None, "setting"),
+        Parameter("expiry", TIME, "a packet that has waited this long is discarded", None, "setting"),
         Parameter("duty_limit", _SHARE, "largest share of the time that it may send", None, "setting"),
         Parameter("link_success", _SHARE, "chance that one attempt delivers the packet", 1),
         Parameter(
@@ -62,9 +63,10 @@ MODEL = Model(
             None,
             "setting",
         ),
-        Parameter("packet_energy", Number("J"), "energy for each packet offered, such as its reading", 0),
-        Parameter("deadline", DURATION, "the delay up to which a packet is on time", None),
-        Parameter("voltage", Number("V", high=1e6, above=True), "supply, for currents and charges", 3),
+        common.PACKET_ENERGY,
+        common.DEADLINE,
+        common.VOLTAGE,
+        common.SELF_DISCHARGE,
     ),
     metrics=(
         Metric("power_saving_ratio", "", "mean time awake over mean time asleep"),
@@ -73,7 +75,7 @@ MODEL = Model(
         Metric("throughput", "1/s", "packets delivered", higher_is_better=True, guards_loss=True),
         Metric("wakeup_rate", "1/s", "wake-ups"),
         Metric("power", "W", "mean power: asleep, waking, sending, lingering and readings"),
-        Metric("lifetime", "s", "battery over power", higher_is_better=True),
+        common.LIFETIME,
         Metric(
             "departures",
             "",
@@ -90,28 +92,10 @@ MODEL = Model(
             needs="horizon",
             guards_loss=True,
         ),
-        Metric("current", "A", "mean current: power over voltage", since=2),
-        Metric("delay_p99", "s", "delay that 99% of delivered packets do not exceed", costly=True, since=2),
-        Metric(
-            "on_time",
-            "",
-            "share of offered packets delivered within the deadline",
-            share=True,
-            higher_is_better=True,
-            needs="deadline",
-            guards_loss=True,
-            costly=True,
-            since=2,
-        ),
-        Metric(
-            "burst_loss",
-            "",
-            "share of events that lose any packet",
-            share=True,
-            guards_loss=True,
-            costly=True,
-            since=2,
-        ),
+        common.CURRENT,
+        common.DELAY_P99,
+        common.ON_TIME,
+        common.BURST_LOSS,
     ),
     curves=(
         Curve("queue_length", "share of time at each level", late("objectives.wakeup.levels", "levels")),

@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from objectives.declaration.common import leak
 from objectives.declaration.model import Columns, Values
 from objectives.maths import markov
 from objectives.wakeup import arrivals, policy
@@ -30,7 +31,7 @@ def solve(values: Values, wanted: Collection[str]) -> Columns:
             "throughput": lambda: values["arrival_rate"] * (cycle.served / (cycle.served + cycle.lost)),
             "wakeup_rate": lambda: wakeup_rate,
             "power": lambda: power,
-            "lifetime": lambda: values["battery"] / power,
+            "lifetime": lambda: values["battery"] / (power + leak(values)),
             "current": lambda: power / values["voltage"],
             "burst_loss": lambda: cycle.loss,  # asked for only where every event is one packet
         }

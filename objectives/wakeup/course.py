@@ -10,7 +10,6 @@ import numpy as np
 
 TOTALS = ASLEEP, SETTING_UP, SENDING, LINGERING, WAKEUPS, OFFERED, DELIVERED, WAITED, NO_ROOM = range(9)
 """What is added up for each window. The first four are also the radio's states."""
-LOST = -1.0
 """The delay of a packet that was not delivered."""
 
 

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from objectives.maths.compiled import kernel
+from objectives.simulation.packets import LOST
 from objectives.wakeup.course import (
     ASLEEP,
     DELIVERED,
     LINGERING,
-    LOST,
     NO_ROOM,
     OFFERED,
     SENDING,

@@ -16,8 +16,9 @@ from typing import Any
 import numpy as np
 
 from objectives.maths.compiled import kernel
+from objectives.simulation.packets import LOST
 from objectives.wakeup import course as columns
-from objectives.wakeup.course import LOST, Course, Settings
+from objectives.wakeup.course import Course, Settings
 
 LANES = 64
 _VECTOR = 8  # lanes are run in multiples of this

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from objectives.declaration.common import energy_quotients
 from objectives.declaration.model import Values
+from objectives.simulation import packets
 from objectives.simulation.contract import Effort, Run
 from objectives.simulation.estimates import Estimate, Estimates, ratios
 from objectives.simulation.runs import bounded, run_of
 from objectives.simulation.timeline import Timeline
-from objectives.wakeup import lanes, outcomes, policy, startup
+from objectives.wakeup import lanes, policy, startup
 from objectives.wakeup.course import DELIVERED, NO_ROOM, OFFERED, TOTALS, WAITED, WAKEUPS, Settings
 from objectives.wakeup.sharing import Sharing
 from objectives.wakeup.track import Track
@@ -66,23 +68,22 @@ def _simulate(
 ) -> tuple[np.ndarray, dict[str, Estimates]]:
     """Totals by design, window and column, and the metrics that need each packet's delay."""
     line, course = track.line, track.course
-    settings, packets = _settings(values, line), len(course.times)
+    settings, count = _settings(values, line), len(course.times)
     designs = len(settings.capacity)
     general = np.broadcast_to(policy.needs_events(values), designs)
     deadlines = np.zeros(designs) if values["deadline"] is None else line.ticks(values["deadline"])
     sharing = Sharing([*settings[:-1], deadlines], settings.capacity)
     totals = np.empty((designs, len(course.earliest), len(TOTALS)))
     found: dict[int, dict[str, Estimate]] = {}
-    width = int(np.clip(_MOST_DELAYS // max(packets, 1), 1, lanes.LANES)) if by_packet else lanes.LANES
-    delays = np.empty((min(width, designs) if by_packet else 0, packets))
+    width = int(np.clip(_MOST_DELAYS // max(count, 1), 1, lanes.LANES)) if by_packet else lanes.LANES
+    delays = np.empty((min(width, designs) if by_packet else 0, count))
     for simulate, chosen, at_once in ((track.by_lanes, ~general, width), (track.by_events, general, 1)):
         for rows in sharing.blocks(chosen, at_once):
             totals[rows] = simulate(settings.rows(rows), delays[: len(rows)])
             sharing.note(rows, totals[rows, :, NO_ROOM].sum(axis=1) == 0)
             for row, own in zip(rows.tolist(), delays):
-                found[row] = outcomes.estimates(
-                    track, own, totals[row, :, OFFERED], by_packet, deadlines[row]
-                )
+                bounds = np.append(0, np.cumsum(totals[row, :, OFFERED])).astype(np.int64)
+                found[row] = packets.by_packet(line, line.packets[0], own, bounds, by_packet, deadlines[row])
     twins = sharing.twins.tolist()
     return totals[twins], {name: Estimates.of([found[row][name] for row in twins]) for name in by_packet}
 
@@ -108,8 +109,6 @@ def _ratios(values: Values, line: Timeline, totals: np.ndarray) -> dict[str, tup
         "delay": (waited, delivered),
         "throughput": (delivered, time),
         "wakeup_rate": (used.wakeups, time),
-        "power": (energy, time),
-        "lifetime": (values["battery"] * time, energy),
-        "current": (energy, values["voltage"] * time),
+        **energy_quotients(values, energy, time),
         "burst_loss": loss,  # where every event is one packet
     }

@@ -84,13 +84,6 @@ class Track:
         return events.Link(attempts, self._services(2))
 
     @cached_property
-    def event_starts(self) -> np.ndarray:
-        """The first packet of each event. Events are numbered in the order in which they start."""
-        events = self.line.packets[0].events
-        assert events is not None
-        return np.flatnonzero(np.diff(np.maximum.accumulate(events), prepend=-1))
-
-    @cached_property
     def _whole(self) -> bool:
         return np.array_equal(self.course.times, np.floor(self.course.times))
 

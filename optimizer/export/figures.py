@@ -96,7 +96,7 @@ def shelf_life(model: Model, designs: Iterable[Mapping[str, float]]) -> str | No
         return None
     if not any(metrics.get("lifetime", 0) > _SHELF_LIFE for metrics in designs):
         return None
-    return "A lifetime past ten years is bounded by the battery's shelf life, which the model leaves out."
+    return "A lifetime past ten years is bounded by the battery's shelf life, so set `self_discharge`."
 
 
 def _decade(value: float) -> int:

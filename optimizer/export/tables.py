@@ -3,9 +3,9 @@
 import csv
 import io
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,20 @@ from optimizer.store import files
 
 Table = tuple[list[str], Iterable[Sequence[Any]]]
 _BLOCK = 20_000
+
+
+class _Column(NamedTuple):
+    """A metric, or its standard `error`, and the format that first had it."""
+
+    since: int
+    error: bool
+    name: str
+
+    def header(self, study: Study) -> str:
+        return self.name + "_se" * self.error + header(study.model, self.name).removeprefix(self.name)
+
+    def of(self, pick: Pick) -> float:
+        return pick.errors.get(self.name, 0.0) if self.error else pick.metrics.get(self.name, math.nan)
 
 
 def save(folder: Path, findings: Findings) -> list[str]:
@@ -49,51 +63,53 @@ def of_columns(columns: Columns) -> Table:
 
 
 def front(findings: Findings) -> Table:
-    """The scenario, the design, the metrics from oldest to newest, and the errors of the simulated ones."""
+    """The scenario, the design, the metrics, and the errors of the simulated ones."""
     study, codec = findings.study, Codec(findings.study)
-    metrics = _oldest_first(study, study.metrics)
-    simulated = [name for name in metrics if any(_was_simulated(o.front, name) for o in findings.met)]
+    simulated = [name for name in study.metrics if any(_was_simulated(o.front, name) for o in findings.met)]
+    columns = _oldest_first(study, study.metrics, simulated)
 
     def rows() -> Iterator[Sequence[Any]]:
         for outcome in findings.met:
             label = _label(outcome)
             for start in range(0, len(outcome.front), _BLOCK):
                 block = outcome.front[start : start + _BLOCK]
-                values = [block.column(study, name).tolist() for name in metrics]
-                errors = [errors_in(block, name).tolist() for name in simulated]
-                for row in zip(*codec.columns(block.points).values(), *values, *errors):
+                values = [
+                    errors_in(block, x.name) if x.error else block.column(study, x.name) for x in columns
+                ]
+                for row in zip(*codec.columns(block.points).values(), *(each.tolist() for each in values)):
                     yield *label, *row
 
-    names = _headers(study, [*study.cases[0].label, *study.space.place, *metrics])
-    return [*names, *(_error_header(study, name) for name in simulated)], rows()
+    names = _headers(study, [*study.cases[0].label, *study.space.place])
+    return [*names, *(column.header(study) for column in columns)], rows()
 
 
 def recommendations(findings: Findings) -> Table:
-    """The first release's columns end at `evidence`. Programs count on their places, so new ones follow."""
+    """Programs count on the places of the columns, so those of each format follow those of the one before."""
     study, picks = findings.study, _picks(findings)
-    metrics = _oldest_first(study, study.every_metric)
-    first = [name for name in metrics if study.model.metric[name].since == 1]
-    later = metrics[len(first) :]
-    simulated = [name for name in metrics if any(name in pick.errors for _, pick in picks)]
+    simulated = [name for name in study.every_metric if any(name in pick.errors for _, pick in picks)]
+    columns = _oldest_first(study, study.every_metric, simulated)
+    first, second = ([x for x in columns if x.since == since and not x.error] for since in (1, 2))
+    rest = columns[len(first) + len(second) :]
     names = [
         *_headers(study, study.cases[0].label),
         "pick",
-        *_headers(study, [*study.space.place, *first]),
+        *_headers(study, study.space.place),
+        *(column.header(study) for column in first),
         *("headroom", "verdict", "evidence"),
-        *_headers(study, later),
+        *(column.header(study) for column in second),
         *("holds", "because", "headroom_slower", "headroom_burst"),
-        *(_error_header(study, name) for name in simulated),
+        *(column.header(study) for column in rest),
     ]
     rows = [
         [
             *_label(outcome),
             pick.name,
             *(cell(axis.within(pick.design[axis.parameter])) for axis in study.space.axes),
-            *(pick.metrics.get(name, math.nan) for name in first),
+            *(column.of(pick) for column in first),
             *(pick.headroom, pick.verdict(study), evidence.comparison(study, pick)),
-            *(pick.metrics.get(name, math.nan) for name in later),
+            *(column.of(pick) for column in second),
             *(pick.holds or math.nan, pick.because or math.nan, pick.room.slower, pick.room.burst),
-            *(pick.errors.get(name, 0.0) for name in simulated),
+            *(column.of(pick) for column in rest),
         ]
         for outcome, pick in picks
     ]
@@ -121,8 +137,12 @@ def listing(findings: Findings, name: str) -> Table:
     return [*labels, "pick", *columns], rows()
 
 
-def _oldest_first(study: Study, metrics: Iterable[str]) -> list[str]:
-    return sorted(metrics, key=lambda name: study.model.metric[name].since)
+def _oldest_first(study: Study, metrics: Iterable[str], simulated: Collection[str]) -> list[_Column]:
+    """Standard errors came with format 2. Each format's follow its metrics."""
+    ordered = sorted(metrics, key=lambda name: study.model.metric[name].since)
+    columns = [_Column(study.model.metric[name].since, False, name) for name in ordered]
+    columns += [_Column(max(each.since, 2), True, each.name) for each in columns if each.name in simulated]
+    return sorted(columns, key=lambda column: (column.since, column.error))
 
 
 def _errors_or_nan(scores: Scores, name: str) -> np.ndarray:
@@ -133,10 +153,6 @@ def _errors_or_nan(scores: Scores, name: str) -> np.ndarray:
 
 def _was_simulated(scores: Scores, name: str) -> bool:
     return not np.isnan(_errors_or_nan(scores, name)).all()
-
-
-def _error_header(study: Study, name: str) -> str:
-    return f"{name}_se" + header(study.model, name).removeprefix(name)
 
 
 def _blank_for_nan(table: Table) -> Table:

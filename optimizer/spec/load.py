@@ -40,6 +40,7 @@ _OPTIONS = {
     "seed": (Number(high=2**32 - 1, integer=True), 0),
     "robust": (Flag(), False),
     "effort": (Number(low=0.01, high=100), 1),
+    "sensitivity": (Flag(), True),
 }
 
 
@@ -70,7 +71,7 @@ def parse(
     inputs, table = dict(inputs or {}), by_name(raw, _SECTIONS)
     model, own = choose(table, offered)
     with _place("[options]"):
-        chosen = by_name(table.get("options", {}), _OPTIONS)
+        chosen = {"sensitivity": not model.slow} | by_name(table.get("options", {}), _OPTIONS)
         options = {
             key: within(f"`{key}`", kind, chosen.get(key, v), to_si) for key, (kind, v) in _OPTIONS.items()
         }
@@ -92,7 +93,8 @@ def parse(
         written, hashes, notes = files.read_named_files(sections["given"], model, base)
         read = reader_for(model, written, varied)
         given = model.parse(written, read)
-        given |= model.defaults([*given, *varied, *displaced])
+        defaults = model.defaults([*given, *varied, *displaced])
+        given |= defaults
         given = {name: given[name] for name in model.parameter if name in given}
     with _place("[scenarios]"):
         scenarios = {
@@ -129,6 +131,7 @@ def parse(
         objectives=_objectives(table, model, units),
         limits=limits,
         given=given,
+        defaults=frozenset(defaults),
         space=space,
         scenarios=scenarios,
         baselines=baselines,

@@ -45,8 +45,9 @@ class Case:
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
-    """`source` heads messages about it. `given` includes the defaults, and `baselines` are by name.
+    """`source` heads messages about it. `given` includes the `defaults`, and `baselines` are by name.
 
+    `sensitivity` asks what the design to choose rests on. It changes no other result, so `plain` omits it.
     `notes` are what reading it had to assume. `own` is set for a user's model that no package registers.
     """
 
@@ -64,6 +65,8 @@ class Study:
     seed: int
     robust: bool
     effort: float = 1.0
+    sensitivity: bool = True
+    defaults: frozenset[str] = frozenset()
     own: Source | None = None
     trace: TraceUse | None = None
     notes: tuple[str, ...] = ()

@@ -43,3 +43,20 @@ def test_transient_metrics_come_with_a_horizon():
 def test_refusals(given, message):
     with pytest.raises(ParameterError, match=message):
         evaluate("wakeup", **GIVEN | given)
+
+
+@pytest.mark.parametrize("traffic", [{"arrival_rate": 0.1}, {"period": 10}])
+@pytest.mark.parametrize(
+    ("model", "given"),
+    [
+        ("wakeup", {"service": 0.004, "threshold": 1}),
+        ("tsch", {"slotframe": 11, "tx_slots": 1}),
+        ("network", {"parents": [0, 1], "cells": 1}),
+    ],
+)
+def test_self_discharge_drains_the_battery_beside_the_node(model, given, traffic):
+    without, leaking = (
+        evaluate(model, **given, **traffic, capacity=4, self_discharge=share)["lifetime"]
+        for share in (0, 0.02)
+    )
+    assert 1 / leaking == pytest.approx(1 / without + 0.02 / (365.25 * 86400), rel=1e-9)

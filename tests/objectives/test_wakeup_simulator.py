@@ -11,6 +11,7 @@ from objectives import evaluate
 from objectives.declaration.designs import Designs
 from objectives.simulation.contract import Effort
 from objectives.simulation.judging import judge
+from objectives.simulation.packets import LOST
 from objectives.wakeup import course, events, lanes
 from tests.support.models import close, replay, simulated, values_of
 
@@ -114,7 +115,7 @@ def by_ticks(settings, times, services, attempts, setup, wake_period):
     arriving = {time: list(group) for time, group in groupby(packets, lambda packet: packet["time"])}
     for now in range(times[-1]):
         radio.step(now, arriving.get(now, ()))
-    return radio, [packet.get("delay", course.LOST) for packet in packets[:-1]]
+    return radio, [packet.get("delay", LOST) for packet in packets[:-1]]
 
 
 def kernel_inputs(settings, times, services, setup):
@@ -150,7 +151,7 @@ def test_the_quick_kernel():
         delays = np.empty((1, len(times)))
         totals = lanes.run(packets, design, delays)[0]
         assert delays[0, :-1].tolist() == expected, seed
-        delivered = [delay for delay in expected if delay != course.LOST]
+        delivered = [delay for delay in expected if delay != LOST]
         found = totals[0, [course.WAKEUPS, course.SENDING, course.DELIVERED, course.WAITED]].tolist()
         assert found == [radio.spent["wakeups"], radio.spent["sending"], len(delivered), sum(delivered)], seed
         # It counts the time before a packet with that packet, and one spell of lingering before the start.

@@ -49,3 +49,9 @@ def test_a_rate_over_no_time_is_refused():
 )
 def test_an_error_takes_away_unknown_digits(error, text):
     assert readable(0.7134, "s", error=error) == text
+
+
+def test_a_period_takes_a_frequency_and_a_time_takes_wi_fi_time_units():
+    given = {"period": "256 Hz", "service": "1 ms", "max_wait": "300 TU"}
+    study = load({"model": "wakeup", "minimize": "power", "given": given, "search": {"capacity": [4]}})
+    assert (study.given["period"], study.given["max_wait"]) == (1 / 256, 0.3072)
