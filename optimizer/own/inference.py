@@ -97,12 +97,18 @@ def _unit_of(text: str) -> str | None:
 def _written(table: Mapping[str, Any]) -> dict[str, list[Any]]:
     """Every value that the study writes for each parameter. Reading the study reports what is malformed."""
     written: dict[str, list[Any]] = {}
-    for section in (table.get("given"), *_listed(table.get("baseline"))):
-        for key, value in section.items() if isinstance(section, Mapping) else ():
-            if section is table.get("given") or fold(key) != "name":
+    choices = _items(table.get("choices"))
+    alternatives = [settings for _, choice in choices for _, settings in _items(choice)]
+    for section in (table.get("given"), *alternatives):
+        for key, value in _items(section):
+            written.setdefault(fold(key), []).append(value)
+    labels = {"name", *(fold(name) for name, _ in choices)}
+    for baseline in _listed(table.get("baseline")):
+        for key, value in _items(baseline):
+            if fold(key) not in labels:
                 written.setdefault(fold(key), []).append(value)
     for section in (table.get("search"), table.get("scenarios")):
-        for key, value in section.items() if isinstance(section, Mapping) else ():
+        for key, value in _items(section):
             if isinstance(value, Mapping):
                 axis = {fold(name): item for name, item in value.items()}
                 value = axis.get("values", [axis[name] for name in ("from", "to", "step") if name in axis])
@@ -117,6 +123,10 @@ def _named(table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     for text in _listed(table.get("require")):
         if limit := re.fullmatch(r"\s*([A-Za-z_][\w -]*?)\s*(?:[<>]=?|[≤≥])(.*)", str(text)):
             yield limit[1], limit[2]
+
+
+def _items(section: Any) -> list[tuple[Any, Any]]:
+    return list(section.items()) if isinstance(section, Mapping) else []
 
 
 def _listed(value: Any) -> list[Any]:

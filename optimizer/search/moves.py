@@ -45,6 +45,8 @@ def starts(study: Study, case: Case) -> np.ndarray:
                 point[0, place] = axis.locate(
                     float(value[axis.item - 1] if axis.item and value.ndim else value.max())
                 )
+            elif axis.name in space.choices and settings.get(axis.name):
+                point[0, place] = axis.options.index(settings[axis.name])
         points.append(point)
     return np.concatenate(points)
 

@@ -32,6 +32,9 @@ def designs_at(study: Study, scenario: Values, points: np.ndarray, fixed: Values
     """The designs at some points. `fixed` values override all others."""
     fixed = fixed or {}
     columns = {name: column for name, column in study.space.columns(points).items() if name not in fixed}
+    for name, column in study.space.chosen_columns(columns).items():
+        if name not in scenario and name not in fixed:
+            columns[name] = column
     return Designs(study.model, len(points), study.values(scenario, fixed), columns)
 
 

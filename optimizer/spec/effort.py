@@ -88,9 +88,11 @@ def _probes(study: "Study") -> Iterator[Values]:
     """The largest design in the last scenario, and then each parameter alone at its other values."""
     options: dict[str, tuple[Any, ...]] = dict(study.scenarios)
     for name, axis in study.space.first.items():
-        options[name] = axis.options or (axis.declared.parse(axis.low),)
+        if name not in study.space.choices:
+            options[name] = axis.options or (axis.declared.parse(axis.low),)
     largest = study.largest
     changes = [{name: value} for name, values in options.items() for value in values[:_MOST_OPTIONS]]
+    changes += [settings for table in study.space.choices.values() for settings in table.values()]
     for change in [{}, *changes]:
         try:
             yield study.judged(single(study.model, largest | change)).shared

@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,9 @@ from objectives.declaration.model import Model, Parameter, Values
 from optimizer.errors import InputError
 from optimizer.own.choice import choose
 from optimizer.spec import files
+from optimizer.spec.choices import Alternatives, completed, read_tables, set_by, with_choices
 from optimizer.spec.limits import known_name, parse_limit
-from optimizer.spec.space import Space, parse_axes, parse_axis
+from optimizer.spec.space import Axis, Space, parse_axes, parse_axis
 from optimizer.spec.study import Objective, Study
 from optimizer.spec.traffic import TraceUse, parse_trace, traffic_of, with_time_scale
 from optimizer.spec.voltage import default_voltage_note, reader_for
@@ -30,6 +31,7 @@ _SECTIONS = (
     "require",
     "given",
     "search",
+    "choices",
     "scenarios",
     "baseline",
     "options",
@@ -86,16 +88,32 @@ def parse(
             trace, hashes, inside = parse_trace(sections["given"].pop("trace"), base, model, stored)
             model, inputs = with_time_scale(model), inputs | hashes
             sections["given"] = inside | sections["given"]
-    _check_places(model, sections, trace)
+    tables = read_tables(table.get("choices", {}), model, known)
+    _check_places(model, sections, tables, trace)
     displaced = trace.displaced(model) if trace else ()
     with _place("[given]"):
         varied = [*sections["search"], *sections["scenarios"]]
         written, hashes, notes = files.read_named_files(sections["given"], model, base)
-        read = reader_for(model, written, varied)
+        read = reader_for(model, written, [*varied, *set_by(tables.values())])
         given = model.parse(written, read)
-        defaults = model.defaults([*given, *varied, *displaced])
+    choices: dict[str, Alternatives] = {}
+    for key, alternatives in tables.items():
+        with _place(f"[choices.{key}]"):
+            for label, settings in alternatives.items():
+                with _place(f"`{label}`"):
+                    settings, more_hashes, more_notes = files.read_named_files(settings, model, base)
+                    hashes, notes = hashes | more_hashes, notes + more_notes
+                    # Chips may differ in their supply, and then each one's currents are at its own.
+                    at_own_voltage = "voltage" in set_by([alternatives])
+                    reader = reader_for(model, written | settings) if at_own_voltage else read
+                    alternatives[label] = _replacing(model, model.parse(settings, reader))
+            choices[key] = completed(alternatives, model, given)
+    with _place("[given]"):
+        by_choice = set_by(choices.values())
+        defaults = model.defaults([*given, *varied, *by_choice, *displaced])
         given |= defaults
-        given = {name: given[name] for name in model.parameter if name in given}
+        given = {name: given[name] for name in model.parameter if name in given and name not in by_choice}
+    model = with_choices(model, choices)
     with _place("[scenarios]"):
         scenarios = {
             key: _values(model.parameter[key], value, read) for key, value in sections["scenarios"].items()
@@ -109,11 +127,12 @@ def parse(
             for k, v in sections["search"].items()
             for axis in parse_axes(model.parameter[k], v, given, read)
         ]
+        axes += [Axis(model.parameter[key], tuple(alternatives)) for key, alternatives in choices.items()]
         if not axes:
             raise ParameterError("nothing is searched; add a list or a range, or use `motetune eval`")
-    space = Space(tuple(axes))
+    space = Space(tuple(axes), choices)
 
-    present = [*(name for name, value in given.items() if value is not None), *scenarios, *space.parameters]
+    present = [*(name for name, value in given.items() if value is not None), *scenarios, *space.always_set]
     units = {name: model.metric[name].unit for name in model.metrics_with(present)}
     units |= {axis.name: axis.declared.unit for axis in axes if axis.numeric}
     with _place("`require`"):
@@ -158,7 +177,13 @@ def _parameters(raw: Any, known: list[str]) -> dict[str, Any]:
     return by_name(raw, known, "parameter")
 
 
-def _check_places(model: Model, sections: dict[str, dict[str, Any]], trace: TraceUse | None) -> None:
+def _check_places(
+    model: Model,
+    written: Mapping[str, Collection[str]],
+    choices: Mapping[str, Alternatives],
+    trace: TraceUse | None,
+) -> None:
+    sections = {**written, **{f"choices.{name}": set_by([table]) for name, table in choices.items()}}
     for section, entries in sections.items():
         for key in entries:
             if key == "trace":
@@ -170,6 +195,8 @@ def _check_places(model: Model, sections: dict[str, dict[str, Any]], trace: Trac
                 raise ParameterError(f"[{section}]: `{key}` does not go with a `trace`; remove it{fix}")
             if section != "search" and key in sections["search"]:
                 raise ParameterError(f"`{key}` is in both [{section}] and [search]; keep one")
+            if section not in written and key in sections["scenarios"]:
+                raise ParameterError(f"`{key}` is in both [{section}] and [scenarios]; keep one")
     for key in traffic_of(model).needs if trace else ():
         if not any(key in entries for entries in sections.values()):
             raise ParameterError(f"[given]: a `trace` needs `{key}` ({model.parameter[key].help})")
@@ -224,11 +251,20 @@ def _baselines(
         name = " ".join(unicodedata.normalize("NFC", str(table.pop("name", ""))).split())[:60]
         if name in baselines or len(baselines) == 20:
             raise ParameterError("each baseline needs a `name` of its own, and the limit is 20")
-        values = model.parse(table, read)
-        if any(key in values for key in model.alternatives):
-            values = dict.fromkeys(model.alternatives) | values
+        values = _replacing(model, model.parse(table, read))
+        for key, alternatives in space.choices.items():
+            if key not in values and not set(set_by([alternatives])) <= set(values):
+                raise ParameterError(f"`{key}` is missing; name one alternative, or set all that they set")
+            values.setdefault(key, None)
         for key in space.parameters:
             if key not in values:
                 raise ParameterError(f"`{key}` is missing; a baseline sets every searched parameter")
         baselines[name] = values
     return baselines
+
+
+def _replacing(model: Model, values: dict[str, Any]) -> dict[str, Any]:
+    """Of parameters that exclude each other, one that is set here replaces the one that is given."""
+    if any(key in values for key in model.alternatives):
+        return dict.fromkeys(model.alternatives) | values
+    return values

@@ -6,7 +6,7 @@ Search order is the order of points as tuples.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -25,8 +25,9 @@ from objectives.declaration.kinds import (
     plain,
     within,
 )
-from objectives.declaration.model import Parameter
+from objectives.declaration.model import Parameter, Values
 from objectives.declaration.service import ServiceSpec
+from optimizer.spec.choices import Alternatives, set_by
 from optimizer.units import Reader
 
 _MOST_OPTIONS = 100_000
@@ -123,7 +124,10 @@ class Axis:
 
 @dataclass(frozen=True)
 class Space:
+    """Each of the `choices` has an axis, whose options are the names of its alternatives."""
+
     axes: tuple[Axis, ...]
+    choices: Mapping[str, Alternatives] = field(default_factory=dict)
 
     @cached_property
     def first(self) -> dict[str, Axis]:
@@ -133,6 +137,32 @@ class Space:
     @property
     def parameters(self) -> list[str]:
         return list(self.first)
+
+    @property
+    def varied(self) -> list[str]:
+        """The searched parameters, and those that the choices set."""
+        return [*self.first, *set_by(self.choices.values())]
+
+    @property
+    def always_set(self) -> list[str]:
+        """The varied parameters that no design leaves unset."""
+        each = [settings for table in self.choices.values() for settings in table.values()]
+        unset = {name for settings in each for name, value in settings.items() if value is None}
+        return [name for name in self.varied if name not in unset]
+
+    def chosen(self, design: Values) -> dict[str, Any]:
+        """The settings of the alternatives that a design names."""
+        named = (table[design[name]] for name, table in self.choices.items() if design.get(name))
+        return {name: value for settings in named for name, value in settings.items()}
+
+    def chosen_columns(self, columns: Mapping[str, np.ndarray | Choice]) -> dict[str, Choice]:
+        """The same for columns of designs."""
+        return {
+            key: Choice(column.codes, tuple(settings[key] for settings in table.values()))
+            for name, table in self.choices.items()
+            if isinstance(column := columns.get(name), Choice)
+            for key in set_by([table])
+        }
 
     @cached_property
     def place(self) -> dict[str, int]:
@@ -156,7 +186,7 @@ class Space:
         return columns
 
     def plain(self) -> dict[str, Any]:
-        return {name: axis.plain() for name, axis in self.first.items()}
+        return {name: axis.plain() for name, axis in self.first.items() if name not in self.choices}
 
 
 def as_number(value: Any) -> Any:

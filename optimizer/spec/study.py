@@ -96,7 +96,7 @@ class Study:
     def every_metric(self) -> tuple[str, ...]:
         """The metrics of a pick."""
         given = [name for name, value in self.given.items() if value is not None]
-        return self.model.metrics_with([*given, *self.scenarios, *self.space.parameters])
+        return self.model.metrics_with([*given, *self.scenarios, *self.space.always_set])
 
     @cached_property
     def metrics(self) -> tuple[str, ...]:
@@ -118,9 +118,9 @@ class Study:
         return ["maximize" if objective.maximize else "minimize" for objective in self.objectives]
 
     def values(self, scenario: Values, design: Values) -> dict[str, Any]:
-        """A scenario replaces given values, and a design replaces both."""
+        """Each replaces those before it: given values, chosen alternatives, the scenario, the design."""
         recorded = self.trace.values(self.model) if self.trace else {}
-        return {**recorded, **self.given, **scenario, **design}
+        return {**recorded, **self.given, **self.space.chosen(design), **scenario, **design}
 
     def judged(self, group: Designs) -> Designs:
         """One group of designs as it is judged: a trace that is not replayed gives way to its fit."""
@@ -174,19 +174,20 @@ class Study:
 
     def plain(self) -> dict[str, Any]:
         """The study as a table that parses to the same study, given its trace."""
-        given = {name: plain(value) for name, value in self.given.items() if value is not None}
+        choices = {
+            name: {label: _plain(settings) for label, settings in table.items()}
+            for name, table in self.space.choices.items()
+        }
         return {
             "model": self.model.name,
             "minimize": [objective.name for objective in self.objectives if not objective.maximize],
             "maximize": [objective.name for objective in self.objectives if objective.maximize],
             "require": [limit.plain() for limit in self.limits],
-            "given": given | ({"trace": {"method": self.trace.method}} if self.trace else {}),
+            "given": _plain(self.given) | ({"trace": {"method": self.trace.method}} if self.trace else {}),
             "search": self.space.plain(),
+            **({"choices": choices} if choices else {}),
             "scenarios": {name: plain(values) for name, values in self.scenarios.items()},
-            "baseline": [
-                {"name": name, **{key: plain(value) for key, value in values.items() if value is not None}}
-                for name, values in self.baselines.items()
-            ],
+            "baseline": [{"name": name, **_plain(values)} for name, values in self.baselines.items()],
             "options": {
                 "method": self.method,
                 "trials": self.trials,
@@ -208,3 +209,7 @@ class Study:
                 digest.update(np.ascontiguousarray(nodes, dtype="<i4").data)
                 digest.update(json.dumps(self.trace.recording.node_names).encode())
         return digest.hexdigest()
+
+
+def _plain(values: Values) -> dict[str, Any]:
+    return {name: plain(value) for name, value in values.items() if value is not None}

@@ -38,8 +38,9 @@ def save(folder: Path, study: Study, findings: dict[str, Any]) -> None:
                 np.save(file, nodes)
             findings = findings | {"trace_nodes": study.trace.recording.node_names}
     if build_of(study) != build():
-        added = TIME_SCALE if study.trace else None
-        declared = replace(study.model, parameters=tuple(p for p in study.model.parameters if p != added))
+        added = [*study.space.choices, *([TIME_SCALE.name] if study.trace else [])]
+        own = tuple(parameter for parameter in study.model.parameters if parameter.name not in added)
+        declared = replace(study.model, parameters=own)
         findings = findings | {"own_model": bool(study.own), "declaration": declaration.describe(declared)}
     libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "optuna")}
     manifest = {

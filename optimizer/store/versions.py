@@ -37,6 +37,8 @@ def same_study(folder: Path, fingerprint: str, study: Study) -> bool:
 def _format_1_fingerprint(study: Study) -> str | None:
     """An unfinished run of that format left nothing else. None if the study sets what did not exist then."""
     table = study.plain()
+    if "choices" in table:
+        return None
     given, model = table["given"], study.model
     defaults = {p.name: plain(p.parse(p.default)) for p in model.parameters if p.default is not REQUIRED}
     then: dict[str, Any] | None = json.loads(_FORMAT_1.read_text(encoding="utf-8")).get(model.name)
