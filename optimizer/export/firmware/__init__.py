@@ -28,7 +28,8 @@ class Header:
 
 
 def header(target: Target, study: Study, case: Case, pick: Pick) -> Header:
-    design = Design(study.model, study.values(case.scenarios[0], pick.design), tuple(pick.design))
+    searched = (*pick.design, *study.space.chosen(pick.design))
+    design = Design(study.model, study.values(case.scenarios[0], pick.design), searched)
     setup = target.set_up(design)
     _check_scenarios(target, case, design, setup)
     built = _as_built(study, case, pick, setup)

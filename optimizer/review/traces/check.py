@@ -31,7 +31,7 @@ def on_recording(study: Study, trace: TraceUse) -> Study:
     for name in traffic.needs:
         if study.largest[name] is None:
             raise ParameterError(f"a trace needs `{name}`; set it in [given], and run the study again")
-    if searched := [name for name in study.space.parameters if name in traffic.replaces]:
+    if searched := [name for name in study.space.varied if name in traffic.replaces]:
         raise ParameterError(f"it searches `{searched[0]}`, so its picks each have a traffic of their own")
     model = study.model if study.trace else with_time_scale(study.model)
     given = {name: value for name, value in study.given.items() if name not in traffic.replaces}

@@ -14,7 +14,7 @@ def replayed(study: Study) -> Study | None:
         return study
     ignored = traffic_of(study.model).ignores
     needed = [study.model.metric[name].needs for name in study.deciding]
-    if set(ignored) & {*study.space.parameters, *study.scenarios, *needed}:
+    if set(ignored) & {*study.space.varied, *study.scenarios, *needed}:
         return None
     given = {name: value for name, value in study.given.items() if name not in ignored}
     return replace(study, given=given, trace=replace(study.trace, method="replay"))
