@@ -171,5 +171,6 @@ MODEL = Model(
     load=lambda values: float(work.loads(values).max()),
     starts=_starts,
     layout=_spelled_out,
+    outside=late("objectives.network.contiki.rpl", "outside"),
     example=_EXAMPLE,
 )

@@ -47,6 +47,14 @@ class Tree:
             pending += children[found[-1]]
         return np.array(found[::-1], dtype=np.int64) - 1
 
+    @cached_property
+    def depths(self) -> np.ndarray:
+        """Each node's hops to the sink."""
+        hops = [0] * (len(self) + 1)
+        for node in self.order[::-1].tolist():
+            hops[node + 1] = hops[self.parents[node]] + 1
+        return np.array(hops[1:])
+
     def gathered(self, own: Any) -> np.ndarray:
         """Each node's value plus those of its descendants."""
         totals = [0, *np.broadcast_to(own, len(self)).tolist()]

@@ -1,6 +1,5 @@
 """`safe`: where the leading pick is in doubt, the nearest design that is not."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
@@ -12,9 +11,8 @@ from optimizer.review.findings import SAFE, YES, Outcome, Pick, pick_at, value_o
 from optimizer.review.nearby import affordable, nearby
 from optimizer.review.picks import examine
 from optimizer.search.front import distance_from_ideal, thin
-from optimizer.search.scores import Scores
 from optimizer.search.spread import score_all
-from optimizer.spec.study import Study
+from optimizer.spec.study import Case, Study
 from optimizer.workers.tasks import Runner
 
 _MOST_CANDIDATES = 1024
@@ -68,15 +66,14 @@ def _candidates(runner: Runner, outcome: Outcome) -> list[Pick]:
     doubtful = scores.doubt != Doubt.NONE if too_short else scores.doubt == Doubt.TOO_CLOSE
     scores = scores[(scores.miss == 0) & ~doubtful]
     ranked = scores[np.argsort(distance_from_ideal(front.costs(study), scores.costs(study)), kind="stable")]
-    return list(islice(_inside_model(study, outcome, ranked), 2 ** (rules.SAFE_ATTEMPTS - 1)))
+    picks = (pick_at(study, ranked, SAFE, row) for row in range(len(ranked)))
+    inside = (pick for pick in picks if not is_outside(study, outcome.case, pick))
+    return list(islice(inside, 2 ** (rules.SAFE_ATTEMPTS - 1)))
 
 
-def _inside_model(study: Study, outcome: Outcome, scores: Scores) -> Iterator[Pick]:
-    for row in range(len(scores)):
-        pick = pick_at(study, scores, SAFE, row)
-        scenarios = (study.values(scenario, pick.design) for scenario in outcome.case.scenarios)
-        if not any(study.model.outside(values, pick.metrics) for values in scenarios):
-            yield pick
+def is_outside(study: Study, case: Case, pick: Pick) -> bool:
+    """Whether the model is not known to be right for a design, in any scenario."""
+    return any(study.model.outside(study.values(each, pick.design), pick.metrics) for each in case.scenarios)
 
 
 def _led_by_best(study: Study, outcome: Outcome, holding: list[Pick]) -> Outcome:

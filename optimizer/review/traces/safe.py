@@ -11,7 +11,9 @@ import numpy as np
 
 from objectives.declaration.kinds import ParameterError
 from objectives.simulation import rules
+from optimizer.review.findings import SAFE, pick_at
 from optimizer.review.nearby import nearby, open_ends
+from optimizer.review.safe import is_outside
 from optimizer.review.traces.parts import sample
 from optimizer.review.traces.replaying import on
 from optimizer.review.traces.results import Stress, Widening
@@ -43,11 +45,17 @@ class SafeSearch:
         each *= len(tests.case.scenarios)
         seconds = rules.SAFE_RANKING_SECONDS * study.effort / len(study.cases) ** 0.5
         self._most = int(np.clip(seconds / each, _FEWEST, _MOST))
+        self._names = tuple(
+            name for name in study.metrics if name in study.deciding or not study.model.metric[name].costly
+        )
         self._merits: dict[bytes, tuple[float, ...] | None] = {}
+        self._outside: set[bytes] = set()
 
     def best(self, stresses: list[Stress]) -> tuple[np.ndarray, bool]:
         """The best point that passes, and True; or else the nearest to passing, and False."""
-        if self.tests.first_to_pass(self.usual[None], stresses) is not None:
+        self._judge(self.usual[None])
+        inside = self.usual.tobytes() not in self._outside
+        if inside and self.tests.first_to_pass(self.usual[None], stresses) is not None:
             return self.usual, True
         centre, passes = self.usual, False
         known = self.front.points[thin(len(self.front), self._most // 4)]
@@ -81,16 +89,24 @@ class SafeSearch:
         return None
 
     def _ranked(self, points: np.ndarray) -> np.ndarray:
-        """Those that the model can take, the best first, and equal ones in search order."""
+        """Those that the model can take, the best first, and equal ones in search order.
+
+        Designs outside the model's range of validity are left out, unless there are no others.
+        """
         points = np.unique(points, axis=0)
-        new = points[[point.tobytes() not in self._merits for point in points]]
-        if len(new):
-            scores, _ = score(self._ranker, self._case, new, self._ranker.deciding, effort=self.tests.effort)
-            costs = scores.costs(self.study)
-            merits = np.column_stack(
-                [distance_from_ideal(self.front.costs(self.study), costs), costs]
-            ).tolist()
-            for point, merit, miss in zip(new, merits, scores.miss):
-                self._merits[point.tobytes()] = None if miss else tuple(merit)
+        self._judge(points)
         ranks = [(merit, row) for row, point in enumerate(points) if (merit := self._merits[point.tobytes()])]
-        return points[[row for _, row in sorted(ranks)]]
+        rows = [row for _, row in sorted(ranks)]
+        return points[[row for row in rows if points[row].tobytes() not in self._outside] or rows]
+
+    def _judge(self, points: np.ndarray) -> None:
+        new = points[[point.tobytes() not in self._merits for point in points]]
+        if not len(new):
+            return
+        scores, _ = score(self._ranker, self._case, new, self._names, effort=self.tests.effort)
+        costs = scores.costs(self.study)
+        merits = np.column_stack([distance_from_ideal(self.front.costs(self.study), costs), costs]).tolist()
+        for row, (point, merit, miss) in enumerate(zip(new, merits, scores.miss)):
+            self._merits[point.tobytes()] = None if miss else tuple(merit)
+            if not miss and is_outside(self.study, self._case, pick_at(self.study, scores, SAFE, row)):
+                self._outside.add(point.tobytes())

@@ -24,7 +24,9 @@ def keep_audible(setup: Setup, values: Values, length: int) -> int:
         )
         return common
     met = set(range(0, length, factor))
-    deaf = [node for node, slots in enumerate(_listening(values, length)) if node and met <= slots]
+    # The sink needs the common cell only under the sender-based rule, where a new child's DAO comes in it.
+    first = 0 if values.get("schedule") in ("orchestra-sender", "orchestra-dedicated") else 1
+    deaf = [node for node, slots in enumerate(_listening(values, length)) if node >= first and met <= slots]
     if not deaf:
         return common
     better = next(

@@ -38,6 +38,19 @@ def add_queue(setup: Setup, design: Design) -> None:
         )
 
 
+def stop_probes(setup: Setup) -> None:
+    """Receiver-based Orchestra still gives packets for a former parent the cell that it has removed.
+
+    Each former parent can so hold a whole ring, and no pool of an affordable size is safe. The other rules
+    send such packets in the common cell.
+    """
+    why = (
+        "No probes: those to a former parent have no cell, and would hold the data's buffers for good. "
+        "This takes no RAM, but RPL then measures only the links that it uses."
+    )
+    setup.blocks.append(ctext.override(why, RPL_CONF_WITH_PROBING=0))
+
+
 def add_tables(setup: Setup, values: Values, links: int | None = None) -> None:
     """Tables that the tree outgrows. Without a count of `links`, a node has one for each neighbour."""
     if (tree := values.get("parents")) is not None:

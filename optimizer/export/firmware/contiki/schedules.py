@@ -67,6 +67,7 @@ def _add_named(setup: Setup, values: Values, schedule: str, length: int) -> None
         _add_orchestra(setup, values, "unicast_per_neighbor_rpl_ns")
         why = "Each node listens in one cell in so many slots, and its neighbours share that cell."
         setup.blocks.append(ctext.override(why, ORCHESTRA_CONF_UNICAST_PERIOD=length))
+        resources.stop_probes(setup)
     else:
         _require(setup, [_TSCH, _ORCHESTRA, _STORING])
         _add_orchestra(setup, values, "unicast_per_neighbor_rpl_storing")
