@@ -2,7 +2,9 @@
 
 import math
 import re
+import sys
 import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
@@ -57,6 +59,44 @@ _EXPECTED = {
 _BY_VOLTAGE = {"W": ("A", 1), "J": ("C", 1), "A": ("W", -1), "C": ("J", -1)}
 _TIMES = (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60), ("s", 1))
 _PREFIXES = (("M", 1e6), ("k", 1e3), ("", 1.0), ("m", 1e-3), ("u", 1e-6), ("n", 1e-9))
+_COUNTED = (" year", " month", " week", " day", " hour", " minute", " second")  # which have a plural
+
+NEARLY_ALL = 0.99999
+"""A share between this and 1 is shown as more than this."""
+Fair = Callable[[float], bool]
+"""Whether a rounded value, in SI, may stand for the true one."""
+
+
+@dataclass(frozen=True)
+class Unit:
+    """What follows the digits, such as " ms" or "%", and its size in SI."""
+
+    suffix: str
+    scale: Fraction
+
+    def rounds_fairly(self, digits: str, value: float, fair: Fair) -> bool:
+        rounded = float(min(Fraction(digits.replace(",", "")) * self.scale, Fraction(sys.float_info.max)))
+        return fair(rounded) and not (self.suffix == "%" and value < 1 <= rounded)
+
+
+PERCENT = Unit("%", Fraction(1, 100))
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A number and its unit as somebody wrote them. 0 does not tell the size of its unit."""
+
+    text: str
+    number: float
+    unit: Unit | None
+
+    def is_in(self, base: str) -> bool:
+        """False for a current that stands for a power, or a frequency for a period."""
+        try:
+            to_si(self.text, base)
+        except ValueError:
+            return False
+        return True
 
 
 @dataclass
@@ -87,7 +127,7 @@ def to_si(text: str, unit: str) -> float:
 
     The arithmetic is on fractions, so "4 ms" is the very float that 0.004 is.
     """
-    plain = unicodedata.normalize("NFKC", text[:200]).replace("μ", "u").replace("−", "-").strip()
+    plain = _plain(text)
     refusal = f"{text[:60]!r} is not {_EXPECTED.get(unit, f'a number in {unit}')}"
     match = _QUANTITY.fullmatch(plain) if len(text) <= 200 else None
     if match is None:
@@ -105,34 +145,73 @@ def to_si(text: str, unit: str) -> float:
         raise ValueError(f"{text!r} is too large") from None
 
 
+def as_written(text: str, value: float) -> Quantity | None:
+    """A text that was read as this value. None for a bare number."""
+    match = _QUANTITY.fullmatch(_plain(text))
+    if match is None or not (match["above"] or match["below"]):
+        return None
+    above, number = match["above"] or "", Fraction(match["number"])
+    suffix = above if above in ("", "%") else f" {above}"
+    suffix += f"/{match['count'] or ''}{match['below']}" if match["below"] else ""
+    unit = Unit(suffix + "s" * (suffix in _COUNTED), _decimal(value) / number) if number else None
+    return Quantity(match["number"] + suffix, float(number), unit)
+
+
 def readable(value: float, unit: str, *, share: bool = False, error: float = 0.0) -> str:
     """Three significant digits in the unit that a person would choose: 4.2 ms, 3.1 years, 0.05%.
 
     A standard `error` takes away the digits that it leaves unknown.
     """
+    return in_unit(value, usual_unit(value, unit, share=share), error)
+
+
+def usual_unit(value: float, unit: str, *, share: bool = False) -> Unit:
     size = abs(value)
-    if share and (size == 0 or size >= 1e-5):
-        return f"{_digits(100 * value, 100 * error, 5 if 0.99 < value < 1 else 3)}%"
+    if share:
+        return PERCENT
     if unit == "1/s":
         for name, seconds in reversed(_TIMES[1:]):
             if not 0 < size * seconds < 0.1 or name == "days":
-                return f"{_digits(value * seconds, error * seconds)}/{name.replace('days', 'day')}"
+                return Unit(f"/{name.replace('days', 'day')}", Fraction(1, seconds))
     if unit in ("s", "W", "J", "C", "V", "A") and 1e-9 <= size < math.inf:
         steps = [(prefix + unit, scale) for prefix, scale in _PREFIXES]
         if unit == "s":
             steps = [*_TIMES, *steps[3:]]
         name, scale = next(step for step in steps if size >= 0.9995 * step[1])
-        digits = _digits(value / scale, error / scale)
-        return f"{digits} {name[:-1] if digits == '1' and name in ('years', 'days') else name}"
-    return f"{_digits(value, error)} {unit}".strip()
+        return Unit(f" {name}", _decimal(scale))
+    return Unit(f" {unit}".rstrip(), Fraction(1))
 
 
-def _digits(value: float, error: float, digits: int = 3) -> str:
+def in_unit(value: float, unit: Unit, error: float = 0.0, fair: Fair = lambda rounded: True) -> str:
+    """It takes more digits where fewer would not be `fair`, or would round a share up to 100%."""
+    percent, scaled = unit.suffix == "%", value / unit.scale
+    if percent and NEARLY_ALL < value < 1 and error < 1 - NEARLY_ALL and fair(NEARLY_ALL):
+        return f">{NEARLY_ALL:.3%}"
+    usual = 5 if percent and 0.99 < value < 1 else 3
+    digits = _digits(scaled, error / unit.scale, usual)
+    for count in range(3 if error else usual, 18):
+        if not math.isfinite(scaled) or unit.rounds_fairly(digits, value, fair):
+            break
+        digits = _digits(scaled, 0.0, count)
+    return digits + (unit.suffix[:-1] if digits == "1" and unit.suffix[:-1] in _COUNTED else unit.suffix)
+
+
+def _digits(value: float, error: float, digits: int) -> str:
     if 0 < error < math.inf and 0 < abs(value) < math.inf:
         # The last digit shown is the error's first, but the value always keeps one.
         place = min(math.floor(math.log10(error)), math.floor(math.log10(abs(value))))
         value = round(value, -place)
-    return f"{value:,.0f}" if 999.5 <= abs(value) < 1e7 else f"{value:.{digits}g}"
+    if 999.5 <= abs(value) < 1e7:
+        return f"{value:,.{max(digits - len(f'{abs(value):.0f}'), 0)}f}"
+    return f"{value:.{digits}g}"
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFKC", text[:200]).replace("μ", "u").replace("−", "-").strip()
+
+
+def _decimal(value: float) -> Fraction:
+    return Fraction(repr(float(value)))
 
 
 @cache

@@ -116,7 +116,7 @@ def _print_metrics(model: "Model", values: "Values", as_json: bool, seed: int, b
             if curve.listing and can_draw(model, values, curve):
                 terminal.say()
                 terminal.show_table(*_readable(curve.compute(values)))
-    if note := shelf_life(model, [metrics]):
+    if note := shelf_life(model, [(values, metrics)]):
         terminal.tell("note", note)
     if reason := model.outside(values, metrics):
         terminal.tell("warning", f"the model may be wrong for this design: {reason}")

@@ -48,7 +48,7 @@ def _difference(study: Study, name: str, old: float, new: float) -> str:
         return f"{100 * (ratio - 1):+.3g}%"
     if ratio > 0 and not figures.is_share(study.model, name):
         return f"x{ratio:,.0f}" if 1 < ratio < 1e4 else f"x{ratio:.2g}"
-    before, after = figures.column(study, name, [(old, 0.0), (new, 0.0)])
+    before, after = (figures.figure(study.model, name, value) for value in (old, new))
     return f"from {before} to {after}"
 
 

@@ -1,62 +1,42 @@
-"""Numbers as the summary and the report write them: with their errors, and alike within a column."""
+"""Numbers as the summary and the report write them, with their errors."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from objectives.declaration.kinds import OneOrEach
 from objectives.declaration.model import Model, Values
-from optimizer.spec.labels import shown, unit_of
-from optimizer.spec.study import Study
-from optimizer.units import to_si
+from optimizer.spec.labels import fairness, shown, unit_shown
+from optimizer.units import NEARLY_ALL
 
 LONGEST_LIST = 6
 """A list of more numbers is described, not spelled out."""
 NEGLIGIBLE = 1e-3
 """A relative error that leaves three digits known, and is not shown."""
-_TINY = 1e-5  # a share that percent cannot show briefly
 _SHELF_LIFE = 10 * 31_557_600
-_NUMBER_AND_UNIT = re.compile(r"(-?[\d,.]+)(%|/.*| .*|)")
 
 
 def figure(model: Model, name: str, value: float | None, error: float = 0.0) -> str:
     """A metric, to the first digit of its standard error: `617 ±3 ms`. A negligible error is left out."""
     if value is None or math.isnan(value):
         return "-"
-    if is_share(model, name) and 1 - _TINY < value < 1 and error < _TINY:
-        return ">99.999%"
-    size = min(value, 1 - value) if is_share(model, name) else abs(value)
-    if not 0 < size < math.inf or not error > NEGLIGIBLE * size:
+    share = is_share(model, name)
+    size = min(value, 1 - value) if share else abs(value)
+    nearly_all = share and value > NEARLY_ALL and error < 1 - NEARLY_ALL
+    if nearly_all or not 0 < size < math.inf or not error > NEGLIGIBLE * size:
         return shown(model, name, value)
     if math.isinf(error):
         return f"{shown(model, name, value)} ±?"
-    written = _NUMBER_AND_UNIT.fullmatch(shown(model, name, value))
-    if written is None:
-        return f"{shown(model, name, value, error)} ±{error:.0e}"
-    unit, base = written[2], unit_of(model, name)
-    scale = 1.0 if unit.strip() == base else to_si(f"1{unit}", base)
-    value, error = value / scale, float(f"{error / scale:.0e}")
-    decimals = -min(_decade(error), _decade(value))
-    digits = f",.{max(decimals, 0)}f"
-    return f"{round(value, decimals):{digits}} ±{error:{digits}}{unit}"
-
-
-def column(
-    study: Study, name: str, estimates: Sequence[tuple[float | None, float]], *, in_full: bool = False
-) -> list[str]:
-    """Values and their errors in one notation.
-
-    A tiny share is `<0.001%` beside other percentages. Where its size matters to the study, or `in_full`,
-    the whole column has powers of ten instead.
-    """
-    tiny = [is_share(study.model, name) and value is not None and 0 < value < _TINY for value, _ in estimates]
-    if any(tiny) and (in_full or _size_matters(study, name)):
-        return [_scientific(*estimate) for estimate in estimates]
-    return [
-        "<0.001%" if small else figure(study.model, name, *estimate)
-        for small, estimate in zip(tiny, estimates)
-    ]
+    unit, fair = unit_shown(model, name, value), fairness(model, name, value)
+    scaled, spread = value / unit.scale, float(f"{error / unit.scale:.0e}")
+    if not 1e-4 <= abs(scaled) < 1e7:
+        return f"{shown(model, name, value, error).removesuffix(unit.suffix)} ±{spread:.0e}{unit.suffix}"
+    known = -min(_decade(spread), _decade(scaled))
+    for decimals in range(known, known + 17):
+        digits = f"{round(scaled, decimals):,.{max(decimals, 0)}f}"
+        if unit.rounds_fairly(digits, value, fair):
+            break
+    return f"{digits} ±{spread:,.{max(known, 0)}f}{unit.suffix}"
 
 
 def setting(model: Model, name: str, value: Any) -> str:
@@ -90,30 +70,16 @@ def listed(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
-def shelf_life(model: Model, designs: Iterable[Mapping[str, float]]) -> str | None:
-    """A note, if the metrics of any of these designs have a lifetime that no battery is sure to reach."""
+def shelf_life(model: Model, designs: Iterable[tuple[Values, Mapping[str, float]]]) -> str | None:
+    """A note, if a design (its values and its metrics) lasts very long on a battery that never ages."""
     if "lifetime" not in model.metric or model.metric["lifetime"].unit != "s":
         return None
-    if not any(metrics.get("lifetime", 0) > _SHELF_LIFE for metrics in designs):
+    lasting = (values for values, metrics in designs if metrics.get("lifetime", 0) > _SHELF_LIFE)
+    if all(values.get("self_discharge") for values in lasting):
         return None
-    return "A lifetime past ten years is bounded by the battery's shelf life, so set `self_discharge`."
+    remedy = ", so set `self_discharge`" if "self_discharge" in model.parameter else ""
+    return f"A lifetime past ten years is bounded by the battery's shelf life{remedy}."
 
 
 def _decade(value: float) -> int:
     return math.floor(math.log10(abs(value)))
-
-
-def _size_matters(study: Study, name: str) -> bool:
-    tight = any(limit.name == name and limit.bound <= _TINY for limit in study.limits)
-    return tight or any(objective.name == name for objective in study.objectives)
-
-
-def _scientific(value: float | None, error: float) -> str:
-    if value is None or not value > 0:
-        return "0" if value == 0 else "-"
-    if error <= NEGLIGIBLE * value:
-        return f"{value:.2e}"
-    if math.isinf(error):
-        return f"{value:.0e} ±?"
-    known = _decade(value) - _decade(error)
-    return f"{value:.{min(max(known, 0), 2)}e} ±{error:.0e}"

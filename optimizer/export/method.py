@@ -7,8 +7,14 @@ from optimizer.review.findings import Findings, Pick
 
 def notes(findings: Findings) -> list[str]:
     """What to keep in mind when reading the picks' figures."""
-    model = findings.study.model
-    said = [figures.shelf_life(model, (pick.metrics for pick in _picks(findings))), model.remark]
+    study = findings.study
+    designs = (
+        (study.values(scenario, pick.design), pick.metrics)
+        for outcome in findings.met
+        for pick in outcome.picks + outcome.baselines
+        for scenario in outcome.case.scenarios
+    )
+    said = [figures.shelf_life(study.model, designs), study.model.remark]
     return [note for note in said if note]
 
 

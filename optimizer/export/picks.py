@@ -64,9 +64,8 @@ def table(study: Study, outcomes: Sequence[Outcome], *, labelled: bool) -> tuple
     return list(names), [list(row) for row in zip(*cells)]
 
 
-def metric_cells(study: Study, name: str, picks: Sequence[Pick], *, in_full: bool = False) -> list[str]:
-    estimates = [(pick.metrics.get(name), pick.errors.get(name, 0.0)) for pick in picks]
-    return figures.column(study, name, estimates, in_full=in_full)
+def metric_cells(study: Study, name: str, picks: Sequence[Pick]) -> list[str]:
+    return [figures.figure(study.model, name, x.metrics.get(name), x.errors.get(name, 0.0)) for x in picks]
 
 
 def growth(factor: float) -> str:

@@ -78,7 +78,7 @@ def _details(
     """Every metric of each design, and then the picks against each baseline."""
     designs = [row.pick for row in rows]
     metrics = [name for name in study.every_metric if any(name in pick.metrics for pick in designs)]
-    values = [[name, *picks.metric_cells(study, name, designs, in_full=True)] for name in metrics]
+    values = [[name, *picks.metric_cells(study, name, designs)] for name in metrics]
     tables = [(["metric", *(row.title for row in rows)], values)]
     chosen = rows[: len(rows) - len(outcome.baselines)]
     for baseline in outcome.baselines:

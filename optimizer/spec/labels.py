@@ -2,22 +2,37 @@
 
 import json
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 from objectives.declaration.kinds import plain
 from objectives.declaration.model import Model, Values
 from objectives.declaration.service import ServiceSpec
 from optimizer.spec.limits import Limit
+from optimizer.spec.notation import notation_of
 from optimizer.spec.space import as_number
 from optimizer.spec.study import Case, Study
-from optimizer.units import readable
+from optimizer.units import Fair, Unit, in_unit, readable, usual_unit
 
 
 def unit_of(model: Model, name: str) -> str:
-    """Of a metric, a parameter, or one node's or hop's share of a parameter (`threshold_2`)."""
-    if name in model.metric:
-        return model.metric[name].unit
-    return model.parameter[name if name in model.parameter else name.rpartition("_")[0]].unit
+    """In SI."""
+    return model.metric[name].unit if name in model.metric else model.parameter[_declared(model, name)].unit
+
+
+def unit_shown(model: Model, name: str, value: float) -> Unit:
+    base, share = unit_of(model, name), name in model.metric and model.metric[name].share
+    written = notation_of(model).unit(_declared(model, name), value, base)
+    return written or usual_unit(value, base, share=share)
+
+
+def fairness(model: Model, name: str, value: float) -> Fair:
+    return partial(notation_of(model).agree, name, value)
+
+
+def _declared(model: Model, name: str) -> str:
+    """A metric or a parameter. The name may be of one node's or hop's share of that (`threshold_2`)."""
+    return name if name in model.metric or name in model.parameter else name.rpartition("_")[0]
 
 
 def header(model: Model, name: str) -> str:
@@ -32,15 +47,14 @@ def cell(value: Any) -> Any:
 
 
 def shown(model: Model, name: str, value: Any, error: float = 0.0) -> str:
-    """With a standard `error`, only the digits that are known."""
+    """In the unit that the study wrote. With a standard `error`, only the digits that are known."""
     value = as_number(value)
     if isinstance(value, float):
-        share = name in model.metric and model.metric[name].share
-        return readable(value, unit_of(model, name), share=share, error=error)
+        own = None if error else notation_of(model).text(_declared(model, name), value)
+        return own or in_unit(value, unit_shown(model, name, value), error, fairness(model, name, value))
     if isinstance(value, ServiceSpec):
-        unit = unit_of(model, name)
         parts = [
-            f"{key} {readable(x, unit if key in ('mean', 'low', 'high') else '')}"
+            f"{key} {shown(model, name, x) if key in ('mean', 'low', 'high') else readable(x, '')}"
             for key, x in value.settings
             if not isinstance(x, tuple)
         ]

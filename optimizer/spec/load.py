@@ -17,6 +17,7 @@ from optimizer.own.choice import choose
 from optimizer.spec import files
 from optimizer.spec.choices import Alternatives, completed, read_tables, set_by, with_choices
 from optimizer.spec.limits import known_name, parse_limit
+from optimizer.spec.notation import Notation, Written, note, note_limit, with_notation
 from optimizer.spec.space import Axis, Space, parse_axes, parse_axis
 from optimizer.spec.study import Objective, Study
 from optimizer.spec.traffic import TraceUse, parse_trace, traffic_of, with_time_scale
@@ -70,6 +71,7 @@ def parse(
     offered: Any = None,
 ) -> Study:
     """Paths are relative to `base`. A `stored` trace takes the place of the file that the study names."""
+    quantities: Written = {}
     inputs, table = dict(inputs or {}), by_name(raw, _SECTIONS)
     model, own = choose(table, offered)
     with _place("[options]"):
@@ -107,6 +109,7 @@ def parse(
                     at_own_voltage = "voltage" in set_by([alternatives])
                     reader = reader_for(model, written | settings) if at_own_voltage else read
                     alternatives[label] = _replacing(model, model.parse(settings, reader))
+                    _note_units(quantities, model, settings, reader)
             choices[key] = completed(alternatives, model, given)
     with _place("[given]"):
         by_choice = set_by(choices.values())
@@ -142,10 +145,14 @@ def parse(
         limits = tuple(parse_limit(text, units, shares, read) for text in texts)
     with _place("[baseline]"):
         baselines = _baselines(table.get("baseline", []), model, space, read, displaced)
+    for entries in (written, sections["search"], sections["scenarios"], *_listed(table.get("baseline", []))):
+        _note_units(quantities, model, entries, read)
+    for limit, text in zip(limits, texts):
+        note_limit(quantities, limit, text, units[limit.name], limit.name in shares)
     return Study(
         name=name or model.name,
         source=source,
-        model=model,
+        model=with_notation(model, Notation(quantities, limits)),
         own=own,
         objectives=_objectives(table, model, units),
         limits=limits,
@@ -200,6 +207,12 @@ def _check_places(
     for key in traffic_of(model).needs if trace else ():
         if not any(key in entries for entries in sections.values()):
             raise ParameterError(f"[given]: a `trace` needs `{key}` ({model.parameter[key].help})")
+
+
+def _note_units(quantities: Written, model: Model, entries: Mapping[str, Any], read: Reader) -> None:
+    for key, raw in entries.items():
+        for parameter in (each for each in model.parameters if fold(each.name) == fold(key)):
+            note(quantities, parameter.name, raw, parameter.kind.number, read)
 
 
 def _values(parameter: Parameter, raw: Any, read: Reader) -> tuple[Any, ...]:

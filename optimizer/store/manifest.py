@@ -17,6 +17,7 @@ from optimizer.errors import InputError
 from optimizer.own.choice import Chosen
 from optimizer.own.source import ABSENT
 from optimizer.spec import load
+from optimizer.spec.notation import Notation, notation_of, with_notation
 from optimizer.spec.study import Study
 from optimizer.spec.traffic import TIME_SCALE, TraceUse
 from optimizer.store import declaration, files
@@ -48,6 +49,7 @@ def save(folder: Path, study: Study, findings: dict[str, Any]) -> None:
         "name": study.name,
         **findings,
         "study": study.plain(),
+        "written": notation_of(study.model).written,
         "inputs": study.inputs,
         "fingerprint": study.fingerprint,
         "trials": study.trials,
@@ -69,9 +71,11 @@ def open_run(folder: Path, model: Any = None) -> tuple[Study, dict[str, Any]]:
         traced = "trace" in manifest["study"]["given"]
         stored = TraceUse(_recording(folder, manifest)) if traced else None
         offered = model or _stand_in(manifest)
-        return load.parse(
+        study = load.parse(
             manifest["study"], folder, name=manifest["name"], source=str(path), stored=stored, offered=offered
-        ), manifest
+        )
+        notation = Notation(manifest.get("written", notation_of(study.model).written), study.limits)
+        return replace(study, model=with_notation(study.model, notation)), manifest
     except (ParameterError, InputError) as error:
         raise InputError(f"{path}: {error}") from None
     except (OSError, ValueError, KeyError, TypeError, EOFError) as error:

@@ -149,21 +149,6 @@ def test_a_difference_within_the_error_is_none():
 
 
 @pytest.mark.parametrize(
-    ("change", "cells"),
-    [
-        ({}, ["<0.001%", "0.0467%", "0%"]),
-        ({"require": ["loss <= 1e-6"]}, ["8.97e-07", "4.67e-04", "0"]),
-        ({"minimize": ["loss"]}, ["8.97e-07", "4.67e-04", "0"]),
-    ],
-)
-def test_a_column_has_one_notation(change, cells):
-    assert (
-        figures.column(load(changed(WAKEUP, **change)), "loss", [(8.97e-7, 0), (4.67e-4, 0), (0.0, 0)])
-        == cells
-    )
-
-
-@pytest.mark.parametrize(
     ("name", "value", "error", "expected"),
     [
         ("delay", 0.61734, 0.0031, "617 ±3 ms"),
@@ -205,6 +190,14 @@ def test_the_shelf_life_is_noted_once():
     assert "shelf life" not in text(found(pick("balanced", 3, metrics={"lifetime": 9.9 * YEAR})))
     findings = found(pick("best power", 6, metrics=lasting), pick("balanced", 3, metrics=lasting))
     assert text(findings).count("shelf life") == page(findings).count("shelf life") == 1
+    assert "so set `self_discharge`" in text(findings)
+
+
+def test_self_discharge_is_asked_for_only_where_it_can_be_set_and_is_not():
+    lasting = {"lifetime": 11 * YEAR}
+    study = changed(WAKEUP, given={"self_discharge": "1%"})
+    assert "shelf life" not in text(found(pick("balanced", 3, metrics=lasting), study=study))
+    assert figures.shelf_life(replace(MODEL, parameters=()), [({}, lasting)]).endswith("shelf life.")
 
 
 def test_a_simulated_front_says_why_it_is_not_exact():
