@@ -22,8 +22,18 @@ class ParameterError(ValueError):
 def suggest(name: object, known: Iterable[str]) -> str:
     """The end of a message about an unknown name."""
     names = list(known)
-    close = difflib.get_close_matches(str(name)[:80].lower(), names, n=1)
+    typed, folded = fold(str(name)[:80]), {fold(each): each for each in names}
+    close = [folded[x] for x in difflib.get_close_matches(typed, folded, n=5) if _is_misspelt(typed, x)]
     return f"did you mean `{close[0]}`?" if close else "choose from " + ", ".join(f"`{n}`" for n in names)
+
+
+def _is_misspelt(typed: str, name: str) -> bool:
+    """Words that both have do not count, or `hop_limit` would be close to `duty_limit`."""
+    own, other = (
+        "".join(word for word in first.split("_") if word not in second.split("_"))
+        for first, second in ((typed, name), (name, typed))
+    )
+    return not own or not other or difflib.SequenceMatcher(None, own, other).ratio() >= 0.7
 
 
 def fold(name: object) -> str:
