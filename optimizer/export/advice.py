@@ -6,20 +6,23 @@ from dataclasses import replace
 
 from objectives.simulation.estimates import Doubt
 from optimizer.errors import InfeasibleError, InputError, MotetuneError
-from optimizer.export import evidence, trace_cautions, trace_words
+from optimizer.export import evidence, figures, trace_cautions, trace_words
 from optimizer.export.evidence import misses
 from optimizer.review import overload
 from optimizer.review.agreement import DISAGREES
 from optimizer.review.findings import Findings, Outcome, Pick, pick_at, value_of
 from optimizer.review.nearby import open_ends
 from optimizer.spec.labels import in_case, limit_text, settings, shown
-from optimizer.spec.study import Study
+from optimizer.spec.study import Objective, Study
 from optimizer.spec.verdict import breaks
 from optimizer.units import readable
 
 _MOST_ALIKE = 5
 _MOST_WARNINGS = 10  # about single scenarios
 _MOST_NAMED = 3  # searched numbers, beyond which a remark does not spell a design out
+_LITTLE = 1.15  # the worst value of an objective over its best, where it hardly varies
+_MUCH = 3  # a pick's value over the best, where it gives much
+_NEXT_TO_NONE = 1e-4  # a share of packets that is not much, however many times the best it is
 
 
 def explained(findings: Findings) -> Findings:
@@ -37,6 +40,7 @@ def _explained(study: Study, outcome: Outcome) -> Outcome:
         for each in (outcome.picks, outcome.baselines)
     )
     remarks = [*_dropped(study, outcome.dropped), *trace_words.remarks(study, outcome)]
+    remarks += _much_for_little(study, outcome)
     warnings = [text for pick in picks for text in _of_pick(study, pick)] + trace_words.warnings(
         study, outcome
     )
@@ -58,6 +62,47 @@ def _dropped(study: Study, dropped: list[Pick]) -> list[str]:
     more = f", and so were {len(dropped) - 1} more" * (len(dropped) > 1)
     missed = misses(study, first)
     return [f"The search's own `{first.name}`{design} missed {missed} on fresh seeds. It was dropped{more}."]
+
+
+def _much_for_little(study: Study, outcome: Outcome) -> list[str]:
+    """A balance stretches each objective to the same span, even one that hardly varies.
+
+    A study with weights has said what matters to it.
+    """
+    if len(outcome.front) < 2 or not outcome.picks or any(each.weight != 1 for each in study.objectives):
+        return []
+    ends: dict[Objective, tuple[float, float]] = {}
+    for each in study.objectives:
+        values = outcome.front.column(study, each.name)
+        low, high = values.min().item(), values.max().item()
+        ends[each] = (high, low) if each.maximize else (low, high)
+    flat = next((x for x in ends if 1 < _times_worse(study, x, *ends[x]) < _LITTLE), None)
+    if flat is None:
+        return []
+    for pick in (outcome.usual, *(each for each in outcome.picks if each.name == f"best {flat.name}")):
+        costs = {x: _times_worse(study, x, ends[x][0], value_of(study, pick, x.name)) for x in ends}
+        dear = max(costs, key=costs.__getitem__)
+        if costs[dear] >= _MUCH:
+            low, high = (shown(study.model, flat.name, value) for value in sorted(ends[flat]))
+            own, best = (
+                shown(study.model, dear.name, value)
+                for value in (value_of(study, pick, dear.name), ends[dear][0])
+            )
+            return [
+                f"Along the front, {flat.name} hardly varies ({low} to {high}), so `{pick.name}` gives much "
+                f"for little: its {dear.name} is {own}, where {best} is possible. To say what matters to "
+                f"you, set `weights = {{ {flat.name} = 0.1 }}` or the like in [options]."
+            ]
+    return []
+
+
+def _times_worse(study: Study, objective: Objective, best: float, value: float) -> float:
+    """A share goes by the packets that go wrong, so 99% is ten times worse than 99.9%."""
+    if figures.is_share(study.model, objective.name):
+        best, value = (max(1 - x if objective.maximize else x, _NEXT_TO_NONE) for x in (best, value))
+    elif objective.maximize:
+        best, value = value, best
+    return value / best if 0 < best <= value < math.inf else 1.0
 
 
 def _of_pick(study: Study, pick: Pick) -> list[str]:

@@ -65,7 +65,7 @@ def _candidates(runner: Runner, outcome: Outcome) -> list[Pick]:
     too_short = Doubt.FEW_EVENTS <= lead.evidence.doubt <= Doubt.UNSETTLED and effort == study.budget.full
     doubtful = scores.doubt != Doubt.NONE if too_short else scores.doubt == Doubt.TOO_CLOSE
     scores = scores[(scores.miss == 0) & ~doubtful]
-    ranked = scores[np.argsort(distance_from_ideal(front.costs(study), scores.costs(study)), kind="stable")]
+    ranked = scores[np.argsort(distance_from_ideal(study, front, scores.costs(study)), kind="stable")]
     picks = (pick_at(study, ranked, SAFE, row) for row in range(len(ranked)))
     inside = (pick for pick in picks if not is_outside(study, outcome.case, pick))
     return list(islice(inside, 2 ** (rules.SAFE_ATTEMPTS - 1)))
@@ -82,7 +82,5 @@ def _led_by_best(study: Study, outcome: Outcome, holding: list[Pick]) -> Outcome
     costs = [
         [value_of(study, x, o.name) * (-1 if o.maximize else 1) for o in study.objectives] for x in holding
     ]
-    best = holding[
-        int(np.argmin(distance_from_ideal(outcome.front.costs(study), np.array(costs, dtype=float))))
-    ]
+    best = holding[int(np.argmin(distance_from_ideal(study, outcome.front, np.array(costs, dtype=float))))]
     return replace(outcome, picks=[*outcome.picks, replace(best, name=SAFE)])

@@ -144,11 +144,11 @@ def layers(costs: np.ndarray) -> np.ndarray:
 
 
 def choose(study: Study, front: Scores) -> dict[str, int]:
-    """The row of each pick. `balanced` is nearest to the ideal once each objective spans 0..1."""
+    """The row of each pick. `balanced` is the nearest to the ideal."""
     costs = front.costs(study)
     picks = {f"best {o.name}": int(np.argmin(costs[:, place])) for place, o in enumerate(study.objectives)}
     if len(picks) > 1:
-        picks["balanced"] = int(np.argmin(distance_from_ideal(costs, costs)))
+        picks["balanced"] = int(np.argmin(distance_from_ideal(study, front, costs)))
     return picks
 
 
@@ -157,9 +157,11 @@ def thin(size: int, most: int) -> np.ndarray:
     return np.unique(np.rint(np.linspace(0, size - 1, min(size, max(most, 0)))).astype(np.int64))
 
 
-def distance_from_ideal(front: np.ndarray, costs: np.ndarray) -> np.ndarray:
-    """Its square, for rows of costs, once each objective spans 0..1 on the front."""
-    return np.sum([_scaled(span, own) ** 2 for span, own in zip(front.T, costs.T)], axis=0)
+def distance_from_ideal(study: Study, front: Scores, costs: np.ndarray) -> np.ndarray:
+    """Its square, for rows of costs, once each objective spans from 0 to its weight on the front."""
+    weights = np.array([objective.weight for objective in study.objectives])
+    each = zip(weights / weights.max(), front.costs(study).T, costs.T)
+    return np.sum([(weight * _scaled(span, own)) ** 2 for weight, span, own in each], axis=0)
 
 
 def _scaled(span: np.ndarray, costs: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import math
 import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from optimizer.spec.limits import known_name, parse_limit
 from optimizer.spec.notation import Notation, Written, note, note_limit, with_notation
 from optimizer.spec.space import Axis, Space, parse_axes, parse_axis
 from optimizer.spec.study import Objective, Study
-from optimizer.spec.traffic import TraceUse, parse_trace, traffic_of, with_time_scale
+from optimizer.spec.traffic import TraceUse, parse_trace, with_time_scale
 from optimizer.spec.voltage import default_voltage_note, reader_for
 from optimizer.units import Reader, to_si
 
@@ -37,6 +38,7 @@ _SECTIONS = (
     "baseline",
     "options",
 )
+_WEIGHT = Number(high=1e6)
 _OPTIONS = {
     "method": (Word(("auto", "exhaustive", "nsga2", "tpe")), "auto"),
     "trials": (Number(low=1, high=1_000_000, integer=True), 2000),
@@ -75,7 +77,7 @@ def parse(
     inputs, table = dict(inputs or {}), by_name(raw, _SECTIONS)
     model, own = choose(table, offered)
     with _place("[options]"):
-        chosen = {"sensitivity": not model.slow} | by_name(table.get("options", {}), _OPTIONS)
+        chosen = {"sensitivity": not model.slow} | by_name(table.get("options", {}), [*_OPTIONS, "weights"])
         options = {
             key: within(f"`{key}`", kind, chosen.get(key, v), to_si) for key, (kind, v) in _OPTIONS.items()
         }
@@ -154,7 +156,7 @@ def parse(
         source=source,
         model=with_notation(model, Notation(quantities, limits)),
         own=own,
-        objectives=_objectives(table, model, units),
+        objectives=_weighted(_objectives(table, model, units), chosen.get("weights", {})),
         limits=limits,
         given=given,
         defaults=frozenset(defaults),
@@ -197,16 +199,16 @@ def _check_places(
                 raise ParameterError(f"[{section}]: `trace` goes in [given]; vary `time_scale` instead")
             if key not in model.parameter:
                 raise ParameterError(f"[{section}]: `{key}` needs a `trace` in [given]")
-            if trace and key in trace.displaced(model):
-                fix = "" if key in traffic_of(model).replaces else ', or set method = "fit" in `trace`'
-                raise ParameterError(f"[{section}]: `{key}` does not go with a `trace`; remove it{fix}")
+            if trace:
+                with _place(f"[{section}]"):
+                    trace.refuse_displaced(model, [key])
             if section != "search" and key in sections["search"]:
                 raise ParameterError(f"`{key}` is in both [{section}] and [search]; keep one")
             if section not in written and key in sections["scenarios"]:
                 raise ParameterError(f"`{key}` is in both [{section}] and [scenarios]; keep one")
-    for key in traffic_of(model).needs if trace else ():
-        if not any(key in entries for entries in sections.values()):
-            raise ParameterError(f"[given]: a `trace` needs `{key}` ({model.parameter[key].help})")
+    if trace:
+        with _place("[given]"):
+            trace.require_needed(model, [key for entries in sections.values() for key in entries])
 
 
 def _note_units(quantities: Written, model: Model, entries: Mapping[str, Any], read: Reader) -> None:
@@ -251,6 +253,15 @@ def _objectives(table: Mapping[str, Any], model: Model, units: Mapping[str, str]
     if not 1 <= len(found) <= 16:
         raise ParameterError('name 1 to 16 objectives (the limit), as in minimize = ["delay"]')
     return tuple(found.values())
+
+
+def _weighted(objectives: tuple[Objective, ...], raw: Any) -> tuple[Objective, ...]:
+    with _place("[options]: `weights`"):
+        table = by_name(raw, [objective.name for objective in objectives], "objective")
+        weights = [within(f"`{x.name}`", _WEIGHT, table.get(x.name, 1), to_si) for x in objectives]
+        if not any(weights):
+            raise ParameterError("all are 0; at least one objective has to count")
+    return tuple(replace(objective, weight=weight) for objective, weight in zip(objectives, weights))
 
 
 def _baselines(

@@ -28,10 +28,11 @@ _LONG_TRACE = 200_000
 
 @dataclass(frozen=True)
 class Objective:
-    """A metric or a searched parameter, and its direction."""
+    """A metric or a searched parameter, its direction, and its weight in a balance."""
 
     name: str
     maximize: bool
+    weight: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -174,6 +175,7 @@ class Study:
 
     def plain(self) -> dict[str, Any]:
         """The study as a table that parses to the same study, given its trace."""
+        weights = {objective.name: objective.weight for objective in self.objectives if objective.weight != 1}
         choices = {
             name: {label: _plain(settings) for label, settings in table.items()}
             for name, table in self.space.choices.items()
@@ -194,6 +196,7 @@ class Study:
                 "seed": self.seed,
                 "robust": self.robust,
                 **({} if self.effort == 1 else {"effort": self.effort}),
+                **({"weights": weights} if weights else {}),
             },
         }
 

@@ -1,7 +1,7 @@
 """A study's trace, which takes the place of a model's traffic parameters."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -42,6 +42,15 @@ class TraceUse:
         """The parameters that a study on this trace cannot set."""
         traffic = traffic_of(model)
         return traffic.replaces + (traffic.ignores if self.method == "replay" else ())
+
+    def refuse_displaced(self, model: Model, names: Collection[str]) -> None:
+        for name in (name for name in names if name in self.displaced(model)):
+            fix = "" if name in traffic_of(model).replaces else ', or set method = "fit" in `trace`'
+            raise ParameterError(f"`{name}` does not go with a `trace`; remove it{fix}")
+
+    def require_needed(self, model: Model, names: Collection[str]) -> None:
+        for name in (name for name in traffic_of(model).needs if name not in names):
+            raise ParameterError(f"a `trace` needs `{name}` ({model.parameter[name].help})")
 
     def values(self, model: Model) -> dict[str, Any]:
         """The recording as a model gets it, and the displaced parameters at rest."""

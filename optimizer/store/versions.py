@@ -37,7 +37,7 @@ def same_study(folder: Path, fingerprint: str, study: Study) -> bool:
 def _format_1_fingerprint(study: Study) -> str | None:
     """An unfinished run of that format left nothing else. None if the study sets what did not exist then."""
     table = study.plain()
-    if "choices" in table:
+    if "choices" in table or "weights" in table["options"]:
         return None
     given, model = table["given"], study.model
     defaults = {p.name: plain(p.parse(p.default)) for p in model.parameters if p.default is not REQUIRED}

@@ -105,7 +105,7 @@ class SafeSearch:
             return
         scores, _ = score(self._ranker, self._case, new, self._names, effort=self.tests.effort)
         costs = scores.costs(self.study)
-        merits = np.column_stack([distance_from_ideal(self.front.costs(self.study), costs), costs]).tolist()
+        merits = np.column_stack([distance_from_ideal(self.study, self.front, costs), costs]).tolist()
         for row, (point, merit, miss) in enumerate(zip(new, merits, scores.miss)):
             self._merits[point.tobytes()] = None if miss else tuple(merit)
             if not miss and is_outside(self.study, self._case, pick_at(self.study, scores, SAFE, row)):
