@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from optimizer.cli import terminal
+from optimizer.cli import reading, terminal
 from optimizer.cli.models import ModelName
 
 if TYPE_CHECKING:
@@ -27,25 +27,47 @@ def evaluate(
     ] = False,
     seed: Annotated[int, typer.Option(min=0, help="For simulations.")] = 0,
     curve: Annotated[str | None, typer.Option(metavar="NAME", help="Print a curve as CSV.")] = None,
+    trace: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A recording to replay, as trace=FILE does.")
+    ] = None,
+    column: reading.Column = None,
+    unit: reading.Unit = None,
+    slot_duration: reading.SlotDuration = None,
+    date_order: reading.DateOrder = None,
+    decimal: reading.Decimal = None,
+    base: reading.Base = None,
+    match: reading.Match = None,
+    pattern: reading.Pattern = None,
+    where: reading.Where = None,
+    unique: reading.Unique = None,
+    node: reading.Node = None,
+    sheet: reading.Sheet = None,
+    encoding: reading.Encoding = None,
 ) -> None:
     """Compute every metric of one design."""
     from objectives import ParameterError
     from objectives.declaration import registry
-    from objectives.declaration.designs import single
-    from objectives.declaration.kinds import by_name
-    from optimizer.spec.files import read_named_files
-    from optimizer.spec.voltage import default_voltage_note, reader_for
+    from optimizer.spec.design import read_design
     from optimizer.spec.words import parse_settings
 
-    declared, written = registry.find(model), parse_settings(settings or [])
-    if "trace" in written:
-        raise ParameterError("`trace` goes in a study file; use `motetune run`")
-    written, _, notes = read_named_files(by_name(written, declared.parameter, "parameter"), declared, Path())
-    read = reader_for(declared, written)
-    values = declared.parse(written, read)
-    values |= declared.defaults(values)
-    for _, reason in single(declared, values).impossible():
-        raise ParameterError(reason)
+    flags = reading.table(
+        file=trace,
+        column=column,
+        unit=unit,
+        slot_duration=slot_duration,
+        date_order=date_order,
+        decimal=decimal,
+        base=base,
+        match=match,
+        pattern=pattern,
+        where=where,
+        unique=unique,
+        node=node,
+        sheet=sheet,
+        encoding=encoding,
+    )
+    design = read_design(registry.find(model), _with_flags(parse_settings(settings or []), flags), Path())
+    declared, values = design.model, design.values
     if simulate and (curve or not (declared.simulator or declared.simulate)):
         raise ParameterError("--simulate does not go with --curve" if curve else f"{model} has no simulator")
     with terminal.narrated():
@@ -53,14 +75,31 @@ def evaluate(
             _print_curve(_curve(declared, values, curve), json)
         else:
             _print_metrics(declared, values, json, seed, simulate)
-    for note in (*notes, *default_voltage_note(read, written)):
+    for note in (*design.notes, *(design.trace.notes if design.trace else ())):
         terminal.tell("note", note)
+    for warning in design.trace.warnings if design.trace else ():
+        terminal.tell("warning", warning)
     if reason := declared.approximation(values) or "":
         terminal.tell("note", f"this is an approximation: {reason}")
     if declared.remark:
         terminal.tell("note", declared.remark)
     if caution := declared.caution(values):
         terminal.tell("warning", caution)
+
+
+def _with_flags(settings: dict[str, Any], flags: dict[str, object]) -> dict[str, Any]:
+    """The flags for a trace are keys of the table `trace`."""
+    from objectives import ParameterError
+
+    if not flags:
+        return settings
+    written = settings.get("trace", {})
+    table = written if isinstance(written, dict) else {"file": written}
+    for key in table.keys() & flags.keys():
+        raise ParameterError(f"`trace.{key}` is set twice; keep one")
+    if "file" not in table | flags:
+        raise ParameterError(f"--{next(iter(flags)).replace('_', '-')} is for a trace; name one with --trace")
+    return settings | {"trace": table | flags}
 
 
 def _curve(model: "Model", values: "Values", name: str) -> "Columns":

@@ -39,4 +39,6 @@ def models(
         except ParameterError as error:
             terminal.tell("warning", str(error))
     terminal.show_table(["model", "describes"], rows)
-    terminal.say(f"\nBundled studies, for `motetune run NAME`: {', '.join(bundled_names())}")
+    terminal.say(
+        f"\nBundled studies, for `motetune run NAME` or `init NAME --study`: {', '.join(bundled_names())}"
+    )

@@ -5,6 +5,7 @@ import textwrap
 
 from objectives.declaration.kinds import plain
 from objectives.declaration.model import REQUIRED, Model, Parameter
+from optimizer.spec.files import BUNDLED
 from optimizer.spec.labels import shown, toml
 
 
@@ -51,6 +52,12 @@ def template(model: Model) -> str:
         "# [baseline]   # today's design, to compare with",
     ]
     return "\n".join(lines) + "\n"
+
+
+def bundled(name: str) -> str:
+    """A bundled study with the full path of each file that it reads, so that a copy runs anywhere."""
+    text = (BUNDLED / f"{name}.toml").read_text(encoding="utf-8")
+    return re.sub(r'(?<=\bfile = )"([^"]+)"', lambda match: toml((BUNDLED / match[1]).as_posix()), text)
 
 
 def _noted(line: str, parameter: Parameter) -> str:
