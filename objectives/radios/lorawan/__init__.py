@@ -1,0 +1,87 @@
+"""A LoRaWAN class A device that follows the rules of Semtech's stack, LoRaMac-node."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from objectives.declaration import common
+from objectives.declaration.kinds import Flag, Number, ReadUnit, Word
+from objectives.declaration.model import Metric, Model, Parameter
+from objectives.radios import declaration as radio
+from objectives.radios.lorawan import frames, policy
+from objectives.simulation.contract import Simulator
+from objectives.traffic import parameters as traffic
+
+_SIMULATOR = "objectives.radios.lorawan.simulator"
+_EXAMPLE = """
+minimize = ["current", "delay"]
+require = ["loss <= 1%", "daily_air_time <= 30 s"]
+
+[given]
+period = "5 min"
+payload = 4
+spreading_factor = 9
+
+[search]
+threshold = { from = 1, to = 24 }
+"""
+
+
+@dataclass(frozen=True)
+class Decibels(Number):
+    """A number that may be followed by "dB"."""
+
+    unit: str = "dB"
+    high: float = 100.0
+
+    def parse(self, raw: Any, read: ReadUnit = None) -> Any:
+        if isinstance(raw, str) and raw.strip().lower().endswith("db"):
+            raw = raw.strip()[:-2]
+        return super().parse(raw, read)
+
+
+def _whole(low: int, high: int) -> Number:
+    return Number(low=low, high=high, integer=True)
+
+
+MODEL = Model(
+    name="lorawan",
+    summary="A LoRaWAN class A device: air time, the duty cycle, repeats, and collisions at its gateway",
+    parameters=(
+        *traffic.declare(),
+        Parameter("region", Word(tuple(frames.REGIONS)), "regional parameters", "EU868", "setting"),
+        Parameter("spreading_factor", _whole(7, 12), "at 125 kHz and 4/5; to 10 in US915", 9, "setting"),
+        Parameter("payload", _whole(0, 242), "bytes of one reading; a frame adds 13", 10),
+        Parameter("threshold", _whole(1, 242), "readings that start an uplink, and fit in it", 1, "setting"),
+        Parameter("max_wait", common.TIME, "a reading that waits this long starts one too", None, "setting"),
+        radio.capacity(64, "readings held, those being sent included"),
+        Parameter("transmissions", _whole(1, 15), "most frames for an uplink (NbTrans)", 1, "setting"),
+        Parameter("confirmed", Flag(), "an acknowledgement ends the repeats", False, "setting"),
+        Parameter("duty_rule", Word(("budget", "silence")), "how it keeps to 1% in EU868", "budget"),
+        Parameter("link_success", radio.LINK, "chance that a frame arrives if it meets no other", 1),
+        Parameter("snr", Decibels(low=-100), "mean SNR at the gateway, in place of `link_success`", None),
+        Parameter("fading", Decibels(), "standard deviation of the SNR from frame to frame", 0),
+        Parameter("nodes", _whole(1, 1_000_000), "like devices on the gateway, this one included", 1),
+        Parameter("channels", _whole(1, 96), "uplink channels that they share", 8),
+        common.CAPTURE,
+        Parameter("sleep_power", radio.POWER, "power asleep; default: an nRF52840, 3.05 uA at 3 V", 9.15e-6),
+        Parameter("active_power", radio.POWER, "power while it sends; default: 27 mA at 3 V", 81e-3),
+        Parameter("receive_power", radio.POWER, "power in RX1 and RX2; default: 10.76 mA at 3 V", 32.28e-3),
+        Parameter("idle_power", radio.POWER, "power while it waits for those windows", 0),
+        Parameter("wake_energy", radio.ENERGY, "further energy for each frame", 0),
+        *radio.PARAMETERS,
+    ),
+    metrics=radio.metrics(
+        Metric("air_time", "s", "length of a frame with `threshold` readings"),
+        Metric("daily_air_time", "s", "time on air in a mean day; The Things Network allows 30 s"),
+        loss="share of readings lost: no room, or no frame of theirs arrived",
+        delay="mean time from a reading to the end of the first frame that arrives",
+    ),
+    curves=(radio.energy_curve(_SIMULATOR),),
+    check=policy.faults,
+    caution=policy.caution,
+    load=policy.load,
+    outside=policy.outside,
+    simulator=Simulator(run=radio.run(_SIMULATOR), memory=policy.memory, cost=policy.cost),
+    traffic=radio.takes_traces(lambda values: frames.air_times(values)[-1] + frames.region(values).busy),
+    example=_EXAMPLE,
+)
