@@ -20,7 +20,7 @@ _TOLERANCE = 1e-3  # of a frame's chance to fail
 
 
 def simulate(values: Values, effort: Effort) -> Simulation:
-    """Collisions depend on what the nodes send, so a run is repeated if the device sent other than guessed."""
+    """Collisions depend on what the nodes send, so the run is repeated if that was guessed wrongly."""
     source, air = Source.of(values), frames.air_times(values)
     success = _guess(values, source.rate, air)
     random = bool(source.rate) and (values["nodes"] > 1 or success[-1] < 1)
