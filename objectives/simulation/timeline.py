@@ -73,8 +73,8 @@ class Timeline:
 
     def percentile(self, by_packet: np.ndarray, bounds: np.ndarray, share: float) -> Estimate:
         """Of a number for each packet. Those with a negative one, such as lost packets, are left out."""
-        counted = by_packet >= 0
-        counts = self.batches(np.array([np.count_nonzero(part) for part in np.split(counted, bounds[1:-1])]))
+        left_out = np.searchsorted(np.flatnonzero(by_packet < 0), bounds)
+        counts = self.batches(np.diff(bounds - left_out))
         # A sample shows where the tail starts. If it misleads, all packets are taken.
         sample = by_packet[:: len(by_packet) // 8192 | 1]
         sample = np.sort(sample[sample >= 0])

@@ -131,9 +131,10 @@ class Source:
             gaps = slotted.geometric(chance, _enough(end / slot * chance))
             kinds.append(slot * np.cumsum(gaps, dtype=float))
         events = Packets(np.concatenate(kinds)).in_order().times
-        return self._bursts(events[: np.searchsorted(events, end)], per_second, sizes)
+        return self.bursts(events[: np.searchsorted(events, end)], per_second, sizes)
 
-    def _bursts(self, events: np.ndarray, per_second: float, rng: np.random.Generator) -> Packets:
+    def bursts(self, events: np.ndarray, per_second: float, rng: np.random.Generator) -> Packets:
+        """The packets of events at these ticks."""
         if len(self.sizes) == 1:
             return Packets(events)
         if self.sizes[-1] == 1:
