@@ -1,0 +1,68 @@
+"""IEEE 802.15.4 nodes that all hear each other, and send to one coordinator with unslotted CSMA-CA."""
+
+from objectives.declaration import common
+from objectives.declaration.kinds import Flag, Number
+from objectives.declaration.model import Metric, Model, Parameter
+from objectives.radios import declaration as radio
+from objectives.radios.csma import policy, timing
+from objectives.simulation.contract import Simulator
+from objectives.traffic import parameters as traffic
+
+_SIMULATOR = "objectives.radios.csma.simulator"
+_EXPONENT = Number(high=8, integer=True)
+_COUNT = Number(high=15, integer=True)
+_EXAMPLE = """
+minimize = ["loss", "delay"]
+require = ["loss <= 1%"]
+
+[given]
+nodes = 20
+arrival_rate = "3/s"
+payload = 50
+
+[search]
+min_backoff_exponent = { from = 2, to = 5 }
+max_backoffs = { from = 2, to = 5 }
+"""
+
+MODEL = Model(
+    name="csma",
+    summary="IEEE 802.15.4 nodes in one room that contend for a coordinator with unslotted CSMA-CA",
+    parameters=(
+        *traffic.declare(),
+        Parameter("nodes", Number(low=1, high=10_000, integer=True), "senders, each with this traffic", 1),
+        Parameter("payload", Number(high=116, integer=True), "bytes of MAC payload", 50),
+        Parameter(
+            "in_step", Flag(), "the nodes' periods, or their replays of a trace, start together", False
+        ),
+        radio.capacity(8, "packets that a node holds, the one being sent included"),
+        Parameter(
+            "min_backoff_exponent", _EXPONENT, "exponent of the first backoff (macMinBE)", 3, "setting"
+        ),
+        Parameter("max_backoff_exponent", _EXPONENT, "the most that it rises to (macMaxBE)", 5, "setting"),
+        Parameter("max_backoffs", _COUNT, "busy checks that it bears (macMaxCSMABackoffs)", 4, "setting"),
+        Parameter("max_retries", _COUNT, "further frames for a packet (macMaxFrameRetries)", 3, "setting"),
+        Parameter("link_success", radio.LINK, "chance that a frame arrives if it meets no other", 1),
+        common.CAPTURE,
+        Parameter("sleep_power", radio.POWER, "power asleep; default: a Z1 board, 23 uA at 3 V", 69e-6),
+        Parameter("active_power", radio.POWER, "power while it sends; default: 17.4 mA at 3 V", 52.2e-3),
+        Parameter("receive_power", radio.POWER, "in the rest of `radio_time`; default: 18.8 mA", 56.4e-3),
+        *radio.PARAMETERS,
+    ),
+    metrics=radio.metrics(
+        Metric("queue_loss", "", "share of packets lost for want of room", share=True),
+        Metric("access_failures", "", "share lost because the channel stayed busy", share=True),
+        Metric("retry_failures", "", "share lost because the retries ran out", share=True),
+        Metric("attempts", "", "frames sent for each packet offered"),
+        Metric("radio_time", "s", "time from the first backoff to the outcome, for each packet offered"),
+        loss="share of packets that the coordinator never gets",
+        delay="mean time from arrival to the end of the first copy that the coordinator gets",
+    ),
+    curves=(radio.energy_curve(_SIMULATOR),),
+    check=policy.faults,
+    caution=policy.caution,
+    load=policy.load,
+    simulator=Simulator(run=radio.run(_SIMULATOR), memory=policy.memory, cost=policy.cost),
+    traffic=radio.takes_traces(lambda values: timing.shortest_service(values) * timing.SECONDS),
+    example=_EXAMPLE,
+)

@@ -1,0 +1,150 @@
+"""The packets of all nodes on one timeline, with no work for each node.
+
+Poisson traffic is one stream, dealt out at random. Regular traffic and traces have phases, and two nodes whose
+phases are close meet again and again. So that run is cut into steps. In each, every node plays its traffic from
+a new, random point, and counting starts after a margin in which the queues forget the cut.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from objectives.declaration.kinds import ParameterError
+from objectives.simulation.contract import Effort
+from objectives.simulation.plan import MOST_PACKETS
+from objectives.simulation.rules import BATCHES
+from objectives.simulation.timeline import Timeline, timeline
+from objectives.traffic.source import Packets, Source, ticks
+
+_STEP_MARGINS = 4  # tuned: the shortest step, in margins
+_STEP_PACKETS = 64  # machine: a window costs about as much as a few packets
+_FEWEST_STEPS = 16  # standard: each is a batch, and Schmeiser advises 10 to 30
+_TURNOVERS = 32  # tuned: times that a run could fill the queues
+_WARM_UP_SHARE = 1 / 32  # tuned: of the steps
+_TRACE_LAPS = 8  # a full run misses a given packet of a trace once in exp(6) runs
+_MOST_FOR_TRACE = 2**23  # machine: packets
+_MOST_KEPT = 2**21  # machine: packets of a timeline that is kept for the next designs
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """`senders` has the node of each of the line's packets."""
+
+    line: Timeline
+    senders: np.ndarray
+
+
+def arrivals(
+    source: Source, nodes: int, in_step: bool, margin: int, effort: Effort, random: bool
+) -> Arrivals:
+    """`source` is one node's traffic, and the `margin` is in its mean gaps between events.
+
+    `random` is False if the simulator draws no random numbers.
+    """
+    if nodes == 1 or source.beat is None:
+        in_step, margin = False, 0
+    build = _build_and_keep if _wanted(source, effort) <= _MOST_KEPT else _build
+    return build(source, nodes, in_step, margin, effort, random)
+
+
+def _build(source: Source, nodes: int, in_step: bool, margin: int, effort: Effort, random: bool) -> Arrivals:
+    if margin:
+        return _in_steps(source, nodes, in_step, margin, effort)
+    merged = replace(source, poisson_rate=nodes * source.poisson_rate)
+    # A run without traffic needs something else to give it a length.
+    line = timeline((merged,), effort, random=random, background=0.0 if source.rate else 1.0)
+    packets = line.packets[0]
+    senders = line.random(1).integers(nodes, size=len(packets.times), dtype=np.int16)
+    return Arrivals(line, senders if packets.numbers is None else senders[packets.numbers])
+
+
+_build_and_keep = lru_cache(maxsize=4)(_build)
+
+
+def _wanted(source: Source, effort: Effort) -> int:
+    """The packets of a run."""
+    recorded = len(source.replay.recording) * (1 if effort.screens else _TRACE_LAPS) if source.replay else 0
+    return max(effort.length, _TURNOVERS * effort.memory, min(recorded, _MOST_FOR_TRACE))
+
+
+def _in_steps(source: Source, nodes: int, in_step: bool, margin: int, effort: Effort) -> Arrivals:
+    gap = 1 / math.fsum(source.event_rates)
+    per_gap, wanted = nodes * source.mean_size, min(_wanted(source, effort), MOST_PACKETS // 2)
+    margin += math.ceil(source.burst_length / gap)
+    gaps = max(_STEP_MARGINS * margin, math.ceil(_STEP_PACKETS / per_gap))
+    # Nodes whose periods are in step have no phases to average, so few steps do, and waste few margins.
+    one_phase = in_step and not source.replay
+    if one_phase:
+        gaps = max(gaps, math.ceil(wanted / per_gap / BATCHES))
+    steps = max(math.ceil(wanted / per_gap / gaps), _FEWEST_STEPS)
+    warm_up = int(max(_WARM_UP_SHARE * steps, 2 * effort.memory / per_gap / gaps))
+    packets = steps * gaps * per_gap
+    if packets > MOST_PACKETS:
+        raise ParameterError(
+            f"a simulation would take {packets:.1e} packets, past the limit of {MOST_PACKETS:,}; "
+            "use fewer nodes, shorter bursts or a smaller capacity"
+        )
+    # A last step is not counted, so that the packets before it meet as many others as any do.
+    starts = np.arange(warm_up + steps + 1, dtype=float)
+    per_second = 10.0 ** min(15, math.floor(math.log10(2**52 / (len(starts) * gaps * gap))))
+    unit = math.ceil(ticks(gap, per_second))
+    starts *= gaps * unit
+    edges = np.append(np.column_stack([starts, starts + margin * unit]), starts[-1] + gaps * unit)
+    batch = np.full(len(edges) - 1, -1)
+    batch[2 * warm_up + 1 : -2 : 2] = np.arange(steps) * min(steps, BATCHES) // steps
+    events = steps * (gaps - margin) * nodes
+    line = Timeline((), edges, batch, per_second, effort.seed, packets, events, False, math.inf, 0.0)
+
+    times, senders, counts = _events(source, line, starts, gaps * unit, nodes, in_step)
+    if one_phase:
+        chances = steps * (gaps - margin)
+    else:
+        # Kish's effective sample size, as some draws bring more packets than others. It takes two to collide.
+        chances = steps * counts.mean() ** 2 / np.mean(counts**2) * (1 if in_step else nodes / 2)
+    drawn = source.bursts(times, per_second, line.random(2))
+    if drawn.numbers is not None:
+        senders = senders[drawn.numbers]
+    elif source.replay and source.replay.recording.has_bursts:
+        drawn = Packets(times, np.append(0, np.cumsum((np.diff(times) > 0) | (np.diff(senders) != 0))))
+    return Arrivals(replace(line, packets=(drawn,), phases=chances), senders)
+
+
+def _events(
+    source: Source, line: Timeline, starts: np.ndarray, step: float, nodes: int, in_step: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Their times in order, their nodes, and how many regular ones each draw of a phase gave."""
+    rng, jitter = line.random(1), float(line.ticks(source.jitter))
+    # A period is a trace of one event.
+    if source.replay:
+        lap = source.replay.lap_ticks(line.per_second)
+        once = source.replay.between(0.0, lap, line.per_second)
+    else:
+        lap, once = float(line.ticks(source.period)), np.zeros(1)
+
+    def before(times: np.ndarray) -> np.ndarray:
+        laps, rest = np.divmod(times, lap)
+        return laps.astype(np.int64) * len(once) + np.searchsorted(once, rest)
+
+    phases = np.floor(lap * rng.random(len(starts) * (1 if in_step else nodes)))
+    phases = np.repeat(phases, nodes) if in_step else phases
+    first = before(phases - jitter)
+    counts = before(phases + step) - first
+    draws = np.repeat(np.arange(len(phases)), counts)
+    laps, places = np.divmod(np.arange(len(draws)) + (first + counts - np.cumsum(counts))[draws], len(once))
+    times = laps * lap + once[places] - phases[draws]
+    if jitter:
+        times += np.floor(jitter * rng.random(len(times)))
+        within = (times >= 0) & (times < step)
+        times, draws = times[within], draws[within]
+    steps, senders = np.divmod(draws, nodes)
+    times += starts[steps]
+    if source.poisson_rate:
+        end = line.edges[-1]
+        count = rng.poisson(nodes * source.poisson_rate / source.mean_size * end / line.per_second)
+        times = np.append(times, np.floor(end * rng.random(count)))
+        senders = np.append(senders, rng.integers(nodes, size=count))
+        counts = counts + count / len(counts)
+    order = np.argsort(times, kind="stable")
+    return times[order], senders[order].astype(np.int16), counts
