@@ -4,13 +4,13 @@ At one instant the radio acts first, then packets expire, and then packets arriv
 arrival, so that a late clock does not round a short service.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from objectives.maths.compiled import kernel
 from objectives.simulation.packets import LOST
-from objectives.wakeup.course import (
+from objectives.wakeup.kernel_types import (
     ASLEEP,
     DELIVERED,
     LINGERING,
@@ -21,8 +21,8 @@ from objectives.wakeup.course import (
     TOTALS,
     WAITED,
     WAKEUPS,
-    Course,
     Settings,
+    Workload,
 )
 
 
@@ -33,29 +33,33 @@ class Link(NamedTuple):
     services: np.ndarray  # of retries, in turn
 
 
-def run(course: Course, link: Link, wake_period: float, settings: Settings, delays: np.ndarray) -> np.ndarray:
+def run(
+    workload: Workload, link: Link, wake_period: float, settings: Settings, delays: np.ndarray
+) -> np.ndarray:
     """Totals by design, window and column. `delays` is as in `lanes.run`."""
-    totals = np.zeros((len(settings.capacity), len(course.earliest), len(TOTALS)))
-    spare = np.empty(len(course.times))
-    for row, design in enumerate(zip(*settings)):
-        own = delays[row] if len(delays) else spare
-        _run(tuple(course), tuple(link), wake_period, design, totals[row], own)
+    totals = np.zeros((len(settings.capacity), len(workload.earliest), len(TOTALS)))
+    spare = np.empty(len(workload.times))
+    for row in range(len(totals)):
+        _run(workload, link, wake_period, settings, row, totals[row], delays[row] if len(delays) else spare)
     return totals
 
 
 @kernel
 def _run(
-    course: tuple[Any, ...],
-    link: tuple[Any, ...],
+    workload: Workload,
+    link: Link,
     wake_period: float,
-    design: tuple[float, ...],
+    settings: Settings,
+    row: int,
     totals: np.ndarray,
     delays: np.ndarray,
 ) -> None:
-    """The tuples are plain ones, because numba is slow to recognise a named one at each call."""
-    times, services, earliest, latest, setup = course
-    attempts, retry_services = link
-    threshold, max_wait, linger, expiry, silence, most_attempts, capacity = design
+    times, services, setup = workload.times, workload.services, workload.setup
+    earliest, latest = workload.earliest, workload.latest
+    attempts, retry_services = link.attempts, link.services
+    threshold, capacity = settings.threshold[row], settings.capacity[row]
+    max_wait, linger, expiry = settings.max_wait[row], settings.linger[row], settings.expiry[row]
+    silence, most_attempts = settings.silence[row], settings.most_attempts[row]
     size = 1
     while size < capacity:
         size *= 2

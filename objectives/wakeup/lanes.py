@@ -11,14 +11,12 @@ one packet to the next has no branch, so the processor takes several designs in 
 has a lane of its own, and its arithmetic is the same whatever runs beside it.
 """
 
-from typing import Any
-
 import numpy as np
 
 from objectives.maths.compiled import kernel
 from objectives.simulation.packets import LOST
-from objectives.wakeup import course as columns
-from objectives.wakeup.course import Course, Settings
+from objectives.wakeup import kernel_types as columns
+from objectives.wakeup.kernel_types import Settings, Workload
 
 LANES = 64
 _VECTOR = 8  # lanes are run in multiples of this
@@ -40,43 +38,43 @@ _COLUMNS = (
 )
 
 
-def run(course: Course, settings: Settings, delays: np.ndarray, *, whole: bool = False) -> np.ndarray:
+def run(workload: Workload, settings: Settings, delays: np.ndarray, *, whole: bool = False) -> np.ndarray:
     """Totals by design, window and column, for up to `LANES` designs.
 
     `delays` has a row per design to fill with each packet's delay, or no rows. `whole` says that every
     packet arrives on a whole tick.
     """
-    designs, fixed = len(settings.capacity), len(course.services) == 1
+    designs, fixed = len(settings.capacity), len(workload.services) == 1
     state = _aligned_zeros(_ROWS.stop)
     state[_THRESHOLD : _THRESHOLD + designs] = settings.threshold
     state[_CAPACITY : _CAPACITY + designs] = settings.capacity
     state[_MAX_WAIT : _MAX_WAIT + designs] = settings.max_wait
     state[_LINGER : _LINGER + designs] = settings.linger
     state[_WORK : _WORK + designs] = -settings.linger  # it starts asleep
-    state[_BEHIND : _BEHIND + designs] = (settings.capacity - 1) * course.services[0]
+    state[_BEHIND : _BEHIND + designs] = (settings.capacity - 1) * workload.services[0]
     ring = np.zeros(0 if fixed else LANES << int(settings.capacity.max() - 1).bit_length())
-    totals = np.zeros((designs, len(course.earliest), len(columns.TOTALS)))
+    totals = np.zeros((designs, len(workload.earliest), len(columns.TOTALS)))
     gathering = np.empty(delays.shape, dtype=bool)
     arrays = (state, ring, np.empty(2 * LANES, dtype=np.uint64), totals, delays, gathering)
-    if whole and not len(delays) and _is_plain(course, settings):
-        _plain_windows(tuple(course), 0, np.isfinite(settings.max_wait).any(), arrays)
+    if whole and not len(delays) and _is_plain(workload, settings):
+        _plain_windows(workload, 0, np.isfinite(settings.max_wait).any(), arrays)
     else:
-        _steps(*course, 0, 0, *arrays)
+        _steps(workload, len(workload.earliest), 0, 0, *arrays)
     for lane in range(len(delays)):
-        _add_sleep(course.times, gathering[lane], settings.max_wait[lane], delays[lane])
+        _add_sleep(workload.times, gathering[lane], settings.max_wait[lane], delays[lane])
     if fixed:
-        totals[..., columns.SENDING] = course.services[0] * totals[..., columns.DELIVERED]
-    totals[..., columns.SETTING_UP] = course.setup * totals[..., columns.WAKEUPS]
+        totals[..., columns.SENDING] = workload.services[0] * totals[..., columns.DELIVERED]
+    totals[..., columns.SETTING_UP] = workload.setup * totals[..., columns.WAKEUPS]
     totals[..., columns.NO_ROOM] = totals[..., columns.OFFERED] - totals[..., columns.DELIVERED]
     return totals
 
 
-def _is_plain(course: Course, settings: Settings) -> bool:
+def _is_plain(workload: Workload, settings: Settings) -> bool:
     """Whether the radio never lingers, and its times are fixed whole ticks, so that their sums are exact."""
-    if len(course.services) > 1 or settings.linger.any():
+    if len(workload.services) > 1 or settings.linger.any():
         return False
-    service, timers = course.services[0], settings.max_wait[np.isfinite(settings.max_wait)]
-    times = np.append(timers, [service, course.setup, course.setup + settings.capacity.max() * service])
+    service, timers = workload.services[0], settings.max_wait[np.isfinite(settings.max_wait)]
+    times = np.append(timers, [service, workload.setup, workload.setup + settings.capacity.max() * service])
     return bool(service > 0 and np.all(times % 1 == 0) and times.max() < 2**51)
 
 
@@ -89,11 +87,8 @@ def _aligned_zeros(size: int) -> np.ndarray:
 
 @kernel
 def _steps(
-    times: np.ndarray,
-    services: np.ndarray,
-    earliest: np.ndarray,
-    latest: np.ndarray,
-    setup: float,
+    workload: Workload,
+    windows: int,
     packet: int,
     window: int,
     state: np.ndarray,
@@ -103,13 +98,15 @@ def _steps(
     delays: np.ndarray,
     gathering: np.ndarray,
 ) -> int:
-    """From a packet and its window, to the end of the last window in `earliest`. Returns the next packet.
+    """From a packet and its window, until so many `windows` have ended. Returns the next packet.
 
     With random services, `ring` has each lane's time spent sending, up to each packet that it holds.
     """
+    times, services, setup = workload.times, workload.services, workload.setup
+    earliest, latest = workload.earliest, workload.latest
     designs = unfinished = len(totals)
     lanes, wrap = _lanes_for(designs), len(ring) // LANES - 1
-    while window < len(earliest):
+    while window < windows:
         gap = times[packet] - (times[packet - 1] if packet else 0.0) if packet < len(times) else 0.0
         if packet >= earliest[window]:
             for lane in range(designs):
@@ -174,19 +171,19 @@ def _steps(
 
 
 @kernel
-def _plain_windows(course: tuple[Any, ...], packet: int, timed: bool, arrays: tuple[np.ndarray, ...]) -> None:
+def _plain_windows(workload: Workload, packet: int, timed: bool, arrays: tuple[np.ndarray, ...]) -> None:
     """Plain steps within each window, and the general ones over its end. `timed` if any lane has a timer.
 
     The first `packet` is an argument because numba would compile `_steps` once more for a literal 0.
     """
-    times, services, earliest, latest, setup = course
+    times, services, setup, earliest = workload.times, workload.services, workload.setup, workload.earliest
     state, _, _, totals, _, _ = arrays
     for window in range(len(earliest)):
         if 0 < packet < earliest[window]:
             packet += _plain_steps(
                 times[packet - 1 : earliest[window]], services[0], setup, timed, len(totals), state
             )
-        packet = _steps(times, services, earliest[: window + 1], latest, setup, packet, window, *arrays)
+        packet = _steps(workload, window + 1, packet, window, *arrays)
 
 
 @kernel

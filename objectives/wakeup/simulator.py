@@ -13,28 +13,28 @@ from objectives.simulation.estimates import Estimate, Estimates, ratios
 from objectives.simulation.runs import bounded, run_of
 from objectives.simulation.timeline import Timeline
 from objectives.wakeup import lanes, policy, startup
-from objectives.wakeup.course import DELIVERED, NO_ROOM, OFFERED, TOTALS, WAITED, WAKEUPS, Settings
+from objectives.wakeup.kernel_types import DELIVERED, NO_ROOM, OFFERED, TOTALS, WAITED, WAKEUPS, Settings
+from objectives.wakeup.sample_path import SamplePath
 from objectives.wakeup.sharing import Sharing
-from objectives.wakeup.track import Track
 from objectives.wakeup.usage import Usage
 
 _MOST_DELAYS = 2**23  # held at once, over all designs
 
 
 def run(values: Values, wanted: Collection[str], effort: Effort) -> Run:
-    track = Track.of(values, effort)
-    line = track.line
+    path = SamplePath.of(values, effort)
+    line = path.line
     by_packet = [name for name in ("delay_p99", "on_time") if name in wanted]
     if "burst_loss" in wanted and line.packets[0].events is not None:
         by_packet.append("burst_loss")
-    totals, metrics = _simulate(track, values, by_packet)
+    totals, metrics = _simulate(path, values, by_packet)
     pairs = _ratios(values, line, totals)
     for name in {"delay", "loss", *wanted}.intersection(pairs).difference(by_packet):
         sums, counts = pairs[name]
         metrics[name] = ratios(sums.T, counts.T, empty=np.inf)
     if "departures" in wanted or "transient_loss" in wanted:
         span = float(line.ticks(values["horizon"]))
-        metrics |= startup.estimates(values, track.course, _settings(values, line), span)
+        metrics |= startup.estimates(values, path.workload, _settings(values, line), span)
     service, load = values["service"].distribution, policy.load(values)
     metrics = bounded(metrics, policy.loss_bounds(values))
     return run_of(line, metrics, delay=metrics["delay"], service=service, load=load)
@@ -42,8 +42,8 @@ def run(values: Values, wanted: Collection[str], effort: Effort) -> Run:
 
 def usage(values: Values, effort: Effort) -> Usage:
     """By batch and design."""
-    track = Track.of(values, effort)
-    return _by_batch(track.line, _simulate(track, values, ())[0])[0]
+    path = SamplePath.of(values, effort)
+    return _by_batch(path.line, _simulate(path, values, ())[0])[0]
 
 
 def _settings(values: Values, line: Timeline) -> Settings:
@@ -64,20 +64,21 @@ def _settings(values: Values, line: Timeline) -> Settings:
 
 
 def _simulate(
-    track: Track, values: Values, by_packet: Collection[str]
+    path: SamplePath, values: Values, by_packet: Collection[str]
 ) -> tuple[np.ndarray, dict[str, Estimates]]:
     """Totals by design, window and column, and the metrics that need each packet's delay."""
-    line, course = track.line, track.course
-    settings, count = _settings(values, line), len(course.times)
+    line, workload = path.line, path.workload
+    settings, count = _settings(values, line), len(workload.times)
     designs = len(settings.capacity)
     general = np.broadcast_to(policy.needs_events(values), designs)
     deadlines = np.zeros(designs) if values["deadline"] is None else line.ticks(values["deadline"])
-    sharing = Sharing([*settings[:-1], deadlines], settings.capacity)
-    totals = np.empty((designs, len(course.earliest), len(TOTALS)))
+    others = [column for name, column in settings._asdict().items() if name != "capacity"]
+    sharing = Sharing([*others, deadlines], settings.capacity)
+    totals = np.empty((designs, len(workload.earliest), len(TOTALS)))
     found: dict[int, dict[str, Estimate]] = {}
     width = int(np.clip(_MOST_DELAYS // max(count, 1), 1, lanes.LANES)) if by_packet else lanes.LANES
     delays = np.empty((min(width, designs) if by_packet else 0, count))
-    for simulate, chosen, at_once in ((track.by_lanes, ~general, width), (track.by_events, general, 1)):
+    for simulate, chosen, at_once in ((path.by_lanes, ~general, width), (path.by_events, general, 1)):
         for rows in sharing.blocks(chosen, at_once):
             totals[rows] = simulate(settings.rows(rows), delays[: len(rows)])
             sharing.note(rows, totals[rows, :, NO_ROOM].sum(axis=1) == 0)

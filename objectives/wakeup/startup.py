@@ -5,16 +5,16 @@ import numpy as np
 from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
 from objectives.simulation.estimates import Estimates, replicated
-from objectives.wakeup.course import Course, Settings
+from objectives.wakeup.kernel_types import Settings, Workload
 
 
-def estimates(values: Values, course: Course, settings: Settings, span: float) -> dict[str, Estimates]:
+def estimates(values: Values, workload: Workload, settings: Settings, span: float) -> dict[str, Estimates]:
     """`span` is the horizon in ticks."""
-    times = course.times
+    times = workload.times
     runs = int(min(times[-1] / span, len(times) // 4))
     bounds = np.searchsorted(times, np.arange(runs + 1) * span)
     sent = [
-        _sent(times, course.services, bounds, int(threshold), int(capacity), course.setup, span)
+        _sent(times, workload.services, bounds, int(threshold), int(capacity), workload.setup, span)
         for threshold, capacity in zip(settings.threshold, settings.capacity)
     ]
     offered = values["arrival_rate"] * values["horizon"]

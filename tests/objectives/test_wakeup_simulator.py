@@ -12,7 +12,7 @@ from objectives.declaration.designs import Designs
 from objectives.simulation.contract import Effort
 from objectives.simulation.judging import judge
 from objectives.simulation.packets import LOST
-from objectives.wakeup import course, events, lanes
+from objectives.wakeup import events, kernel_types, lanes
 from tests.support.models import close, replay, simulated, values_of
 
 NEVER = math.inf
@@ -120,8 +120,10 @@ def by_ticks(settings, times, services, attempts, setup, wake_period):
 
 def kernel_inputs(settings, times, services, setup):
     edges = np.array([len(times) - 1, len(times)])
-    packets = course.Course(times.astype(float), services.astype(float), edges, edges, float(setup))
-    return packets, course.Settings(**{name: np.array([float(value)]) for name, value in settings.items()})
+    packets = kernel_types.Workload(times.astype(float), services.astype(float), edges, edges, float(setup))
+    return packets, kernel_types.Settings(
+        **{name: np.array([float(value)]) for name, value in settings.items()}
+    )
 
 
 def test_the_general_kernel():
@@ -136,9 +138,9 @@ def test_the_general_kernel():
         assert delays[0, known].tolist() == [expected[place] for place in known], seed
         spent = [radio.spent[state] for state in ("asleep", "setup", "sending", "lingering")]
         assert totals[:4].tolist() == spent, seed
-        assert totals[course.WAKEUPS] - radio.spent["wakeups"] in ((0, 1) if wake_period < NEVER else (0,)), (
-            seed
-        )
+        assert totals[kernel_types.WAKEUPS] - radio.spent["wakeups"] in (
+            (0, 1) if wake_period < NEVER else (0,)
+        ), seed
 
 
 def test_the_quick_kernel():
@@ -152,11 +154,13 @@ def test_the_quick_kernel():
         totals = lanes.run(packets, design, delays)[0]
         assert delays[0, :-1].tolist() == expected, seed
         delivered = [delay for delay in expected if delay != LOST]
-        found = totals[0, [course.WAKEUPS, course.SENDING, course.DELIVERED, course.WAITED]].tolist()
+        found = totals[
+            0, [kernel_types.WAKEUPS, kernel_types.SENDING, kernel_types.DELIVERED, kernel_types.WAITED]
+        ].tolist()
         assert found == [radio.spent["wakeups"], radio.spent["sending"], len(delivered), sum(delivered)], seed
         # It counts the time before a packet with that packet, and one spell of lingering before the start.
-        assert totals[:, course.LINGERING].sum() == radio.spent["lingering"] + settings["linger"], seed
-        assert totals[:, course.ASLEEP].sum() == radio.spent["asleep"], seed
+        assert totals[:, kernel_types.LINGERING].sum() == radio.spent["lingering"] + settings["linger"], seed
+        assert totals[:, kernel_types.ASLEEP].sum() == radio.spent["asleep"], seed
 
 
 SERVICES = [0.3, {"dist": "exponential", "mean": 0.3}]
@@ -253,13 +257,13 @@ def test_extreme_overload_keeps_the_radio_on():
 def test_the_plain_step_gives_the_same_bits(timers, service):
     times = np.cumsum(np.random.default_rng(0).choice([0.0, 1, 2, 40], 20_001))
     earliest, latest = np.array([101, 103, 9000, 20_001]), np.array([103, 151, 9050, 20_001])
-    packets = course.Course(times, np.array([float(service)]), earliest, latest, 2.0)
+    packets = kernel_types.Workload(times, np.array([float(service)]), earliest, latest, 2.0)
     grid = [(n, k, wait) for n in (1, 2, 5, 7) for k in (5, 6, 9, 60) for wait in timers]
     threshold, capacity, max_wait = np.array([x for x in grid if x[0] <= x[1] or x[2] < NEVER], float).T
     never, none = np.full(len(capacity), NEVER), np.zeros(len(capacity))
-    settings = course.Settings(threshold, max_wait, none, never, none, never, capacity)
+    settings = kernel_types.Settings(threshold, max_wait, none, never, none, never, capacity)
     plain = lanes.run(packets, settings, np.empty((0, len(times))), whole=True)
     general = lanes.run(packets, settings, np.empty((0, len(times))), whole=False)
     with_delays = lanes.run(packets, settings, np.empty((len(capacity), len(times))), whole=True)
     assert (plain == with_delays).all()
-    assert (plain == general).all() and plain[..., course.NO_ROOM].any()
+    assert (plain == general).all() and plain[..., kernel_types.NO_ROOM].any()

@@ -10,10 +10,9 @@ import numpy as np
 
 TOTALS = ASLEEP, SETTING_UP, SENDING, LINGERING, WAKEUPS, OFFERED, DELIVERED, WAITED, NO_ROOM = range(9)
 """What is added up for each window. The first four are also the radio's states."""
-"""The delay of a packet that was not delivered."""
 
 
-class Course(NamedTuple):
+class Workload(NamedTuple):
     """The packets that every design is run through."""
 
     times: np.ndarray

@@ -13,16 +13,16 @@ from objectives.simulation.contract import Effort
 from objectives.simulation.timeline import Timeline, timeline
 from objectives.traffic.source import Source
 from objectives.wakeup import events, lanes
-from objectives.wakeup.course import Course, Settings
+from objectives.wakeup.kernel_types import Settings, Workload
 
 _MOST_ATTEMPTS = 500_000_000
 _FEWEST_PACKETS = 500  # a run lasts a limited number of timer ticks
-_MOST_KEPT = 2**23  # packets of a track that is kept for the next designs
-_kept: list["Track"] = []
+_MOST_KEPT = 2**23  # packets of a path that is kept for the next designs
+_kept: list["SamplePath"] = []
 
 
 @dataclass(frozen=True)
-class Track:
+class SamplePath:
     source: Source
     service: ServiceSpec
     setup_time: float
@@ -31,30 +31,30 @@ class Track:
     effort: Effort
 
     @classmethod
-    def of(cls, values: Values, effort: Effort) -> "Track":
-        """A search asks for the same track for chunk after chunk of designs, so the latest is kept."""
+    def of(cls, values: Values, effort: Effort) -> "SamplePath":
+        """A search asks for the same path for chunk after chunk of designs, so the latest is kept."""
         node = (values["service"], values["setup_time"], values["link_success"], values["wake_period"])
-        track = cls(Source.of(values), *node, effort)
+        path = cls(Source.of(values), *node, effort)
         for known in _kept:
-            if known == track:
+            if known == path:
                 return known
-        _kept[:] = [track] if track.line.length <= _MOST_KEPT else []
-        return track
+        _kept[:] = [path] if path.line.length <= _MOST_KEPT else []
+        return path
 
     def by_lanes(self, settings: Settings, delays: np.ndarray) -> np.ndarray:
-        return lanes.run(self.course, settings, delays, whole=self._whole)
+        return lanes.run(self.workload, settings, delays, whole=self._whole)
 
     def by_events(self, settings: Settings, delays: np.ndarray) -> np.ndarray:
         line, each = self.line, min(1 / self.link_success, settings.most_attempts.max())
         back_to_back = line.edges[-1] / line.ticks(self.service.distribution.mean)
-        attempts = min(each * len(self.course.times), back_to_back + each * settings.capacity.max())
+        attempts = min(each * len(self.workload.times), back_to_back + each * settings.capacity.max())
         if attempts > _MOST_ATTEMPTS:
             raise ParameterError(
                 f"a simulation would take {attempts:.1e} attempts, past the limit of {_MOST_ATTEMPTS:,}; "
                 "raise `link_success`, or lower `max_retries`"
             )
         wake_period = float(line.ticks(self.wake_period or np.inf))
-        return events.run(self.course, self.link, wake_period, settings, delays)
+        return events.run(self.workload, self.link, wake_period, settings, delays)
 
     @cached_property
     def line(self) -> Timeline:
@@ -65,7 +65,7 @@ class Track:
         return line
 
     @cached_property
-    def course(self) -> Course:
+    def workload(self) -> Workload:
         times = self.line.packets[0].times
         edges = self.line.bounds(times)[1:]
         grace = min(2 * self.effort.memory, edges[-1] - edges[-2])
@@ -74,18 +74,18 @@ class Track:
             undisturbed = np.searchsorted(times, ends + self.line.run_out) - np.searchsorted(times, ends)
             grace = min(grace, max(undisturbed.min() - 1, 0))
         latest = np.minimum(edges + grace, np.append(edges[1:], len(times)))
-        return Course(times, self._services(), edges, latest, float(self.line.ticks(self.setup_time)))
+        return Workload(times, self._services(), edges, latest, float(self.line.ticks(self.setup_time)))
 
     @cached_property
     def link(self) -> events.Link:
         if self.link_success == 1:
             return events.Link(np.ones(1, dtype=np.int64), np.zeros(1))
-        attempts = self.line.random(1).geometric(self.link_success, len(self.course.times))
+        attempts = self.line.random(1).geometric(self.link_success, len(self.workload.times))
         return events.Link(attempts, self._services(2))
 
     @cached_property
     def _whole(self) -> bool:
-        return np.array_equal(self.course.times, np.floor(self.course.times))
+        return np.array_equal(self.workload.times, np.floor(self.workload.times))
 
     @property
     def _fixed(self) -> bool:
