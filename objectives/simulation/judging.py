@@ -182,5 +182,5 @@ def _completed(run: Run, metric: Metric) -> Estimates:
         samples=samples,
         share=found.share | metric.share,
         doubt=np.maximum(found.doubt, never_seen),
-        unseen=run.unseen_share if metric.share else run.unseen_factor * size,
+        unseen=found.unseen + (run.unseen_share if metric.share else run.unseen_factor * size),
     )
