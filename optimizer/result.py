@@ -33,6 +33,13 @@ class Result:
         return _frame(recommendations(self._run.findings)).astype({"headroom": float})
 
     @cached_property
+    def sensitivity(self) -> "pd.DataFrame":
+        """What the design to choose rests on. It has no rows if the study's `sensitivity` is off."""
+        from optimizer.export.tables import sensitivity
+
+        return _frame(sensitivity(self._run.findings))
+
+    @cached_property
     def study(self) -> "optuna.Study":
         return self._run.trials.study()
 

@@ -108,3 +108,21 @@ SAFE_RANKING_SECONDS = 3.0
 """To rank one round of candidates for `safe`, in all scenarios."""
 POISSON_SECONDS = 2.0
 """For the search that assumes Poisson traffic."""
+
+# Headroom and sensitivity.
+PROBE_ALLOWANCE = 1 / 3
+"""The share of a limit by which a short run may differ from the pick's long one. A convention, not tuned."""
+ENOUGH_IN_SAMPLE = 200
+"""The packets that a limit must allow to go wrong in a sample, for that to stand in for a long trace."""
+SENSITIVITY_SECONDS = 0.004
+SENSITIVITY_SHARES = (1 / 64, 1 / 4)
+"""For one run with one number changed, which is kept between these shares of a full run."""
+BESIDE_ANALYSIS = 1 / 16
+"""The most of a full run for a change that the pick's analysis does not cover: such a study is quick."""
+EXACT_EDGE = (1e-3, 0.0)
+SIMULATED_EDGE = (0.01, 1 / 10)
+"""How near a bound comes to where a limit breaks: a share of the bound or, if more, of its margin."""
+ON_A_LINE = 12.7
+"""A slope through three points over its bend. This is Student's t at 95% with one degree of freedom."""
+KNOWN_METRIC = 10
+"""The standard errors by which a metric must be above 0 for such a slope to count. A convention."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from optimizer.export import figures, method, picks, summary
+from optimizer.export import figures, method, picks, sensitivity, summary
 from optimizer.review.findings import Findings, Outcome
 from optimizer.spec.labels import case_title, in_case
 
@@ -44,6 +44,7 @@ def _scenario(findings: Findings, outcome: Outcome) -> Iterator[list[str] | Pick
         f"Holds: {lead.holds}. {lead.because}" if lead.holds else "",
         summary.alternative(study, outcome),
         summary.headroom(lead),
+        sensitivity.sentences(study, outcome),
     ]
     yield PickTable(*picks.table(study, [outcome], labelled=False), one_scenario=True)
     yield summary.remarks(study, outcome)
@@ -51,7 +52,7 @@ def _scenario(findings: Findings, outcome: Outcome) -> Iterator[list[str] | Pick
 
 def _all_scenarios(findings: Findings) -> Iterator[list[str] | PickTable]:
     study, outcomes = findings.study, findings.met[:_MOST_CASES]
-    yield [summary.overview(findings)]
+    yield [summary.overview(findings), sensitivity.sentences(study, *findings.met)]
     yield PickTable(*picks.table(study, outcomes, labelled=True), one_scenario=False)
     if len(findings.met) > len(outcomes):
         yield [f"... and {len(findings.met) - len(outcomes):,} more scenarios in recommendations.csv"]

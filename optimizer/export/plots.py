@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from optimizer.export import figures, picks
+from optimizer.export import figures, picks, sensitivity
 from optimizer.export.tables import errors_in, of_columns
 from optimizer.review.findings import Outcome
 from optimizer.search.front import thin
@@ -53,6 +53,7 @@ def _case(study: Study, outcome: Outcome, columns: list[str], most: int, most_no
         "slices": [],
         "curves": [],
         **outcome.views,
+        "sensitivity": sensitivity.chart(study, outcome),
         "total": len(outcome.front),
         "front": {name: front.column(study, name).tolist() for name in columns},
         "errors": {name: values.tolist() for name, values in errors.items() if values.any()},

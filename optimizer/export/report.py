@@ -11,7 +11,7 @@ import jinja2
 from markupsafe import Markup, escape
 
 from objectives.declaration.kinds import plain
-from optimizer.export import advice, baselines, evidence, figures, method, picks, plots, summary
+from optimizer.export import advice, baselines, evidence, figures, method, picks, plots, sensitivity, summary
 from optimizer.review.findings import Findings, Outcome
 from optimizer.review.views import MOST_CASES
 from optimizer.spec.labels import case_title, shown, toml
@@ -58,6 +58,7 @@ def _words(findings: Findings, outcome: Outcome) -> dict[str, Any]:
         "reason": summary.reason(findings, outcome),
         "alternative": summary.alternative(study, outcome),
         "headroom": summary.headroom(outcome.lead),
+        "rests_on": sensitivity.sentences(study, outcome),
         "picks": picks.table(study, [outcome], labelled=False),
         "remarks": summary.remarks(study, outcome),
         "rows": rows,

@@ -1,4 +1,4 @@
-"""front.csv, recommendations.csv, and the listings of picks."""
+"""front.csv, recommendations.csv, sensitivity.csv, and the listings of picks."""
 
 import csv
 import io
@@ -39,6 +39,11 @@ class _Column(NamedTuple):
 def save(folder: Path, findings: Findings) -> list[str]:
     """Write the tables, and return their file names."""
     tables = {"recommendations.csv": _blank_for_nan(recommendations(findings)), "front.csv": front(findings)}
+    if findings.study.sensitivity:
+        tables["sensitivity.csv"] = _blank_for_nan(sensitivity(findings))
+    else:  # that of an earlier run may be about another pick
+        with files.writing(folder):
+            (folder / "sensitivity.csv").unlink(missing_ok=True)
     listings = dict.fromkeys(name for _, pick in _picks(findings) for name in pick.listings)
     tables |= {f"{name}.csv": listing(findings, name) for name in listings}
     for name, table in tables.items():
@@ -114,6 +119,19 @@ def recommendations(findings: Findings) -> Table:
         for outcome, pick in picks
     ]
     return names, rows
+
+
+def sensitivity(findings: Findings) -> Table:
+    """A row for each number that the design to choose rests on. Values are in the parameter's own unit."""
+    study = findings.study
+    objectives = [objective.name for objective in study.objectives]
+    names = [*_headers(study, study.cases[0].label), "parameter", "value", "low", "high"]
+    rows = [
+        [*_label(outcome), x.parameter, x.value, x.low, x.high, *(x.changes[name] for name in objectives)]
+        for outcome in findings.met
+        for x in outcome.sensitivity
+    ]
+    return [*names, *_headers(study, objectives)], rows
 
 
 def errors_in(scores: Scores, name: str) -> np.ndarray:

@@ -40,6 +40,22 @@ class Headroom:
 
 
 @dataclass(frozen=True)
+class Sensitivity:
+    """One number that was not searched. `changes` has each objective's, in percent for 1% more.
+
+    The limits hold from `low` to `high`, and may break just past either. NaN stands for what is not known.
+    """
+
+    parameter: str
+    value: float
+    changes: dict[str, float]
+    low: float = math.nan
+    high: float = math.nan
+    breaks_below: bool = False
+    breaks_above: bool = False
+
+
+@dataclass(frozen=True)
 class Evidence:
     """What a fresh simulation of `length` steps showed: a check of each limit, and comparisons by metric.
 
@@ -142,6 +158,7 @@ class Outcome:
     no_safe: NoSafeDesign | None = None
     fit_on_trace: Pick | None = None  # the pick of a fit, replayed
     poisson: PoissonPick | None = None
+    sensitivity: list[Sensitivity] = field(default_factory=list)  # of the lead
     remarks: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # `Findings.warnings` has them all
     views: dict[str, Any] = field(default_factory=dict)

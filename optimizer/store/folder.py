@@ -24,6 +24,7 @@ _RESULTS = (
     "run.json",
     "recommendations.csv",
     "front.csv",
+    "sensitivity.csv",
     "report.html",
     "study.log",
     "trace.npy",

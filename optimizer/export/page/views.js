@@ -130,6 +130,7 @@ function showScenario(place) {
   const shares = scenario.curves.filter(isShares), curves = scenario.curves.filter((curve) => !isShares(curve));
   byId("shares-part").replaceChildren();
   if (part("shares", shares.length)) shares.forEach(showShares);
+  showSensitivity(scenario.sensitivity);
   // One objective has one best design, and the plots around it say more than a lone point would.
   if (part("front", DATA.objectives.length > 1)) showFront(scenario);
   if (part("trace", DATA.trace)) showTrace(DATA.trace, scenario.poisson);

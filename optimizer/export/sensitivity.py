@@ -1,0 +1,135 @@
+"""What the design to choose rests on, in sentences and for the tornado chart."""
+
+import math
+import re
+from statistics import fmean
+from typing import Any
+
+from optimizer.export.figures import listed
+from optimizer.review.findings import YES, Outcome, Sensitivity
+from optimizer.spec.labels import shown
+from optimizer.spec.study import Study
+
+_NOTABLE = 0.1  # percent for 1% more
+_MOST_NAMED = 4
+_MOST_BOUNDS = 2
+_MOST_BARS = 12
+_SMALLEST_BAR = 0.005
+
+
+def sentences(study: Study, *outcomes: Outcome) -> str:
+    """The numbers that move the objectives most and, in one scenario, those nearest to breaking a limit."""
+    rows = [row for outcome in outcomes for row in outcome.sensitivity if _is_measured(study, row)]
+    groups: dict[tuple[str, ...], list[str]] = {}
+    for objective in study.objectives:
+        if names := _weightiest(rows, objective.name):
+            groups.setdefault(names, []).append(objective.name)
+    named = [name for names in groups for name in names]
+    said = []
+    if groups:
+        (names, first), *others = groups.items()
+        subject = listed(first) if outcomes[1:] else _capitalised(listed(first))
+        clauses = [f"{subject} {'rest' if first[1:] else 'rests'} mostly on {listed(names)}"]
+        clauses += [f"{listed(objectives)} on {listed(names)}" for names, objectives in others]
+        opening = "Over the scenarios, " * (len(outcomes) > 1)
+        those = "those" if len(set(named)) > 1 else "that"
+        said.append(f"{opening}{'; '.join(clauses)}: measure {those} first.")
+    sure = len(outcomes) == 1 and outcomes[0].lead.holds == YES
+    bounds = _nearest_bounds(study, outcomes[0], rows) if sure else {}
+    if bounds:
+        alone = ", if only one of them changes" * (len(bounds) > 1)
+        said.append(f"The limits hold while {listed(list(bounds.values()))}{alone}.")
+    if defaults := [name for name in dict.fromkeys([*named, *bounds]) if name in study.defaults]:
+        said.append(
+            f"The study leaves {listed(defaults)} at {'their defaults' if defaults[1:] else 'its default'}."
+        )
+    return " ".join(said)
+
+
+def chart(study: Study, outcome: Outcome) -> dict[str, Any]:
+    """For each objective its bars, the longest first. `ranges` has the numbers that can break a limit."""
+
+    def label(row: Sensitivity) -> str:
+        return row.parameter + " (default)" * (row.parameter in study.defaults)
+
+    tornadoes = []
+    for name in (objective.name for objective in study.objectives):
+        rows = [row for row in outcome.sensitivity if abs(row.changes[name]) >= _SMALLEST_BAR]
+        rows = sorted(rows, key=lambda row: -abs(row.changes[name]))[:_MOST_BARS]
+        bars = [
+            {"name": label(x), "value": shown(study.model, x.parameter, x.value), "change": x.changes[name]}
+            for x in rows
+        ]
+        tornadoes += [{"objective": name, "higher": _maximized(study, name), "bars": bars}] if bars else []
+    breaking = [row for row in outcome.sensitivity if row.breaks_below or row.breaks_above]
+    ranges = [
+        {
+            "name": label(row),
+            "value": shown(study.model, row.parameter, row.value),
+            "factors": [row.low / row.value, row.high / row.value],
+            "ends": [_bound(study, row, low) if _breaks(row, low) else "" for low in (True, False)],
+        }
+        for row in sorted(breaking, key=_room)[:_MOST_BARS]
+    ]
+    return {"tornadoes": tornadoes, "ranges": ranges}
+
+
+def _capitalised(text: str) -> str:
+    """A name such as on_time keeps its spelling."""
+    return text[0].upper() + text[1:] if re.match(r"[a-z]{4,}\b", text) else f"The {text}"
+
+
+def _maximized(study: Study, name: str) -> bool:
+    return any(objective.maximize for objective in study.objectives if objective.name == name)
+
+
+def _is_measured(study: Study, row: Sensitivity) -> bool:
+    """A setting of the firmware is chosen, and so needs no measuring."""
+    return study.model.parameter[row.parameter].role is None
+
+
+def _weightiest(rows: list[Sensitivity], objective: str) -> tuple[str, ...]:
+    """Those with at least half the largest effect, in the model's order. Each counts by its mean effect."""
+    effects: dict[str, list[float]] = {}
+    for row in rows:
+        if not math.isnan(row.changes[objective]):
+            effects.setdefault(row.parameter, []).append(abs(row.changes[objective]))
+    sizes = {name: fmean(each) for name, each in effects.items() if fmean(each) >= _NOTABLE}
+    largest = sorted(sizes, key=lambda name: -sizes[name])[:_MOST_NAMED]
+    return tuple(name for name in sizes if name in largest and sizes[name] >= sizes[largest[0]] / 2)
+
+
+def _nearest_bounds(study: Study, outcome: Outcome, rows: list[Sensitivity]) -> dict[str, str]:
+    """The traffic is left out where the sentence on headroom has it."""
+    traffic = study.model.traffic
+    in_headroom = (*traffic.grows, "period", "time_scale", "burst") if traffic else ()
+    rows = [x for x in rows if (x.breaks_below or x.breaks_above) and x.parameter not in in_headroom]
+    values, bounds = study.values(outcome.case.scenarios[0], outcome.lead.design), {}
+    for row in sorted(rows, key=_room)[:_MOST_BOUNDS]:
+        low, high = _bound(study, row, True), _bound(study, row, False)
+        ends = f"at least {low}" if row.breaks_below else f"at most {high}"
+        ends = f"from {low} to {high}" if row.breaks_below and row.breaks_above else ends
+        mean = "the mean " * isinstance(values[row.parameter], tuple)
+        bounds[row.parameter] = f"{mean}{row.parameter} is {ends}"
+    return bounds
+
+
+def _breaks(row: Sensitivity, low: bool) -> bool:
+    return row.breaks_below if low else row.breaks_above
+
+
+def _room(row: Sensitivity) -> float:
+    """The logarithm of the smallest factor that breaks a limit."""
+    ends = [end for end, low in ((row.low, True), (row.high, False)) if _breaks(row, low)]
+    return min(abs(math.log(end / row.value)) if end / row.value > 0 else math.inf for end in ends)
+
+
+def _bound(study: Study, row: Sensitivity, low: bool) -> str:
+    """Rounded towards the value, so that the limits hold at the number shown."""
+    end = row.low if low else row.high
+    digits = re.search("[1-9][0-9.]*", shown(study.model, row.parameter, end))
+    if isinstance(end, float) and digits:
+        # Half a unit of the last of three digits turns rounding to the nearest into rounding one way.
+        half = 0.00499 * abs(end) / float(f"{float(digits[0]):e}"[:4])
+        end = min(end + half, row.value) if low else max(end - half, row.value)
+    return shown(study.model, row.parameter, end)

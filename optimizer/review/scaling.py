@@ -1,0 +1,35 @@
+"""A parameter's value times a factor, be it a number, a number for each node, or a distribution."""
+
+from typing import Any
+
+from objectives.declaration.kinds import OneOrEach
+from objectives.declaration.model import Parameter
+from objectives.declaration.service import ServiceSpec
+
+_TIMES = ("mean", "low", "high", "values")  # of a distribution; its other settings are its shape
+
+
+def size_of(parameter: Parameter, value: Any) -> float | None:
+    """The number itself, or the mean of a list or a distribution. None for a value that has no size."""
+    if isinstance(value, ServiceSpec):
+        return dict(value.settings).get("mean") or value.distribution.mean
+    if isinstance(value, tuple) and isinstance(parameter.kind, OneOrEach) and value:
+        return sum(value) / len(value)
+    return value if type(value) in (int, float) else None
+
+
+def scaled(parameter: Parameter, value: Any, factor: float, digits: int = 15) -> Any:
+    """To so many significant digits, and within the parameter's range. Whole numbers stay whole."""
+    if isinstance(value, ServiceSpec):
+        settings = (
+            (k, scaled(parameter, x, factor, digits) if k in _TIMES else x) for k, x in value.settings
+        )
+        return ServiceSpec(value.dist, tuple(settings))
+    if isinstance(value, tuple):
+        return tuple(scaled(parameter, item, factor, digits) for item in value)
+    if not value or factor == 1:
+        return value
+    product = float(f"{value * factor:.{digits}g}")
+    if number := parameter.kind.number:
+        product = min(max(product, number.low), number.high)
+    return round(product) if type(value) is int else float(product)

@@ -1,0 +1,188 @@
+"""What the design to choose rests on. Each number that was not searched is varied, one at a time."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from objectives.declaration.designs import single
+from objectives.declaration.model import Parameter, Values
+from objectives.simulation import rules
+from optimizer.review.findings import Outcome, Pick, Sensitivity
+from optimizer.review.probe import Change, Edge, Probe, Reading, share_for
+from optimizer.review.scaling import scaled, size_of
+from optimizer.spec.study import Case, Study
+from optimizer.store.checkpoints import Record
+from optimizer.workers.tasks import Runner, Task, points_key
+
+REACH = 4.0
+"""The factor to which a number is tried, each way."""
+_EXACT_STEP, _SIMULATED_STEP = 1.01, 1.1
+_DIGITS = (15, 3, 2, 1)
+
+
+class _Step(NamedTuple):
+    """A small change of one number: its factor, and the number's size after it."""
+
+    factor: float
+    size: float
+    change: Change
+
+
+def with_sensitivity(runner: Runner, outcomes: list[Outcome]) -> list[Outcome]:
+    study = runner.study
+    if not study.sensitivity:
+        return outcomes
+    tasks = {
+        o.case.number: Task(_key(o), _task, (o.case, o.lead), 0.02 + 50 * study.cost)
+        for o in outcomes
+        if o.picks
+    }
+    records = dict(zip(tasks, runner.run(list(tasks.values()), "Varying the inputs")))
+    return [
+        replace(o, sensitivity=[Sensitivity(**row) for row in records[o.case.number]["rows"]])
+        if o.case.number in records
+        else o
+        for o in outcomes
+    ]
+
+
+def _key(outcome: Outcome) -> str:
+    """Short runs are corrected to the pick's own values, so those are part of the work."""
+    lead = outcome.lead
+    assert lead.point is not None
+    return points_key(f"sensitivity-{outcome.case.number}", np.append(lead.point, [*lead.metrics.values()]))
+
+
+def _task(study: Study, case: Case, pick: Pick) -> Record:
+    return {"rows": [asdict(row) for row in sensitivity(study, case, pick)]}
+
+
+def sensitivity(study: Study, case: Case, pick: Pick) -> list[Sensitivity]:
+    """A row for each number, in the model's order."""
+    share = share_for(study, rules.SENSITIVITY_SECONDS, *rules.SENSITIVITY_SHARES)
+    probe = Probe(study, case, pick, study.deciding, share)
+    inputs = [_Input(probe, parameter) for parameter in _varied(probe)]
+    rows = _rows(probe, [each for each in inputs if not each.leaves_analysis])
+    if leaving := [each.parameter for each in inputs if each.leaves_analysis]:
+        # The unchanged design must be simulated too, or the noise would pass for an effect.
+        simulating = Probe(
+            study, case, pick, study.deciding, min(share, rules.BESIDE_ANALYSIS), simulate=True
+        )
+        rows |= _rows(simulating, [_Input(simulating, parameter) for parameter in leaving])
+    return [rows[each.name] for each in inputs]
+
+
+def _rows(probe: Probe, inputs: list["_Input"]) -> dict[str, Sensitivity]:
+    # One call for all the small steps lets a vectorised model take them together.
+    probe.read([probe.change(lambda values: {}), *(step.change for each in inputs for step in each.steps)])
+    searches = [each.edges() if probe.study.limits and probe.pick.meets_limits else [] for each in inputs]
+    probe.find([edge for edges in searches for edge in edges])
+    return {each.name: each.row(edges) for each, edges in zip(inputs, searches)}
+
+
+def _varied(probe: Probe) -> Iterator[Parameter]:
+    """No factor moves a zero. `voltage` has already turned currents into powers, so it cannot move alone."""
+    for name, parameter in probe.study.model.parameter.items():
+        sizes = [size_of(parameter, values.get(name)) for values in probe.scenarios]
+        if name not in probe.pick.design and name != "voltage" and None not in sizes and any(sizes):
+            yield parameter
+
+
+class _Input:
+    """One number. It changes by the same factor at every node and in every scenario."""
+
+    def __init__(self, probe: Probe, parameter: Parameter) -> None:
+        self.probe, self.parameter, self.name = probe, parameter, parameter.name
+        self.size = _mean(self._sizes(self.times(1.0)))
+        simulated = probe.simulated(self.times(1.0))
+        self.exact = not simulated
+        up = self._step(1)
+        # An exact 1% is what the table promises. Any larger step is taken both ways, which cancels curvature.
+        self.steps = [up] if up and up.factor == _EXACT_STEP else [x for x in (up, self._step(-1)) if x]
+        self.leaves_analysis = any(probe.simulated(step.change) - simulated for step in self.steps)
+
+    def times(self, factor: float) -> Change:
+        return self.probe.change(lambda values: {self.name: self._nearest(values, factor)})
+
+    def edges(self) -> list[Edge]:
+        """Downwards and upwards. A number that leaves the limited metrics alone is only tried at the ends."""
+        probe = self.probe
+        readings = [probe.unchanged, *probe.read([step.change for step in self.steps])]
+        moves = len({x and tuple(x.metrics[limit.name] for limit in probe.limits) for x in readings}) > 1
+        steps = [_SIMULATED_STEP] * (not self.exact) + [2.0, REACH] if moves else [REACH]
+        precision = rules.EXACT_EDGE if self.exact and not probe.study.model.slow else rules.SIMULATED_EDGE
+        return [Edge(lambda x: self.times(1 / x), steps, *precision), Edge(self.times, steps, *precision)]
+
+    def row(self, edges: list[Edge]) -> Sensitivity:
+        changes = {each.name: self._percent(each.name) for each in self.probe.study.objectives}
+        if not edges:
+            return Sensitivity(self.name, self.size, changes)
+        ends = [self._sizes(edge.change(edge.held)) for edge in edges]
+        below, above = edges if self.size > 0 else edges[::-1]
+        low, high = min(map(min, ends)), max(map(max, ends))
+        return Sensitivity(self.name, self.size, changes, low, high, below.broken, above.broken)
+
+    def _percent(self, objective: str) -> float:
+        """The objective's change for 1% more, by the power law that goes through the steps."""
+        if objective not in self.probe.names:
+            return 0.0
+        middle, readings = self.probe.unchanged, self.probe.read([step.change for step in self.steps])
+        points = sorted(
+            [(abs(self.size), middle), *((abs(step.size), x) for step, x in zip(self.steps, readings))],
+            key=lambda point: point[0],
+        )
+        known = [(size, reading) for size, reading in points if reading]
+        if middle is None or len(known) < 2:
+            return math.nan
+        value, exact = middle.metrics[objective], all(objective not in x.errors for _, x in known)
+        slope = _slope(known, objective)
+        percent = 100 * (1.01**slope - 1) * math.copysign(1, value * self.size if value else 1)
+        return round(percent, 6 if exact else 2) + 0.0
+
+    def _step(self, sign: int) -> _Step | None:
+        """The smallest that changes the number, which may be whole, or at the end of its range."""
+        for step in (*[_EXACT_STEP] * self.exact, _SIMULATED_STEP, 1.25, 1.5, 2.0):
+            change = self.times(step**sign)
+            if (size := _mean(self._sizes(change))) != self.size and size:
+                return _Step(step**sign, size, change)
+        return None
+
+    def _nearest(self, values: Values, factor: float) -> Any:
+        """Some numbers lie on a grid, such as multiples of 1.25 ms. Rounder numbers are often on it."""
+        options = [scaled(self.parameter, values[self.name], factor, digits) for digits in _DIGITS]
+        for option in options:
+            if not any(single(self.probe.study.model, {**values, self.name: option}).impossible()):
+                return option
+        return options[0]
+
+    def _sizes(self, change: Change) -> list[float]:
+        return [size_of(self.parameter, value) or 0 for ((_, value),) in change]
+
+
+def _mean(sizes: list[float]) -> float:
+    return sizes[0] if len(set(sizes)) == 1 else math.fsum(sizes) / len(sizes)
+
+
+def _slope(points: list[tuple[float, Reading]], name: str) -> float:
+    """Of a metric against a number, both on log scales. NaN if it has none, or if it is within the noise.
+
+    A slope is known if the ends differ by more than their errors. With common random numbers a far smaller
+    difference can be real: it is, if the metric itself is known, and the three points lie on a line.
+    """
+    values = [reading.metrics[name] for _, reading in points]
+    errors = [reading.errors.get(name, 0.0) for _, reading in points]
+    if len(set(values)) == 1 and math.isfinite(values[0]):
+        return 0.0
+    if not all(0 < value * math.copysign(1, values[0]) < math.inf for value in values):
+        return math.nan
+    x, y = [math.log(size) for size, _ in points], [math.log(abs(value)) for value in values]
+    slope = (y[-1] - y[0]) / (x[-1] - x[0])
+    if abs(values[-1] - values[0]) >= rules.CLEARLY * math.hypot(errors[0], errors[-1]):
+        return slope
+    if len(points) < 3 or abs(values[1]) < rules.KNOWN_METRIC * errors[1]:
+        return math.nan
+    bend = ((y[2] - y[1]) / (x[2] - x[1]) - (y[1] - y[0]) / (x[1] - x[0])) / 2
+    return slope if abs(slope) >= rules.ON_A_LINE * abs(bend) else math.nan
