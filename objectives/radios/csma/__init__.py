@@ -12,7 +12,7 @@ _SIMULATOR = "objectives.radios.csma.simulator"
 _EXPONENT = Number(high=8, integer=True)
 _COUNT = Number(high=15, integer=True)
 _EXAMPLE = """
-minimize = ["loss", "delay"]
+minimize = ["current", "delay"]
 require = ["loss <= 1%"]
 
 [given]

@@ -1,8 +1,8 @@
 """The packets of all nodes on one timeline, with no work for each node.
 
-Poisson traffic is one stream, dealt out at random. Regular traffic and traces have phases, and two nodes whose
-phases are close meet again and again. So that run is cut into steps. In each, every node plays its traffic from
-a new, random point, and counting starts after a margin in which the queues forget the cut.
+Poisson traffic is one stream, dealt out at random. Regular traffic and traces have phases, and two nodes
+whose phases are close meet again and again. So that run is cut into steps. In each, every node plays its
+traffic from a new, random point, and counting starts after a margin in which the queues forget the cut.
 """
 
 import math

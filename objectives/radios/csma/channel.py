@@ -1,8 +1,8 @@
 """Unslotted CSMA-CA, event by event. Times are whole microseconds.
 
-All frames are equally long and every node hears every other. So frames overlap only if their nodes checked the
-channel within one turnaround, and the channel has one `first` transmission at a time, with some `rivals`.
-Rivals always fail. The only other events are arrivals, and the nodes' checks of the channel, in a binary heap.
+All frames are equally long and every node hears every other. So frames overlap only if their nodes checked
+the channel within one turnaround, and the channel has one `first` transmission at a time, with some `rivals`.
+Rivals always fail. The only other events are arrivals, and the nodes' checks, which wait in a binary heap.
 """
 
 from typing import NamedTuple
@@ -21,7 +21,7 @@ _LONGEST_GAP = 1e11  # A pause of over a day is cut short, which keeps times wit
 _NOBODY = -1
 _ARRIVED, _BUSY, _UNANSWERED, _ACKNOWLEDGED = range(4)  # what has just happened to a node
 
-# `first` and `last` are the ends of its queue. The packet before those is `gone` at some time, which may still
+# `first` and `last` are the ends of its queue. The packet before those is `gone` at some time, which may
 # lie ahead, and the node is `free` after its pause. It has been `serving` the first packet since some time.
 _NODE = np.dtype(
     [(name, np.int64) for name in ("held", "first", "last", "gone", "free", "serving", "backoffs", "retries")]
