@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def trace(
     file: Annotated[
-        Path, typer.Argument(help="CSV, TSV, JSON, JSON Lines, xlsx, pcap or a log; may be gzipped.")
+        Path, typer.Argument(help="CSV, TSV, JSON, JSON Lines, xlsx, pcap, btsnoop or a log; may be gzipped.")
     ],
     column: reading.Column = None,
     unit: reading.Unit = None,
@@ -65,6 +65,8 @@ def trace(
         raise
     description = describe(found.nanoseconds)
     traffic = traffic_parameters(found.nanoseconds, description.poisson)
+    if found.samples or (found.merged and "burst" in (traffic or {})):
+        traffic = None  # nodes or fields that share a period only look like bursts
     nodes = _packets_by_node(found)
     for warning in found.warnings:
         typer.echo(f"Warning: {warning}", err=True)
@@ -74,8 +76,8 @@ def trace(
         return
     text = _paragraphs(
         _figures(description),
-        [description.verdict],
-        _as_given(traffic),
+        [] if found.samples else [description.verdict],
+        [] if found.samples or (found.merged and not traffic) else _as_given(traffic),
         tally("Packets by node", Counter(nodes)),
         [note for note in found.notes if note not in found.warnings],
         found.overview,
@@ -103,10 +105,12 @@ def _command(given: dict[str, object], further: "Options | None") -> list[str]:
         return []
     options = {key: value for key, value in given.items() if key != "file"}
     words = ["motetune trace", shlex.quote(printable(given["file"])), flags(options), flags(further)]
-    guessed = " Check the unit, which the file does not state." * bool(
-        {"unit", "slot_duration"} & set(further)
-    )
-    return [f"This command works on the file.{guessed}", "  " + " ".join(filter(None, words))]
+    lines = ["This command works on the file."]
+    if {"match", "pattern"} & set(further):
+        lines += ["Which lines are packets is a guess."]
+    if {"unit", "slot_duration"} & set(further):
+        lines += ["Check the unit, which the file does not state."]
+    return [" ".join(lines), "  " + " ".join(filter(None, words))]
 
 
 def _as_given(traffic: dict[str, float] | None) -> list[str]:

@@ -1,10 +1,10 @@
 """A batch of one column's cells.
 
-Any sequence of texts will do. The two kinds here are such sequences too, but hold their cells in
-arrays, so that a clock can be read without making a million Python strings.
+Any sequence of texts will do. The kinds here are such sequences too, but make a cell's text only when
+asked, so that a clock can be read without making a million Python strings.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
@@ -49,10 +49,29 @@ class Integers(Column):
         return map(str, self.values.tolist())
 
 
+@dataclass(frozen=True, eq=False)
+class Computed(Column):
+    """Cells that a function cuts from each of some rows."""
+
+    rows: Sequence[Any]
+    cell: Callable[[Any], str]
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, row: Any) -> Any:
+        return self.cell(self.rows[row])
+
+    def __iter__(self) -> Iterator[str]:
+        return map(self.cell, self.rows)
+
+
 def only(column: Column, kept: np.ndarray) -> Column:
     """The cells that a mask marks."""
     if isinstance(column, Spans):
         return Spans(column.block, column.starts[kept], column.ends[kept])
     if isinstance(column, Integers):
         return Integers(column.values[kept])
+    if isinstance(column, Computed):
+        return Computed(list(compress(column.rows, kept.tolist())), column.cell)
     return list(compress(column, kept.tolist()))

@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import re
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -123,10 +124,11 @@ def option(key: str, value: object) -> str:
 
 def _toml(options: Options) -> str:
     pairs = []
-    for key, value in options.items():
+    for name, value in options.items():
+        key = name if re.fullmatch(r"[\w-]+(\.[\w-]+)*", name, re.ASCII) else json.dumps(printable(name))
         if isinstance(value, Mapping):
             pairs.append(f"{key} = {{ {_toml(value)} }}")
-        elif key == "pattern":
+        elif key == "pattern" and "'" not in str(value):
             pairs.append(f"{key} = '{value}'")
         else:
             pairs.append(f"{key} = {json.dumps(value if isinstance(value, int) else printable(value)[:200])}")
@@ -138,10 +140,10 @@ def quoted(text: object) -> str:
     return repr(str(text)[:60])
 
 
-def listed(names: Iterable[object]) -> str:
+def listed(names: Iterable[object], most: int = 15) -> str:
     """The first few of some names, quoted."""
     shown = [quoted(name) for name in names]
-    return ", ".join(shown[:15]) + (", ..." if len(shown) > 15 else "")
+    return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
 
 
 def suggestion(name: object, known: list[str]) -> str:

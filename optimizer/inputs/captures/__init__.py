@@ -1,4 +1,4 @@
-"""Sniffers' captures: their records, and the IEEE 802.15.4 frames in them."""
+"""Sniffers' captures: their records, and the IEEE 802.15.4 frames or Bluetooth packets in them."""
 
 from optimizer.inputs.captures.records import is_capture
 from optimizer.inputs.captures.table import read_capture

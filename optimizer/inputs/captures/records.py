@@ -2,11 +2,13 @@
 
 import struct
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import IO, NamedTuple
 
 import numpy as np
 
+from optimizer.errors import InputError
 from optimizer.inputs.formats.table import Remarks
 from optimizer.inputs.formats.unpacking import Content
 from optimizer.inputs.source import TraceSource
@@ -17,8 +19,9 @@ _SECTION = b"\x0a\x0d\x0d\x0a"
 _ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 1, 2, 3, 6
 _END_OF_OPTIONS, _RESOLUTION, _OFFSET = 0, 9, 14
-_LARGEST_RECORD = 1 << 27
+LARGEST_RECORD = 1 << 27
 BLOCK = 1 << 19
+BTSNOOP = b"btsnoop\0"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,12 +44,14 @@ class _Interface(NamedTuple):
     offset: int  # in seconds
 
 
-class _ZeroTail(Exception):
+class ZeroTail(Exception):
     """Nothing but zeros is left where a record should be."""
 
 
 def is_capture(head: bytes) -> bool:
     """Whether a file that begins so is a capture."""
+    if head.startswith(BTSNOOP):
+        return True
     if head[:4] == _SECTION:
         return head[8:12] in _ORDERS
     return int.from_bytes(head[:4], "little") in _PCAP or int.from_bytes(head[:4], "big") in _PCAP
@@ -58,9 +63,18 @@ def read_records(content: Content, source: TraceSource, remarks: Remarks) -> Ite
     stream.seek(0)
     magic = stream.read(4)
     stream.seek(0)
-    try:
+    with damage_reported(content, source, remarks):
         yield from _pcapng(content, remarks) if magic == _SECTION else _pcap(content, magic)
-    except _ZeroTail:
+
+
+@contextmanager
+def damage_reported(content: Content, source: TraceSource, remarks: Remarks) -> Iterator[None]:
+    """A capture that ends early gets a warning, and one that is damaged before its end is refused."""
+    try:
+        yield
+    except InputError:
+        raise
+    except ZeroTail:
         remarks.warnings.append(
             f"The capture ends in {content.size - content.filled:,} zero bytes, as after a power cut; "
             "the frames before them were read."
@@ -68,11 +82,12 @@ def read_records(content: Content, source: TraceSource, remarks: Remarks) -> Ite
     except EOFError:
         remarks.warnings.append("The capture is cut short; the frames before the cut were read.")
     except (struct.error, LookupError, ValueError, OverflowError):
-        raise source.error(f"the capture is damaged near byte {stream.tell():,}") from None
+        raise source.error(f"the capture is damaged near byte {content.stream.tell():,}") from None
 
 
-def _take(stream: IO[bytes], size: int) -> bytes:
-    if not 0 <= size <= _LARGEST_RECORD:
+def take(stream: IO[bytes], size: int) -> bytes:
+    """Exactly `size` bytes."""
+    if not 0 <= size <= LARGEST_RECORD:
         raise ValueError(size)
     if len(data := stream.read(size)) < size:
         raise EOFError
@@ -83,7 +98,7 @@ def _pcap(content: Content, magic: bytes) -> Iterator[Records]:
     order = "<" if int.from_bytes(magic, "little") in _PCAP else ">"
     ticks, header = _PCAP[struct.unpack(order + "I", magic)[0]]
     stream = content.stream
-    link_type = struct.unpack_from(order + "I", _take(stream, 24), 20)[0] & 0xFFFF
+    link_type = struct.unpack_from(order + "I", take(stream, 24), 20)[0] & 0xFFFF
     data, passed, lacking = b"", 24, 0
     while more := stream.read(max(BLOCK, lacking)):
         data += more
@@ -97,7 +112,7 @@ def _pcap(content: Content, magic: bytes) -> Iterator[Records]:
         unwritten = (length == 0) & (places + 16 > content.filled)
         unwritten &= (places >= content.filled) | (places + header + saved < content.size)
         hole = (length == 0) & (seconds == 0) & (part == 0) & (places > 24)
-        faults = np.flatnonzero(unwritten | hole | (part > ticks) | (saved > _LARGEST_RECORD))
+        faults = np.flatnonzero(unwritten | hole | (part > ticks) | (saved > LARGEST_RECORD))
         count = faults[0] if len(faults) else len(starts) - (end > len(data))
         time = seconds * 10**9 + part * (10**9 // ticks)
         interface, link_types = np.zeros_like(time), np.full_like(time, link_type)
@@ -106,11 +121,11 @@ def _pcap(content: Content, magic: bytes) -> Iterator[Records]:
         )
         if len(faults):
             stream.seek(int(places[count]))
-            raise _ZeroTail if unwritten[count] else ValueError
+            raise ZeroTail if unwritten[count] else ValueError
         used = int(starts[-1]) if end > len(data) else end
         data, passed, lacking = data[used:], passed + used, end - len(data)
     if data:
-        raise _ZeroTail if passed >= content.filled else EOFError
+        raise ZeroTail if passed >= content.filled else EOFError
 
 
 def _words(data: bytes, order: str) -> np.ndarray:
@@ -138,11 +153,12 @@ def _record_starts(data: bytes, order: str, header: int) -> tuple[np.ndarray, in
         is_end[0] = is_end[ends[ends <= last]] = True
         reached = is_end[starts]
         starts, ends = starts[reached], ends[reached]
-    return _followed(data, order, header)
+    return followed(data, order + "8xI", header)
 
 
-def _followed(data: bytes, order: str, header: int) -> tuple[np.ndarray, int]:
-    size_at = struct.Struct(order + "8xI").unpack_from
+def followed(data: bytes, layout: str, header: int) -> tuple[np.ndarray, int]:
+    """As `_record_starts`, one record at a time. `layout` unpacks a record's size from its header."""
+    size_at = struct.Struct(layout).unpack_from
     starts, place, last = [], 0, len(data) - header
     while place <= last:
         starts.append(place)
@@ -159,7 +175,7 @@ def _pcapng(content: Content, remarks: Remarks) -> Iterator[Records]:
             if len(data) + 32 * len(rows) > BLOCK:
                 yield Records(bytes(data), *np.array(rows, np.int64).T)
                 data, rows = bytearray(), []
-    except (EOFError, _ZeroTail):
+    except (EOFError, ZeroTail):
         yield Records(bytes(data), *np.array(rows, np.int64).reshape(-1, 6).T)
         raise
     yield Records(bytes(data), *np.array(rows, np.int64).reshape(-1, 6).T)
@@ -190,16 +206,16 @@ def _blocks(content: Content) -> Iterator[tuple[int, bytes, str]]:
     order, place = "<", 0
     while block := content.stream.read(12):
         if (place + 8 > content.filled and content.size > max(place + 8, content.filled)) or not any(block):
-            raise _ZeroTail if place + 8 > content.filled else ValueError
+            raise ZeroTail if place + 8 > content.filled else ValueError
         if len(block) < 12:
             raise EOFError
         if block[:4] == _SECTION:
             order = _ORDERS[block[8:12]]
         kind, size = struct.unpack_from(order + "II", block)
-        block += _take(content.stream, size - 12)
+        block += take(content.stream, size - 12)
         place += size
         if block[-4:] != block[4:8]:
-            raise _ZeroTail if place > content.filled else ValueError
+            raise ZeroTail if place > content.filled else ValueError
         yield kind, block, order
 
 

@@ -7,8 +7,9 @@ from itertools import chain, islice
 
 import numpy as np
 
+from optimizer.inputs.captures.btsnoop import read_btsnoop
 from optimizer.inputs.captures.ieee802154 import LINK_TYPES, TYPES, Frame, FrameReader
-from optimizer.inputs.captures.records import Records, read_records
+from optimizer.inputs.captures.records import BTSNOOP, Records, read_records
 from optimizer.inputs.columns import Column, Integers
 from optimizer.inputs.formats.table import Advice, Remarks, Table, tally
 from optimizer.inputs.formats.unpacking import Content
@@ -20,6 +21,9 @@ _SURVEYED = 5000
 
 def read_capture(content: Content, source: TraceSource, remarks: Remarks) -> Table:
     """Each frame is a row with its time, length and interface, and its IEEE 802.15.4 header if it has one."""
+    content.stream.seek(0)
+    if content.stream.read(len(BTSNOOP)) == BTSNOOP:
+        return read_btsnoop(content, source, remarks)
     rest = (records for records in read_records(content, source, remarks) if len(records.time))
     head: list[Records] = []
     while sum(len(x.time) for x in head) <= _SURVEYED and len(head) < 16 and (records := next(rest, None)):
@@ -35,12 +39,12 @@ def read_capture(content: Content, source: TraceSource, remarks: Remarks) -> Tab
 
     sample = {name: list(Integers(getattr(head[0], name)[:10])) if head else [] for name in _RECORD_COLUMNS}
     if not any(np.isin(records.link_type, LINK_TYPES).any() for records in head):
-        return Table(sample, batches, clock="time", unit="ns")
+        return Table(sample, batches, clock="time", unit="ns", labels=())
     reader = FrameReader()
     frames = list(islice(chain.from_iterable(reader.frames(x, _SURVEYED) for x in head), _SURVEYED))
     sample.update(zip(Frame._fields, map(list, zip(*frames[:10]))))
     numbered_types = {str(number): name for number, name in enumerate(TYPES)}
-    table = Table(sample, batches, clock="time", unit="ns", synonyms={"type": numbered_types})
+    table = Table(sample, batches, clock="time", unit="ns", synonyms={"type": numbered_types}, labels=())
     _survey(frames, table, source, remarks)
     return table
 
@@ -72,9 +76,8 @@ def _survey(frames: list[Frame], table: Table, source: TraceSource, remarks: Rem
         remedy = "To count each data packet" + (" of one source" if "src" in fix else "") + " once"
         # Conditions on the records, which the frames here do not show, call for a try on the whole file.
         fixes = [{"where": fix}] if len(_meeting(fix, frames, table)) > 1 else []
-        remarks.advice = Advice(
-            f"{problem} {', '.join(faults)}.", remedy, fixes, where.keys() <= set(Frame._fields)
-        )
+        tried = where.keys() <= set(Frame._fields)
+        remarks.advice.append(Advice(f"{problem} {', '.join(faults)}.", remedy, fixes, tried))
     fresh = Counter((frame.src, frame.seq) for frame in frames if frame.src and frame.retry == "0")
     by_seq = "seq" in (table.find(name, "unique", source) for name in source.unique)
     if by_seq and any(count > 1 for (_, seq), count in fresh.items() if seq):

@@ -1,14 +1,16 @@
 """Which column is the clock."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optimizer.errors import InputError
+from optimizer.inputs.clocks.fractions import FractionColumn
 from optimizer.inputs.clocks.hexadecimal import HexEvidence, from_hex
 from optimizer.inputs.clocks.names import names_clock, names_date, names_span, units_in
-from optimizer.inputs.clocks.scales import epoch_unit
+from optimizer.inputs.clocks.scales import epoch_unit, stray_times
 from optimizer.inputs.clocks.stamps import fields_of, kind_of, parse
 from optimizer.inputs.formats.table import Remarks, Table
 from optimizer.inputs.source import TraceSource, listed
@@ -46,13 +48,17 @@ class _Profile:
         return len(ranks) >= 20 and abs(np.corrcoef(ranks, np.arange(len(ranks)))[0, 1]) < 0.5
 
 
-def choose_clocks(table: Table, source: TraceSource, remarks: Remarks) -> list[tuple[str, ...]]:
+def choose_clocks(
+    table: Table, fractions: Mapping[str, FractionColumn], source: TraceSource, remarks: Remarks
+) -> list[tuple[str, ...]]:
     """The clock: one column, or a date and a time of day. Several are rivals, which must then agree."""
     table = _in_decimal(table, source)
     if source.column is not None:
         names = [table.find(source.column, "column", source)]
     else:
         names = [table.clock] if table.clock else clock_candidates(table, slots=bool(source.slot_duration))
+        wholes = {fraction.name: whole for whole, fraction in fractions.items()}
+        names = list(dict.fromkeys(wholes.get(name, name) for name in names))
     if not 1 <= len(names) <= _MOST_RIVALS:
         raise undecided(table, names, source)
     profiles = _profiles(table)
@@ -148,5 +154,7 @@ def _profiles(table: Table) -> list[_Profile]:
         if kind == "date" and not any("h" in fields_of(cell, kind) for cell in filled):
             kind = "day"
         if stamps.valid.any():
-            profiles.append(_Profile(name, kind, (stamps.whole + stamps.fraction)[stamps.valid]))
+            values = (stamps.whole + stamps.fraction)[stamps.valid]
+            strays = stray_times(values) if kind == "number" else None
+            profiles.append(_Profile(name, kind, values if strays is None else values[~strays]))
     return profiles

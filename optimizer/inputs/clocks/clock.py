@@ -7,9 +7,10 @@ from itertools import islice
 
 import numpy as np
 
+from optimizer.inputs.clocks.fractions import FractionColumn
 from optimizer.inputs.clocks.hexadecimal import HexEvidence, from_hex
-from optimizer.inputs.clocks.names import NANOSECONDS, names_span, unit_named, words
-from optimizer.inputs.clocks.scales import number_scale, to_nanoseconds
+from optimizer.inputs.clocks.names import NANOSECONDS, names_span, unit_named, units_in, words
+from optimizer.inputs.clocks.scales import number_scale, stray_times, to_nanoseconds
 from optimizer.inputs.clocks.shapes import by_shape
 from optimizer.inputs.clocks.stamps import Stamps, fields_of, kind_of, parse, parse_groups
 from optimizer.inputs.columns import Column, Integers
@@ -23,12 +24,16 @@ _DAY = NANOSECONDS["days"]
 
 @dataclass(frozen=True)
 class Times:
-    """`nanoseconds` has the rows that `valid` marks, in the file's order. `start` is in seconds."""
+    """`nanoseconds` has the rows that `valid` marks, in the file's order. `start` is in seconds.
+
+    `disorder` is the warning that the time steps back, or "".
+    """
 
     nanoseconds: np.ndarray
     valid: np.ndarray
     start: float
     remarks: Remarks
+    disorder: str
 
 
 class Clock:
@@ -37,8 +42,8 @@ class Clock:
     The row that tells 01/02 from 02/01 may be the last of ten million.
     """
 
-    def __init__(self, name: str, table: Table, source: TraceSource) -> None:
-        self.name, self._table, self._source = name, table, source
+    def __init__(self, name: str, table: Table, source: TraceSource, fraction: FractionColumn | None) -> None:
+        self.name, self._table, self._source, self.fraction = name, table, source, fraction
         self._kind, self._examples = "", [""]
         self._batches: dict[str, list[Stamps]] = {}
         self._read: Counter[str] = Counter()
@@ -48,8 +53,8 @@ class Clock:
         certain = HexEvidence.of(table.sample.get(name, [])).certain
         self._base = table.base or source.base or (16 if certain else None)
 
-    def add(self, texts: Column) -> None:
-        """Take the next rows."""
+    def add(self, texts: Column, fractions: np.ndarray | None = None) -> None:
+        """Take the next rows, with the fractions of a second that another column gives them, or NaN."""
         if isinstance(texts, Integers):
             self._add_integers(texts.values)
             return
@@ -63,6 +68,9 @@ class Clock:
         readable = np.zeros(len(texts), bool)
         for reading, batches in self._batches.items():
             batches.append(parse_groups(groups, len(texts), self._kind, reading))
+            if fractions is not None:
+                batches[-1].fraction[:] += fractions
+                batches[-1].valid[np.isnan(fractions)] = False
             readable |= batches[-1].valid
             self._read[reading] += int(batches[-1].valid.sum())
         for row in np.flatnonzero(~readable).tolist():
@@ -92,13 +100,30 @@ class Clock:
             raise source.error(f"column {quoted(self.name)} mixes {what} ({marks}); write them all one way")
         scale, how = Fraction(10**9), self._spelling(reading, stamps)
         if self._kind == "number":
+            stamps = self._without_strays(stamps, valid, remarks)
             scale, how = number_scale(stamps, self.name, self._table, source, remarks)
             how = "with a decimal comma, " * (reading == ",") + "hexadecimal, " * (self._base == 16) + how
+        if self.fraction:
+            how += f", with the fraction of a second from {quoted(self.fraction.name)}"
         remarks.notes.append(f"Times are from column {quoted(self.name)}, {how}.")
-        nanoseconds = self._in_order(to_nanoseconds(stamps, scale, self.name, source), stamps, remarks)
+        nanoseconds, disorder = self._in_order(
+            to_nanoseconds(stamps, scale, self.name, source), stamps, remarks
+        )
         first = np.argmin(nanoseconds)
         start = float(stamps.whole[first] + stamps.fraction[first]) * float(scale) / 1e9
-        return Times(nanoseconds, valid, start, remarks)
+        return Times(nanoseconds, valid, start, remarks, disorder)
+
+    def _without_strays(self, stamps: Stamps, valid: np.ndarray, remarks: Remarks) -> Stamps:
+        """Drop the corrupt numbers among epoch times, and unmark their rows in `valid`."""
+        source = self._source
+        given = unit_named(source.unit or "") or (source.slot_duration and "slots")
+        units = stamps.marks - {""} or ({given} if given else units_in(self.name)) or set(NANOSECONDS)
+        if self._table.unit or (strays := stray_times(stamps.whole, units)) is None:
+            return stamps
+        example = quoted(stamps.whole[strays][0])
+        remarks.skipped[f"with a stray time, years from the others, such as {example}"] = int(strays.sum())
+        valid[np.flatnonzero(valid)[strays]] = False
+        return Stamps(stamps.whole[~strays], stamps.fraction[~strays], stamps.valid[~strays], stamps.marks)
 
     def _add_integers(self, values: np.ndarray) -> None:
         count = len(values)
@@ -193,7 +218,7 @@ class Clock:
         zone = "with their UTC offsets" if "UTC" in stamps.marks else "taken as written, with no summer time"
         return f"as {reading} dates {zone}".replace("  ", " ")
 
-    def _in_order(self, nanoseconds: np.ndarray, stamps: Stamps, remarks: Remarks) -> np.ndarray:
+    def _in_order(self, nanoseconds: np.ndarray, stamps: Stamps, remarks: Remarks) -> tuple[np.ndarray, str]:
         """Carry times of day over midnight, and say what else is out of order."""
         steps = np.diff(nanoseconds)
         direction = 1 if np.count_nonzero(steps > 0) >= np.count_nonzero(steps < 0) else -1
@@ -205,20 +230,20 @@ class Clock:
                     f"The times of day were taken to pass midnight ({midnights.sum():,} times)."
                 )
                 nanoseconds = nanoseconds + direction * _DAY * np.append(0, np.cumsum(midnights))
-                return nanoseconds - nanoseconds.min()
+                return nanoseconds - nanoseconds.min(), ""
         if back.any() and names_span(self.name):
             raise self._source.error(
                 f"column {quoted(self.name)} holds gaps or durations, not times of arrival; "
                 "add them up, or choose another --column (in a study: column)"
             )
         if back.any():
-            remarks.warnings.append(
+            return nanoseconds, (
                 f"The time steps back at {back.sum():,} of the rows, which were sorted. That is wrong if "
                 "the clock restarts or wraps, or if the column holds gaps."
             )
-        elif direction < 0:
+        if direction < 0:
             remarks.notes.append("The rows run newest first, and were reversed.")
-        return nanoseconds
+        return nanoseconds, ""
 
 
 def _same_gaps(one: Stamps, other: Stamps) -> bool:

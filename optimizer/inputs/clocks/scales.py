@@ -1,5 +1,6 @@
 """The unit of a column of numbers, and the step from that unit to nanoseconds."""
 
+from collections.abc import Collection
 from fractions import Fraction
 
 import numpy as np
@@ -15,16 +16,48 @@ _EPOCH = (9e8, 4.2e9)  # the years 1998 to 2103, in seconds
 _LONGEST_UPTIME = 3e8  # ten years
 _SPREADSHEET_DAYS = (40_000, 50_000)  # the years 2009 to 2036
 _ASSUMED = "by assumption, as no unit is stated; if that is wrong, give --unit (in a study: unit)"
-_UNITS: list[Options] = [{"unit": unit} for unit in ("ms", "us", "ns")]
+_YEAR = 365 * NANOSECONDS["days"]
+_EPOCH_UNITS = ("s", "ms", "us", "ns")
 
 
 def epoch_unit(values: np.ndarray) -> str | None:
     """The unit in which all these numbers are dates of our time."""
     low, high = float(values.min()), float(values.max())
-    factors = {unit: NANOSECONDS[unit] / 1e9 for unit in ("s", "ms", "us", "ns")}
+    factors = {unit: NANOSECONDS[unit] / 1e9 for unit in _EPOCH_UNITS}
     return next(
         (unit for unit, size in factors.items() if _EPOCH[0] <= low * size <= high * size < _EPOCH[1]), None
     )
+
+
+def far_from_epoch(values: np.ndarray, units: Collection[str] = _EPOCH_UNITS) -> np.ndarray | None:
+    """Marks the numbers that lie years from the epoch times among them, or None if there are no such.
+
+    A counter that merely grows to the size of an epoch time has numbers just below that size too.
+    """
+    low, high = float(values.min()), float(values.max())
+    unit = epoch_unit(np.array([low, high]))
+    if high < _EPOCH[0] or (unit and (high - low) * NANOSECONDS[unit] < _YEAR):
+        return None
+    sizes = {NANOSECONDS[unit] / 1e9 for unit in _EPOCH_UNITS if unit in units}
+    ranges = {size: (values >= _EPOCH[0] / size) & (values < _EPOCH[1] / size) for size in sorted(sizes)}
+    size = max(ranges, key=lambda size: ranges[size].sum(), default=0)
+    if not size or not ranges[size].any():
+        return None
+    first, last = np.quantile(values[ranges[size]], [0.15, 0.85], method="nearest").tolist()
+    margin = max(_YEAR / 1e9 / size, 3.0 * (last - first))
+    far = (values < first - margin) | (values > last + margin)
+    # A date of our time at either end of the file may be a true packet, before or after a long silence.
+    for step in (1, -1):
+        ends = np.logical_and.accumulate((far & ranges[size])[::step])[::step]
+        far &= ~ends
+    return far if far.any() and np.all(far | ranges[size]) else None
+
+
+def stray_times(values: np.ndarray, units: Collection[str] = _EPOCH_UNITS) -> np.ndarray | None:
+    """Marks the few corrupt numbers in a column of epoch times in one of `units`, if it has any."""
+    far = far_from_epoch(values, units)
+    few = far is not None and far.sum() <= min(max(3, len(values) / 10), len(values) / 4)
+    return far if few else None
 
 
 def number_scale(
@@ -48,11 +81,11 @@ def to_nanoseconds(stamps: Stamps, scale: Fraction, name: str, source: TraceSour
     """Nanoseconds from the earliest time. Only the part below one unit passes through a float."""
     low = int(stamps.whole.min())
     span = int(stamps.whole.max()) - low
-    if span * max(scale, Fraction(1)) > limits.YEARS * 365 * NANOSECONDS["days"]:
+    if span * max(scale, Fraction(1)) > limits.YEARS * _YEAR:
         raise source.question(
             f"column {quoted(name)} spans more than the limit of {limits.YEARS} years; "
             "remove stray times, or give the right --unit",
-            _UNITS,
+            _likely_units(stamps.whole),
         )
     steps = stamps.whole - low
     if scale == 1 and not stamps.fraction.any():
@@ -65,6 +98,12 @@ def to_nanoseconds(stamps: Stamps, scale: Fraction, name: str, source: TraceSour
     steps += np.round(rest, -6 if scale == NANOSECONDS["days"] else 0, out=rest).astype(np.int64)
     steps -= steps.min()
     return steps
+
+
+def _likely_units(values: np.ndarray) -> list[Options]:
+    """The units to offer for numbers too large to be seconds. No unit mends stray times."""
+    stray = far_from_epoch(values) is not None or np.abs(values).max() > 1e4 * np.median(np.abs(values))
+    return [] if stray else [{"unit": unit} for unit in ("ms", "us", "ns")]
 
 
 def _unit_doubt(name: str, span: int) -> str:
@@ -89,6 +128,7 @@ def _unit(stamps: Stamps, name: str, table: Table, source: TraceSource) -> tuple
         return unit_named(source.unit) or "s", "as given"
     named, epoch = units_in(name), epoch_unit(stamps.whole)
     low, high = int(stamps.whole.min()), int(stamps.whole.max())
+    fixes: list[Options] = []
     if source.slot_duration:
         if "slots" in named or not (named or epoch):
             return "slots", "as given"
@@ -98,20 +138,27 @@ def _unit(stamps: Stamps, name: str, table: Table, source: TraceSource) -> tuple
         if not epoch or unit == "slots" or NANOSECONDS[unit] <= NANOSECONDS[epoch]:
             return unit, "as its name says"
         doubt = f"its name says {unit}, but its values look like epoch {epoch}"
+        fixes = [{"unit": epoch}]
     elif epoch:
         return epoch, "since the values are the size of epoch times"
     elif named or has_unknown_unit(name):
         doubt = "its name gives a unit that is not understood"
     elif hinted := units_in(table.title) & {"ms", "us", "ns"}:
-        doubt = f"the title mentions {min(hinted)}"
+        doubt, fixes = f"the title mentions {min(hinted)}", [{"unit": min(hinted)}]
     elif max(high, -low) > _LONGEST_UPTIME:
         doubt = f"its values run from {low} to {high}, which are neither all epoch times nor likely seconds"
+        if not (fixes := _likely_units(stamps.whole)):
+            raise source.error(
+                f"column {quoted(name)} has times from {low} to {high}, which no single --unit fits; "
+                "remove the stray ones, such as those from before the clock was set"
+            )
     elif _SPREADSHEET_DAYS[0] <= low <= high < _SPREADSHEET_DAYS[1] and stamps.fraction.any():
         doubt = "its values may be seconds (s) or a spreadsheet's dates (days)"
+        fixes = [{"unit": "days"}]
     elif high < 240_000 and high - low > 200 and _never_sixty(stamps.whole):
         doubt = "its values look like HHMMSS, which is read only with colons"
     else:
         return "s", _ASSUMED
     raise source.question(
-        f"the unit of column {quoted(name)} is unclear: {doubt}; give it with --unit", _UNITS
+        f"the unit of column {quoted(name)} is unclear: {doubt}; give it with --unit", fixes
     )

@@ -37,6 +37,7 @@ _SPACES = {
     "every space": re.compile(_QUOTED + r"\S+"),
     "  ": re.compile(_QUOTED + r"\S+(?: \S+)*"),
 }
+_QUOTED_CELL = re.compile(r'(?<![^\t;|, ])"(?:[^"]|"")*+"(?![^\t;|, ])')
 _END = "\x1a end of file"
 
 
@@ -59,7 +60,7 @@ def layout_of(lines: list[str], source: TraceSource) -> Layout:
     lines = list(lines)
     try:
         separator = declared_separator(lines) or _separator(lines, source)
-        rows = {place: next(split([line], separator)) for place, line in enumerate(lines)}
+        rows = {place: next(split([_sealed(line)], separator)) for place, line in enumerate(lines)}
     except (InputError, csv.Error):
         return Layout(None, False, False)
     rows = {place: row for place, row in rows.items() if any(row)}
@@ -171,8 +172,18 @@ def _rows(
     raise source.error('a quote (") is opened and never closed')
 
 
+def _sealed(line: str) -> str:
+    """A line with each quoted text as one word, since what is inside says nothing of the layout."""
+
+    def one_word(cell: re.Match[str]) -> str:
+        whole = cell[0] == line.strip() or kind_of(cell[0])
+        return cell[0] if whole else re.sub(r"[\t;|, ]", "_", cell[0])
+
+    return _QUOTED_CELL.sub(one_word, line)
+
+
 def _separator(lines: list[str], source: TraceSource) -> str:
-    lines = [line[:4000] for line in lines]
+    lines = [_sealed(line[:4000]) for line in lines]
     if lines and all(re.match(r"\[[^\]\t]*,[^\]\t]*\]\t", line) for line in lines):
         return "\t"  # the commas and spaces are those of a printed list
     scores = {separator: _score(lines, separator) for separator in (*SEPARATORS, "", *_SPACES)}
@@ -204,7 +215,7 @@ def _score(lines: list[str], separator: str) -> tuple[bool, bool, int]:
     if not body or max(map(len, body)) > limits.COLUMNS:
         return False, False, 0
     width = Counter(map(len, body)).most_common(1)[0][0]
-    values = sum(len(cell.strip(' "')) for row in body for cell in row if kind_of(cell))
+    values = sum(len(cell.strip(' ",')) for row in body for cell in row if kind_of(cell))
     if separator and width == 1:
         return False, False, -1
     header, _ = find_header(rows[:60] + body[-30:] if len(rows) > 90 else rows)
@@ -219,12 +230,14 @@ def _score(lines: list[str], separator: str) -> tuple[bool, bool, int]:
 def _is_log(rows: list[Row], separator: str) -> bool:
     header, start = find_header(rows)
     body = [row for row in rows[start:] if not row[0].startswith(COMMENT)]
-    if header is not None and separator in SEPARATORS:
+    # A line with no separator, above lines that have some, is no table's header.
+    if header is not None and separator in SEPARATORS and len(rows[header]) > 1:
         return False
     tidy = header is not None and all(len(row) == len(rows[header]) for row in body)
-    return _is_wordy(body) and not (tidy and separator)
+    return is_wordy(body) and not (tidy and separator)
 
 
-def _is_wordy(rows: list[Row]) -> bool:
+def is_wordy(rows: list[Row]) -> bool:
+    """Whether most rows are free text."""
     wordy = sum(len(re.findall(r"(?<!\S)[^\W\d]{2,}\b", " ".join(row)[:500])) >= 2 for row in rows)
     return 2 * wordy > len(rows)

@@ -27,6 +27,7 @@ _TOTALS = {"total", "totals", "total:", "subtotal", "grand total", "sum", "summe
 # InfluxDB's annotations, which name a column's type, and a program's greeting.
 _NEVER_HEADER = re.compile(r"(?i)#\s?(datatype|group|default|constant|timezone)\b(?! \w+$)|\s*([*=~-])\2\2")
 _BANNER = re.compile(r"(?i)(\.\.\.|!)$|\b(booting|starting|started|welcome|ready)\b|\bv\d+\.\d|\w: +\d")
+_SETTING = re.compile(r"[\w-]{1,40}: \w{1,40} *")  # as IoT-LAB writes below its header
 Row = Sequence[str]
 
 
@@ -54,7 +55,7 @@ class Remarks:
     warnings: list[str] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
     overview: list[str] = field(default_factory=list)
-    advice: Advice | None = None
+    advice: list[Advice] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,7 @@ class Table:
     hexadecimal: frozenset[str] = frozenset()  # columns that the text around them shows to be in base 16
     synonyms: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # by column, for its values
     other_ways: Sequence[Options] = ()  # to read the file, should no column be the clock
+    labels: Sequence[str] | None = None  # the columns that say whose row it is, where the format knows
     numbering: str = ""  # how columns are counted, where that is not plain from the file
 
     def condition(self, name: str, value: str) -> Callable[[str], bool]:
@@ -214,7 +216,9 @@ def from_rows(
         names = [str(place + 1) for place in range(max(map(len, body), default=0))]
     else:
         names = _names(head[header], head[header + 1 : start])
-        start = header + 1
+        settings = [row for row in head[header + 1 : start] if _SETTING.fullmatch(" ".join(row))]
+        titles, start = titles + settings, header + 1
+        head[start:] = [row for row in head[start:] if row not in settings]
         if separator and 2 * sum(bool("".join(row[len(names) :]).strip()) for row in body) > len(body):
             raise source.error(
                 f"the header has {len(names)} names but the rows have more cells; name every column, "

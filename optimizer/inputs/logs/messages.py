@@ -7,66 +7,56 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 
 from optimizer.inputs.clocks.shapes import shape_of
-from optimizer.inputs.formats.table import tally
+from optimizer.inputs.formats.table import CELL, tally
 from optimizer.inputs.logs.prefixes import LogFormat
 
-_Kind = tuple[str, ...]
+Kind = tuple[str, ...]
 _WORDS, _WIDTH, _MOST_KINDS, _EXAMPLES = 8, 200, 2000, 5
+_LATER_EXAMPLES = {3**power for power in range(2, 9)}
 # Bytes of a dump and parts of an address may happen to be all letters.
-_WORD = re.compile(r"\b(?!(?:[a-f]{2}){1,16}\b|nan\b|null\b|none\b|true\b|false\b)[^\W\d]+\b")
-_NUMBER = re.compile(r"(?<!\w)-?\w*\d\w*(?:\.\d+)?")
-_ABOUT_PACKETS = re.compile(r"(?i)\b(?:sen[dt]|tx|rx|recv|receiv|packet|pkt|uplink|frame|transmit)")
-_CONTROL_TRAFFIC = {"beacon", "eb", "dio", "dis", "dao", "ack", "rpl", "keepalive", "ka"}
+WORD = re.compile(r"\b(?!(?:[a-f]{2}){1,16}\b|nan\b|null\b|none\b|true\b|false\b)[^\W\d]+\b")
+NUMBER = re.compile(r"(?<!\w)-?\w*\d\w*(?:\.\d+)?")
+_SENDER = re.compile(
+    r"""(?i)\b(?:(?:from(?: node)?|topic)\b"?[ =:]+"""
+    r"""|(?:fr|src|sender|node|mote|dev_?(?:eui|addr))"?(?:[=:] ?| (?=\d)))"""
+    r"""(?:'([^']{1,100})'|"([^"]{1,100})"|\[?([\w!](?:[\w:./-]{0,100}\w)?))"""
+)
 
 
 @dataclass
 class Survey:
-    """What the lines of a log say. `examples` has the first few lines of each kind, and their messages."""
+    """What the lines of a log say. `examples` has a few lines of each kind, and their messages."""
 
-    kinds: Counter[_Kind] = field(default_factory=Counter)
+    kinds: Counter[Kind] = field(default_factory=Counter)
     nodes: Counter[str] = field(default_factory=Counter)
-    examples: dict[_Kind, list[tuple[str, str]]] = field(default_factory=dict)
+    examples: dict[Kind, list[tuple[str, str]]] = field(default_factory=dict)
     others: int = 0
 
     def overview(self) -> list[str]:
         """The commonest kinds and nodes with their counts, as lines to print."""
-        shown = Counter({self._shown(kind): count for kind, count in self.kinds.items()})
+        shown: Counter[str] = Counter()
+        for kind, label in self._labels().items():
+            shown[label] += self.kinds[kind]
         return tally("Kinds of message", shown, self.others) + tally("Nodes", self.nodes)
 
     def summary(self) -> str:
         """The commonest kinds, within a sentence."""
-        common = [f"{self._shown(kind)!r} ({count:,})" for kind, count in self.kinds.most_common(3)]
+        labels = self._labels()
+        common = [f"{labels[kind]!r} ({count:,})" for kind, count in self.kinds.most_common(3)]
         return ", ".join(common) + (", ..." if len(self.kinds) > 3 else "")
 
-    def matches(self) -> list[str]:
-        """Texts for `match` that each pick out a common kind, first those that speak of packets."""
-        common = [kind for kind, count in self.kinds.most_common(10) if count > 1]
-        common.sort(key=_likeness_to_packets, reverse=True)
-        return list(filter(None, map(self._telltale, common)))
-
-    def _shown(self, kind: _Kind) -> str:
-        return " ".join(_NUMBER.sub("#", self.examples[kind][0][1]).split())[:70]
-
-    def _telltale(self, kind: _Kind) -> str:
-        """The piece of text between numbers that all of this kind have, and the fewest other lines."""
-        runs = [run for run in _NUMBER.split(self.examples[kind][0][1]) if _WORD.search(run.lower())]
-        pieces = [piece for run in runs for piece in re.split(r"[\]:>]\s+|\s\s+|\t", run)]
-        pieces.sort(key=lambda piece: (not _ABOUT_PACKETS.search(piece), -len(piece)))
-        texts = [piece.strip(" ,;:=()[]<>-.#'\"") for piece in pieces] + [x.strip(" -") for x in runs] + runs
-        own = [line.casefold() for line, _ in self.examples[kind]]
-        usable = [
-            text
-            for text in (text[:50] for text in texts)
-            if len(text.strip()) > 1 and text.isprintable() and all(text.casefold() in line for line in own)
-        ]
-        return min(usable[:20], key=lambda text: self._strays(text.casefold(), kind), default="")
-
-    def _strays(self, text: str, wanted: _Kind) -> int:
-        return sum(
-            self.kinds[kind]
-            for kind, examples in self.examples.items()
-            if kind != wanted and any(text in line.casefold() for line, _ in examples)
-        )
+    def _labels(self) -> dict[Kind, str]:
+        """Each kind's message in short. Those that begin alike end with the words that tell them apart."""
+        alike: dict[str, list[Kind]] = {}
+        for kind, examples in self.examples.items():
+            alike.setdefault(" ".join(NUMBER.sub("#", examples[0][1]).split())[:70], []).append(kind)
+        labels = {}
+        for start, kinds in alike.items():
+            shared = set(kinds[0]).intersection(*kinds)
+            for kind in kinds:
+                own = " ".join(word for word in kind if word not in shared)
+                labels[kind] = f"{start[:50]} ... {own[:30]}" if own else start
+        return labels
 
 
 def survey(lines: Iterable[str], log_format: LogFormat | None) -> Survey:
@@ -87,15 +77,18 @@ def survey(lines: Iterable[str], log_format: LogFormat | None) -> Survey:
             found.others += 1
             continue
         found.kinds[kind] += 1
-        if found.kinds[kind] <= _EXAMPLES:
+        # The first few lines, and then ever fewer, so that later wordings are among them.
+        if (count := found.kinds[kind]) <= _EXAMPLES or count in _LATER_EXAMPLES:
             found.examples.setdefault(kind, []).append((line[: start + _WIDTH], message))
     return found
 
 
-def _likeness_to_packets(kind: _Kind) -> int:
-    return len(_ABOUT_PACKETS.findall(" ".join(kind))) if _CONTROL_TRAFFIC.isdisjoint(kind) else 0
+def sender(message: str) -> str:
+    """Whose packet a message says it is, as by "from mote1", "src=0x1a" or "topic 'farm/1'", if it does."""
+    found = _SENDER.search(message[:CELL])
+    return "".join(found.groups("")) if found else ""
 
 
 @lru_cache(maxsize=4096)
-def _kind(shape: str) -> _Kind:
-    return tuple(_WORD.findall(re.sub(r"(?<=0)[^\W\d]+|[^\W\d]+(?=0)", "0", shape.lower()))[:_WORDS])
+def _kind(shape: str) -> Kind:
+    return tuple(WORD.findall(re.sub(r"(?<=0)[^\W\d]+|[^\W\d]+(?=0)", "0", shape.lower()))[:_WORDS])

@@ -9,8 +9,10 @@ from itertools import chain, islice
 from typing import IO
 
 from optimizer.inputs import limits
+from optimizer.inputs.columns import Column, Computed
 from optimizer.inputs.formats.lines import Matcher, log_lines
-from optimizer.inputs.formats.table import CELL, SAMPLE_ROWS, Remarks, Row, Table, batched
+from optimizer.inputs.formats.table import CELL, SAMPLE_ROWS, Remarks, Table
+from optimizer.inputs.logs.messages import sender
 from optimizer.inputs.source import TraceSource
 
 # A match cannot be interrupted, so it runs in a process that ends itself when its time is up.
@@ -18,8 +20,8 @@ _MATCHER = """
 import faulthandler, json, re, sys
 pattern, seconds, cell, lines = json.load(sys.stdin)
 faulthandler.dump_traceback_later(seconds, exit=True)
-matches = filter(None, map(re.compile(pattern).search, lines))
-sys.stdout.write(json.dumps([[group[:cell] for group in match.groups("")] for match in matches]))
+found = enumerate(map(re.compile(pattern).search, lines))
+sys.stdout.write(json.dumps([[row, *[x[:cell] for x in match.groups("")]] for row, match in found if match]))
 """
 # What stands before a hexadecimal number: 0x, or the start of a TSCH log's slot number.
 _BEFORE_HEX = r"(?i)(?:\b0x|\{asn[ -](?:[0-9a-f]{1,2}\.)?)0*"
@@ -40,7 +42,7 @@ def read_with_pattern(text: IO[str], source: TraceSource, remarks: Remarks) -> T
 
     hexadecimal: set[str] = set()
 
-    def matches() -> Iterator[Row]:
+    def blocks() -> Iterator[dict[str, Column]]:
         matcher, checked = Matcher(source), False
         for lines in filter(None, map(matcher.keep, log_lines(text, source))):
             job = json.dumps([pattern.pattern, limits.PATTERN_SECONDS, CELL, lines]).encode()
@@ -54,23 +56,32 @@ def read_with_pattern(text: IO[str], source: TraceSource, remarks: Remarks) -> T
                 )
             found = json.loads(done.stdout)
             remarks.skipped["not matching the pattern"] += len(lines) - len(found)
-            if found and not checked:
-                hexadecimal.update(_hexadecimal(dict(zip(names, zip(*found[:10]))), "\n".join(lines)))
+            if not found:
+                continue
+            rows, *groups = zip(*found)
+            if not checked:
+                first = {name: cells[:10] for name, cells in zip(names, groups)}
+                hexadecimal.update(_hexadecimal(first, "\n".join(lines)))
                 checked = True
-            yield from found
+            yield {"sender": Computed([lines[row] for row in rows], sender), **dict(zip(names, groups))}
         matcher.check()
         remarks.skipped[matcher.reason] += matcher.dropped
 
-    rest = matches()
-    if not (head := list(islice(rest, SAMPLE_ROWS))):
+    rest = blocks()
+    head: list[dict[str, Column]] = []
+    while sum(len(block["sender"]) for block in head) < SAMPLE_ROWS and (block := next(rest, None)):
+        head.append(block)
+    if not head:
         raise source.error(f"no line matches {setting}")
 
-    sample = {name: [row[place] for row in head] for place, name in enumerate(names)}
+    # Where the clock is plain, the lines' senders are a column too, as in a known format.
+    clock = "time" if "time" in names else None
+    offered = [*names, "sender"] if clock else names
     return Table(
-        sample,
-        lambda wanted: batched(chain(head, rest), [names.index(name) for name in wanted]),
+        {name: list(islice(chain(*(block[name] for block in head)), SAMPLE_ROWS)) for name in offered},
+        lambda wanted: ([block[name] for name in wanted] for block in chain(head, rest)),
         named=bool(named),
-        clock="time" if "time" in names else None,
+        clock=clock,
         hexadecimal=frozenset(hexadecimal),
     )
 

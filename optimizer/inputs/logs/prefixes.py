@@ -48,6 +48,10 @@ def _with_point(_: Remarks) -> Callable[[list[str]], list[str]]:
     return lambda times: [f"{time[:-4]}.{time[-3:]}" for time in times]
 
 
+def _year_before_time(_: Remarks) -> Callable[[list[str]], list[str]]:
+    return lambda times: [f"{time[:-14]} {time[-4:]} {time[-13:-5]}" for time in times]
+
+
 class _Yearless:
     """Syslog's "Jun  1 10:00:00" as seconds. A month far before the last one is in the next year."""
 
@@ -80,7 +84,7 @@ class _Yearless:
 
 
 _TIME_OF_DAY = r"\d{1,6}:\d\d:\d\d(?:\.\d{1,9}|,\d{3}(?:\d{3})?)?(?: [ap]m\b)?"
-_DATE = r"(?:\d{4}[-/.]\d\d[-/.]\d\d|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?)"
+_DATE = r"(?:\d{4}[-/.]\d\d[-/.]\d\d|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?|\d\d?[-/ ][a-z]{3}[-/ ]\d{4})"
 _DATED = rf"{_DATE}(?:[T_]|,? +){_TIME_OF_DAY}(?:Z| UTC| ?[-+]\d\d:?[0-4][05]\b)?"
 _YEARLESS = rf"(?:{'|'.join(MONTHS)}) +\d\d? \d\d:\d\d:\d\d(?:\.\d{{1,9}})?"
 _UPTIME = r"\d{1,6}(?::\d\d){1,2}[.,]\d{1,9}"
@@ -113,8 +117,19 @@ FORMATS = (
     LogFormat("Arduino for ESP32", r"\[ *(?P<time>\d{1,18})\](?=\[[EWIDV]\])", unit="ms"),
     LogFormat("Arduino's serial monitor", r"(?P<time>\d\d?:\d\d:\d\d[.:,]\d{3}) -?>", rewriter=_with_point),
     LogFormat(
+        "Meshtastic",  # the time of day is ??:??:?? until the clock is set, so the uptime after it is read
+        r"(?:trace|debug|info|warn|error|crit) {1,2}\| [\d?]{2}(?::[\d?]{2}){2} "
+        r"(?P<time>\d{1,9}(?:\.\d+)?)(?= )",
+        unit="s",
+    ),
+    LogFormat(
+        "time first",  # as C's ctime writes it
+        r"\[?[a-z]{3} (?P<time>[a-z]{3} +\d\d? \d\d:\d\d:\d\d \d{4})\b\]?:?",
+        rewriter=_year_before_time,
+    ),
+    LogFormat(
         "syslog",
-        rf"{_PRIORITY}(?P<time>{_YEARLESS}) (?P<node>[^\s:]+(?= ))?",
+        rf"{_PRIORITY}(?P<time>{_YEARLESS})(?:: | (?P<node>[^\s:]+(?= ))?)",
         unit="s",
         rewriter=_Yearless,
     ),
@@ -125,6 +140,7 @@ FORMATS = (
     LogFormat("Python logging", rf"(?:{_LEVEL})?\[(?P<time>{_DATED})\]:?"),
     LogFormat("Python logging", rf"(?P<time>{_DATE} \d\d:\d\d:\d\d,\d{{3}})\b(?=.{{0,60}}?\b{_LEVELS}\b)"),
     LogFormat("Python logging", rf"(?:{_LEVEL})?(?P<time>{_DATED})(?:[:|]|(?=\s))", telling=False),
+    LogFormat("mosquitto", rf"(?:[\w.-]{{1,60}} +\| +)?(?P<time>\d{{10}}(?:\.\d+)?|{_DATED}):(?=\s)"),
     LogFormat("time in brackets", rf"\[ *(?P<time>{_TIME_OF_DAY}|{_UPTIME}|\d{{1,19}}(?:\.\d+)?) *\]:?"),
     LogFormat("time first", rf"(?P<time>{_TIME_OF_DAY}|{_UPTIME})(?::|(?=\s))", telling=False),
     LogFormat(

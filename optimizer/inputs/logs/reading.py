@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
 
-from optimizer.inputs.columns import Column
-from optimizer.inputs.formats.delimited import Layout, layout_of, read_delimited
+from optimizer.inputs.columns import Column, Computed
+from optimizer.inputs.formats.delimited import Layout, is_wordy, layout_of, read_delimited
 from optimizer.inputs.formats.lines import Matcher, Reopen, log_lines
 from optimizer.inputs.formats.table import CELL, COMMENT, SAMPLE_ROWS, Advice, Remarks, Table
-from optimizer.inputs.logs.messages import Survey, survey
+from optimizer.inputs.logs.guessing import likely_matches
+from optimizer.inputs.logs.messages import Survey, sender, survey
 from optimizer.inputs.logs.prefixes import LogFormat, recognise
 from optimizer.inputs.source import Options, TraceSource
 
@@ -19,22 +20,28 @@ _PATTERNS = (
     r"(?P<time>\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(?:[.,]\d+)?)",
     r"(?P<time>\b\d+:\d\d:\d\d(?:\.\d+)?)",
     _LABELLED,
-    r"^\W*(?P<time>\d[\d.]*)",
+    r"^\W*(?P<time>\d[\d.]*+)(?![-/T_]\d)",
 )
-_COLUMNS = ("time", "node", "message")
+_COLUMNS = ("time", "node", "sender", "message")
 
 
 def read_lines(reopen: Reopen, source: TraceSource, remarks: Remarks) -> Table:
-    """A log's columns are `time`, `node` and `message`. Options that count columns mean a table's."""
+    """A log's columns are those of `_COLUMNS`. Options that count columns mean a table's."""
     first = _first_lines(reopen, source)
     layout = layout_of(first[:300], source)
     matched = _first_lines(reopen, source, Matcher(source)) if source.match else first
-    log_format = None if layout.names_clock else recognise(matched, slots=bool(source.slot_duration))
+    log_format = recognise(matched, slots=bool(source.slot_duration))
+    if log_format and layout.header and log_format.match(layout.header):
+        layout = Layout(None, False, is_wordy([[line] for line in first]))  # a line with a time is no header
+    if layout.names_clock:
+        log_format = None
     named = {str(name).strip().lower() for name in source.columns_named()}
     if log_format and layout.names and not (log_format.telling and named <= set(_COLUMNS)):
         log_format = None
     if source.match is None:
         _advise(reopen, first, layout, log_format, source, remarks)
+    elif log_format and (usual := _usual(log_format, matched, source)):
+        remarks.advice.append(Advice("", "", [usual]))
     if log_format and not any(map(str.isdecimal, named)):
         plain_table = not (log_format.telling or layout.wordy or source.match)
         if not plain_table or named & set(_COLUMNS):
@@ -87,7 +94,7 @@ def _advise(
             remarks.overview,
         )
     problem = f"Every line was counted, but there are several kinds of message: {found.summary()}."
-    remarks.advice = Advice(problem if several else "", "If only some are packets", fixes)
+    remarks.advice.append(Advice(problem if several else "", "If only some are packets", fixes))
 
 
 def _has_messages(lines: list[str], layout: Layout) -> bool:
@@ -107,7 +114,7 @@ def _fixes(
 ) -> list[Options]:
     """Options that may read the log. They are tried before any is offered."""
     fixes: list[Options] = []
-    for text in found.matches()[:2]:
+    for text in likely_matches(found)[:2]:
         if log_format:
             fixes += [{"match": text, **_usual(log_format, lines, source)}]
             continue
@@ -138,7 +145,7 @@ def _fitting(lines: list[str]) -> list[str]:
 
 
 def _read_log(reopen: Reopen, log_format: LogFormat, source: TraceSource, remarks: Remarks) -> Table:
-    names = [name for name in _COLUMNS if name == "message" or name in log_format.pattern.groupindex]
+    names = [name for name in _COLUMNS if name != "node" or name in log_format.pattern.groupindex]
     rewrite = log_format.rewriter(remarks) if log_format.rewriter else list
 
     def blocks() -> Iterator[list[re.Match[str]]]:
@@ -152,13 +159,13 @@ def _read_log(reopen: Reopen, log_format: LogFormat, source: TraceSource, remark
                 yield prefixes
         remarks.skipped[matcher.reason] += matcher.dropped
 
-    def column(name: str, prefixes: list[re.Match[str]]) -> list[str]:
-        if name == "message":
-            return [prefix.string[prefix.end() :][:CELL] for prefix in prefixes]
-        cells = [(prefix[name] or "")[:CELL] for prefix in prefixes]
-        return (
-            rewrite(cells) if name == "time" else [cell and log_format.node_prefix + cell for cell in cells]
-        )
+    def node(prefix: re.Match[str]) -> str:
+        return log_format.node_prefix + prefix["node"][:CELL] if prefix["node"] else ""
+
+    def column(name: str, prefixes: list[re.Match[str]]) -> Column:
+        if name == "time":
+            return rewrite([prefix["time"] for prefix in prefixes])
+        return Computed(prefixes, {"node": node, "sender": _sender, "message": _message}[name])
 
     rest = ({name: column(name, prefixes) for name in names} for prefixes in blocks())
     head = list(islice(rest, 1))
@@ -167,6 +174,14 @@ def _read_log(reopen: Reopen, log_format: LogFormat, source: TraceSource, remark
         return ([columns[name] for name in wanted] for columns in chain(head, rest))
 
     remarks.notes.append(f"Read as a log ({log_format.name}).")
-    sample = {name: head[0][name][:SAMPLE_ROWS] if head else [] for name in names}
+    sample = {name: list(islice(head[0][name], SAMPLE_ROWS)) if head else [] for name in names}
     unit = None if log_format.unit != "slots" and (source.unit or source.slot_duration) else log_format.unit
-    return Table(sample, batches, clock="time", unit=unit, base=10)
+    return Table(sample, batches, clock="time", unit=unit, base=10, labels=names[1:-1])
+
+
+def _message(prefix: re.Match[str]) -> str:
+    return prefix.string[prefix.end() : prefix.end() + CELL]
+
+
+def _sender(prefix: re.Match[str]) -> str:
+    return sender(_message(prefix))

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -11,11 +12,15 @@ from optimizer.inputs import limits
 from optimizer.inputs.captures import is_capture, read_capture
 from optimizer.inputs.clocks.choice import choose_clocks, undecided
 from optimizer.inputs.clocks.clock import Clock, Times
+from optimizer.inputs.clocks.fractions import fraction_columns
+from optimizer.inputs.clocks.names import unit_named
 from optimizer.inputs.formats.table import Remarks, Table
 from optimizer.inputs.formats.unpacking import Content, unpacked
 from optimizer.inputs.source import Options, Question, TraceSource, listed, quoted, spelt
 from optimizer.inputs.text import decoded
+from optimizer.inputs.traces.merging import Labels, each_in_order, merging_advice
 from optimizer.inputs.traces.nodes import NO_NODE, NodeCodes
+from optimizer.inputs.traces.samples import samples_warning
 from optimizer.inputs.traces.selection import Batch, first_of_each, key_hashes, matching
 from optimizer.inputs.traces.statistics import clock_tick
 from optimizer.inputs.traces.trying import first_that_works
@@ -38,6 +43,7 @@ class Trace:
     `notes` says how the file was read, and `warnings` repeats those of the notes that the user should
     check. With the option `node`, packet i was made by the node called `node_names[nodes[i]]`.
     `overview` lists what a log or a capture holds, and `suggestion` has further options that work on it.
+    The rows may be a meter's `samples` and not packets, or the `merged` rows of several nodes or fields.
     """
 
     nanoseconds: np.ndarray = field(repr=False)
@@ -49,6 +55,8 @@ class Trace:
     node_names: tuple[str, ...] = ()
     overview: tuple[str, ...] = ()
     suggestion: Options | None = None
+    samples: bool = False
+    merged: bool = False
 
 
 def read_trace(source: TraceSource) -> Trace:
@@ -59,19 +67,28 @@ def read_trace(source: TraceSource) -> Trace:
     except Question as question:
         # Advice on which lines are packets may settle the question too.
         asked = {key for fix in question.fixes for key in fix}
-        advised = [fix for fix in remarks.advice.fixes if asked & set(fix)] if remarks.advice else []
+        advised = [fix for advice in remarks.advice for fix in advice.fixes if asked & set(fix)]
         question.answer = first_that_works([*advised, *question.fixes], source, _read)
         question.overview = question.overview or remarks.overview
         if question.answer:
-            question.args = (f"{question}, as in {spelt(question.answer)}",)
+            question.args = (f"{question}, as in {_offered(question.answer)}",)
         raise
-    if (advice := remarks.advice) is None:
+    if trace.samples:
         return trace
-    fix = next(iter(advice.fixes), None) if advice.tried else first_that_works(advice.fixes, source, _read)
-    if not advice.problem:
-        return replace(trace, suggestion=fix)
-    warning = advice.problem + (f" {advice.remedy}, give {spelt(fix)}." if fix else "")
-    return replace(trace, notes=(*trace.notes, warning), warnings=(*trace.warnings, warning), suggestion=fix)
+    for advice in [advice for advice in remarks.advice if advice.problem] or remarks.advice:
+        fix = (
+            next(iter(advice.fixes), None) if advice.tried else first_that_works(advice.fixes, source, _read)
+        )
+        trace = replace(trace, suggestion=trace.suggestion or fix)
+        if advice.problem:
+            warning = advice.problem + (f" {advice.remedy}, give {_offered(fix)}." if fix else "")
+            trace = replace(trace, notes=(*trace.notes, warning), warnings=(*trace.warnings, warning))
+    return trace
+
+
+def _offered(fix: Options) -> str:
+    """Options that work need not be right. Only conditions are more than a guess."""
+    return spelt(fix) + ", which is a guess" * (set(fix) != {"where"})
 
 
 def _read(source: TraceSource, remarks: Remarks | None = None) -> Trace:
@@ -79,7 +96,7 @@ def _read(source: TraceSource, remarks: Remarks | None = None) -> Trace:
     with unpacked(source) as content:
         table = _table(content, source, remarks)
         try:
-            nanoseconds, nodes, node_names = _arrivals(table, source, remarks)
+            nanoseconds, nodes, node_names, merged = _arrivals(table, source, remarks)
         except InputError as error:
             if table.numbering and "column" in str(error):
                 counted = table.numbering[0].lower() + table.numbering[1:-1]
@@ -98,13 +115,15 @@ def _read(source: TraceSource, remarks: Remarks | None = None) -> Trace:
     nanoseconds -= nanoseconds[0]
     if nanoseconds[-1] == 0:
         raise source.error(f"all {len(nanoseconds):,} packets have the same time, so there is no duration")
+    if samples := samples_warning(nanoseconds, table):
+        remarks.warnings.insert(0, samples)
     longest = np.diff(nanoseconds).max()
     # A clock that has not been set says 1970, which stands out among even a few packets.
     if longest > 0.9 * nanoseconds[-1] and (len(nanoseconds) > 10 or longest > 1e17):
         gap = readable(longest / 1e9, "s")
         remarks.warnings.append(f"One gap of {gap} is nearly all of the trace; look for a stray time.")
     for reason, count in (+remarks.skipped).items():
-        damage = "unreadable" in reason or reason in ("with no time", "with no node")
+        damage = "unreadable" in reason or reason.startswith(("with no ", "with a stray"))
         rows = f"{count:,} row" + "s" * (count != 1)
         (remarks.warnings if damage else remarks.notes).append(f"Skipped {rows} {reason}.")
     nanoseconds.flags.writeable = False
@@ -119,6 +138,8 @@ def _read(source: TraceSource, remarks: Remarks | None = None) -> Trace:
         nodes,
         node_names,
         tuple(remarks.overview),
+        samples=bool(samples),
+        merged=merged or len(node_names) > 1,
     )
 
 
@@ -143,16 +164,20 @@ def _table(content: Content, source: TraceSource, remarks: Remarks) -> Table:
 
 def _text_table(content: Content, source: TraceSource, remarks: Remarks) -> Table:
     from optimizer.inputs.formats.records import is_json, read_json
+    from optimizer.inputs.logs.omnet import is_omnet, omnet_refusal
     from optimizer.inputs.logs.reading import read_lines
 
     text = partial(decoded, content.stream, source.file, source.encoding)
     # Indented JSON spends many lines on a packet.
-    json = source.pattern is None and is_json(text().read(1 << 16))
+    head = text().read(1 << 16)
+    json = source.pattern is None and is_json(head)
     if content.lines > limits.PACKETS * (10 if json else 1):
         raise _too_many(source)
     if json:
         return read_json(text, source, remarks)
     if source.pattern is None:
+        if is_omnet(head) and not (source.column and (source.where or source.match)):
+            raise omnet_refusal(text(), source)
         return read_lines(text, source, remarks)
     from optimizer.inputs.logs.patterns import read_with_pattern
 
@@ -165,22 +190,29 @@ def _too_many(source: TraceSource) -> InputError:
 
 def _arrivals(
     table: Table, source: TraceSource, remarks: Remarks
-) -> tuple[np.ndarray, np.ndarray | None, tuple[str, ...]]:
-    """The times in no order, the code of each one's node, and the nodes' names."""
+) -> tuple[np.ndarray, np.ndarray | None, tuple[str, ...], bool]:
+    """The times in no order, the code of each one's node, the nodes' names, and whether series are merged."""
     if not any(table.sample.values()):
         raise source.error("a trace needs at least 2 packets, and none was found")
+    in_seconds = unit_named(source.unit or "s") == "s" and not source.slot_duration
+    fractions = fraction_columns(table) if in_seconds else {}
     clocks = {
-        parts: Clock(" + ".join(parts), table, source) for parts in choose_clocks(table, source, remarks)
+        parts: Clock(" + ".join(parts), table, source, fractions.get(parts[-1]))
+        for parts in choose_clocks(table, fractions, source, remarks)
     }
+    timed = [*chain(*clocks), *(clock.fraction.name for clock in clocks.values() if clock.fraction)]
     where = {table.find(name, "where", source): str(value) for name, value in source.where.items()}
     unique = [table.find(name, "unique", source) for name in source.unique]
     node = [] if source.node is None else [table.find(source.node, "node", source)]
-    names = list(dict.fromkeys([*(name for parts in clocks for name in parts), *where, *unique, *node]))
+    labels = Labels(table, source, [*timed, *where], node)
+    names = list(dict.fromkeys(chain(timed, where, unique, node, labels.names)))
     hashes, node_codes = [], NodeCodes(source)
     for columns in matching(_batches(table, names, source), where, table, source, remarks):
         for parts, clock in clocks.items():
             cells = [columns[name] for name in parts]
-            clock.add(cells[0] if len(cells) == 1 else [f"{d.strip()} {t.strip()}" for d, t in zip(*cells)])
+            texts = cells[0] if len(cells) == 1 else [f"{d.strip()} {t.strip()}" for d, t in zip(*cells)]
+            clock.add(texts, clock.fraction.seconds(columns[clock.fraction.name]) if clock.fraction else None)
+        labels.add(columns)
         if unique:
             hashes.append(key_hashes([columns[name] for name in unique]))
         if node:
@@ -189,17 +221,22 @@ def _arrivals(
     remarks.notes[:0] = times.remarks.notes
     remarks.warnings += times.remarks.warnings
     remarks.skipped += times.remarks.skipped
+    series = labels.series(times)
+    if merging := merging_advice(labels.open, series):
+        remarks.advice.append(merging)
+    if times.disorder and not ((merging or node) and each_in_order(series)):
+        remarks.warnings.append(times.disorder)
     kept: np.ndarray | slice = slice(None)
     if unique:
         kept = first_of_each(times.nanoseconds, np.concatenate(hashes)[times.valid], unique, source, remarks)
     if not node:
-        return times.nanoseconds[kept], None, ()
+        return times.nanoseconds[kept], None, (), bool(merging)
     codes = node_codes.codes()[times.valid][kept]
     known = codes != NO_NODE
     if not known.any():
         raise source.error(f"no row has {quoted(node[0])}, which --node (in a study: node) asks for")
     remarks.skipped["with no node"] += int(np.sum(~known))
-    return times.nanoseconds[kept][known], *node_codes.renumbered(codes[known])
+    return times.nanoseconds[kept][known], *node_codes.renumbered(codes[known]), bool(merging)
 
 
 def _batches(table: Table, names: list[str], source: TraceSource) -> Iterator[Batch]:

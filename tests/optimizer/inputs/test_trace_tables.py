@@ -67,7 +67,6 @@ def test_a_column_by_name_or_number(seconds, column):
         ("tx_time,rx_time\n1,1.5\n2,2.7\n", {}, "several columns.*--column tx_time.*column = "),
         ("tx_time,rx_time\n1,1.5\n2,2.5\n", {}, "several columns"),
         ("time,time\n1,1\n2,3\n", {}, "several columns"),
-        ("ts_sec,ts_usec\n" + "".join(f"{1700000000 + n},{n * 7 % 10}\n" for n in range(30)), {}, "several"),
         ("seq,value\n1,20.5\n2,20.7\n", {}, "no column is plainly"),
         ("1,10\n2,25\n3,70\n", {}, "decimal comma, or two columns"),
         ("1;10\n2;25\n3;70\n", {}, "several columns"),

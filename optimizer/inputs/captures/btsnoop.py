@@ -1,0 +1,96 @@
+"""btsnoop files, in which Android and BlueZ save what passes between a Bluetooth host and its controller."""
+
+import struct
+from collections.abc import Iterator
+from itertools import chain, islice
+
+import numpy as np
+
+from optimizer.inputs.captures.records import BLOCK, LARGEST_RECORD, ZeroTail, damage_reported, followed, take
+from optimizer.inputs.columns import Column, Integers
+from optimizer.inputs.formats.table import Remarks, Table
+from optimizer.inputs.formats.unpacking import Content
+from optimizer.inputs.source import TraceSource
+
+_HCI, _UART, _MONITOR = 1001, 1002, 2001
+_HEADER = np.dtype([("length", ">u4"), ("saved", ">u4"), ("flags", ">u4"), ("drops", ">u4"), ("time", ">i8")])
+_COLUMNS = ("time", "length", "direction", "type", "handle")
+# By the packet indicator of HCI's UART transport.
+_TYPES = np.array(["", "command", "acl", "sco", "event", "iso"], object)
+_COMMAND, _ACL, _SCO, _EVENT, _ISO = range(1, 6)
+_DIRECTIONS = np.array(["sent", "received"], object)
+# The monitor's opcodes for packets, of which the odd ones are received. The rest are BlueZ's own notes.
+_OPCODES = {2: _COMMAND, 3: _EVENT, 4: _ACL, 5: _ACL, 6: _SCO, 7: _SCO, 18: _ISO, 19: _ISO}
+
+
+def read_btsnoop(content: Content, source: TraceSource, remarks: Remarks) -> Table:
+    """Each HCI packet is a row. Its direction is as the host sees it, and data has a connection's handle."""
+    rest = (columns for columns in _blocks(content, source, remarks) if len(columns["time"]))
+    head = list(islice(rest, 1))
+
+    def batches(wanted: list[str]) -> Iterator[list[Column]]:
+        return ([columns[name] for name in wanted] for columns in chain(head, rest))
+
+    sample = {name: list(islice(head[0][name], 10)) if head else [] for name in _COLUMNS}
+    return Table(sample, batches, clock="time", unit="us", labels=("type", "direction", "handle"))
+
+
+def _blocks(content: Content, source: TraceSource, remarks: Remarks) -> Iterator[dict[str, Column]]:
+    stream, size = content.stream, _HEADER.itemsize
+    stream.seek(0)
+    with damage_reported(content, source, remarks):
+        (datalink,) = struct.unpack_from(">I", take(stream, 16), 12)
+        if datalink not in (_HCI, _UART, _MONITOR):
+            raise source.error(
+                f"this btsnoop file has datalink {datalink}, and only {_HCI}, {_UART} and {_MONITOR} are "
+                "read; export its packets from Wireshark as CSV"
+            )
+        data, passed, lacking = b"", 16, 0
+        while more := stream.read(max(BLOCK, lacking)):
+            data += more
+            if len(data) < size:
+                continue
+            starts, end = followed(data, ">4xI", size)
+            codes = np.frombuffer(data + bytes(3), np.uint8)
+            headers = np.lib.stride_tricks.sliding_window_view(codes, size)[starts].view(_HEADER)[:, 0]
+            saved, length = headers["saved"], headers["length"]
+            # The zeros may begin inside a header, whose time is then cut short.
+            unwritten = (passed + starts + size > content.filled) & ((saved > 0) | (headers["time"] == 0))
+            faults = np.flatnonzero(
+                unwritten | (saved > length) | (length > LARGEST_RECORD) | (headers["time"] <= 0)
+            )
+            count = faults[0] if len(faults) else len(starts) - (end > len(data))
+            yield _columns(headers[:count], codes, starts[:count] + size, datalink, remarks)
+            if len(faults):
+                stream.seek(passed + int(starts[count]))
+                raise ZeroTail if unwritten[count] else ValueError
+            used = int(starts[-1]) if end > len(data) else end
+            data, passed, lacking = data[used:], passed + used, end - len(data)
+        if data:
+            raise ZeroTail if passed >= content.filled else EOFError
+
+
+def _columns(
+    headers: np.ndarray, codes: np.ndarray, starts: np.ndarray, datalink: int, remarks: Remarks
+) -> dict[str, Column]:
+    received = headers["flags"] & 1
+    if datalink == _UART:
+        types = np.where((headers["saved"] > 0) & (codes[starts] <= _ISO), codes[starts], 0)
+        starts = starts + 1
+    elif datalink == _HCI:
+        types = np.where(headers["flags"] & 2, np.where(received, _EVENT, _COMMAND), _ACL)
+    else:
+        types = np.select([headers["flags"] & 0xFFFF == code for code in _OPCODES], list(_OPCODES.values()))
+        remarks.skipped["of the monitor's own notes"] += int(np.sum(types == 0))
+        headers, starts, received, types = (x[types > 0] for x in (headers, starts, received, types))
+    has_handle = np.isin(types, (_ACL, _SCO, _ISO)) & (headers["saved"] > 2)
+    handles = np.where(has_handle, codes[starts] + 256 * (codes[starts + 1].astype(int) & 0xF), -1)
+    distinct, which = np.unique(handles, return_inverse=True)
+    spelt = np.array([f"{handle:#06x}" if handle >= 0 else "" for handle in distinct.tolist()], object)
+    return {
+        "time": Integers(headers["time"].astype(np.int64)),
+        "length": Integers(headers["length"]),
+        "direction": _DIRECTIONS[received].tolist(),
+        "type": _TYPES[types].tolist(),
+        "handle": spelt[which].tolist(),
+    }

@@ -1,0 +1,144 @@
+"""Rows that belong to several nodes, or to several fields of one packet, and the `where` that parts them."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from optimizer.inputs.clocks.clock import Times
+from optimizer.inputs.clocks.names import words
+from optimizer.inputs.formats.table import Advice, Table, plain_value
+from optimizer.inputs.source import TraceSource, listed, option, quoted
+from optimizer.inputs.traces.selection import Batch
+
+_ID = "(?:id|name|no|num|number|addr|address|eui|mac)"
+_NODE = re.compile(
+    rf"(?:node|mote|(?:end)?device|sensor|sender|src|source|client|station|from){_ID}?"
+    rf"|(?:dev|tag|entity|mac){_ID}|mac|addr|address|eui|topic"
+)
+_FIELD = re.compile(r"(?:field|measurement|metric|variable|quantity|parameter)(?:name|type)?|sensortype")
+_VAGUE = re.compile("id|name|host|hostname|tag|key|room|location")
+_SERIES = re.compile("table")  # InfluxDB's number for one field of one node
+_UNNAMED = re.compile("")
+_MOST_COLUMNS = 4
+# The first rows are all looked at, and then a few of each batch, so that a long file loads no slower.
+_FIRST_ROWS, _LATER_ROWS = 5000, 40
+# Multiples of the golden ratio spread evenly, and never fall in step with nodes that take turns.
+_SPREAD = np.arange(1, _LATER_ROWS + 1) * 0.6180339887 % 1
+
+
+class Labels:
+    """The cells, in some of the rows, of the columns that say whose row it is.
+
+    Those columns are its `names`. They begin with the `open` ones, which no option has dealt with.
+    """
+
+    def __init__(
+        self, table: Table, source: TraceSource, settled: Sequence[str], node: Sequence[str]
+    ) -> None:
+        dealt_with = [_NODE, _VAGUE, _UNNAMED, _SERIES] * bool(node) + [_FIELD, _SERIES] * bool(source.unique)
+        self.open = [
+            name
+            for name in (_label_columns(table) if table.labels is None else table.labels)
+            if name not in (*settled, *node) and not any(_is(kind, name) for kind in dealt_with)
+        ][:_MOST_COLUMNS]
+        self.names = [*self.open, *node]
+        self._places: list[int] = []
+        self._rows: list[tuple[str, ...]] = []
+        self._count = 0
+
+    def add(self, batch: Batch) -> None:
+        """Take the next rows."""
+        if not self.names:
+            return
+        columns = [batch[name] for name in self.names]
+        size = len(columns[0])
+        first = range(min(size, _FIRST_ROWS - self._count))
+        places = sorted({*first, *(_SPREAD * size).astype(int).tolist()})
+        self._rows += zip(*([column[place] for place in places] for column in columns))
+        self._places += [self._count + place for place in places]
+        self._count += size
+
+    def series(self, times: Times) -> dict[tuple[str, ...], list[int]]:
+        """The times of the rows with each set of labels, in the file's order."""
+        places = np.array(self._places, int)
+        valid = times.valid[places]
+        among_valid = places - np.searchsorted(np.flatnonzero(~times.valid), places)
+        spellings: dict[str, str] = {}
+        plain = {
+            row: tuple(spellings.setdefault(cell.casefold(), cell) for cell in map(plain_value, row))
+            for row in dict.fromkeys(self._rows)
+        }
+        found: dict[tuple[str, ...], list[int]] = {}
+        for row, time in zip(np.flatnonzero(valid).tolist(), times.nanoseconds[among_valid[valid]].tolist()):
+            found.setdefault(plain[self._rows[row]], []).append(time)
+        return found
+
+
+def merging_advice(names: list[str], series: dict[tuple[str, ...], list[int]]) -> Advice | None:
+    """The warning that several series were counted as one, with the conditions that keep the busiest."""
+    # A label that only one row has may be line noise.
+    counts = Counter({labels: len(times) for labels, times in series.items() if len(set(times)) > 1})
+    if len(counts) < 2:
+        return None
+    busiest = max(counts, key=lambda labels: (sum(map(bool, labels)), counts[labels]))
+    kept, where, parts = [labels for labels, _ in counts.most_common()], {}, []
+    for place, name in enumerate(names):
+        values = list(dict.fromkeys(labels[place] for labels in kept if labels[place]))
+        if len(values) > 1 and busiest[place]:
+            where[name] = busiest[place]
+            parts.append(f"{quoted(name)} ({listed(values, 5)})")
+            kept = [labels for labels in kept if labels[place] == busiest[place]]
+    if not where:
+        return None
+    problem = f"Rows that differ in {' and in '.join(parts)} were merged into one trace."
+    if nodes := [name for name in where if _is(_NODE, name)]:
+        problem += f" For a network, {option('node', nodes[0])} keeps the nodes apart."
+    return Advice(problem, "To keep only the busiest", [{"where": where}], tried=True)
+
+
+def each_in_order(series: dict[tuple[str, ...], list[int]]) -> bool:
+    """Whether there are several series, and the time runs one way within each."""
+    return len(series) > 1 and all(sorted(times) in (times, times[::-1]) for times in series.values())
+
+
+def _label_columns(table: Table) -> list[str]:
+    """The columns that speak of a node, and then of a field, unless they hold readings."""
+    if not table.named:
+        return [name for name, cells in table.sample.items() if _take_turns(cells)]
+    names = [
+        name
+        for kind in (_NODE, _VAGUE, _FIELD, _SERIES)
+        for name, cells in table.sample.items()
+        # An "id" may be the packet's, which few rows share.
+        if _is(kind, name) and (kind is not _VAGUE or 5 * len(set(cells)) <= len(cells))
+    ]
+    return [name for name in dict.fromkeys(names) if not _holds_readings(name, table.sample[name][:50])]
+
+
+def _take_turns(cells: list[str]) -> bool:
+    """Whether a few values come round in turn, as nodes or fields with one period do, and readings do not."""
+    values = set(cells)
+    if not 2 <= len(values) <= min(50, len(cells) / 5) or values <= {"0", "1", ""}:
+        return False
+    last: dict[str, int] = {}
+    in_turn = 0
+    for row, cell in enumerate(cells):
+        in_turn += cell not in last or len(values) / 2 < row - last[cell] < 2 * len(values)
+        last[cell] = row
+    return in_turn >= 0.9 * len(cells)
+
+
+def _is(kind: re.Pattern[str], name: str) -> bool:
+    """A JSON path counts by its end, as in "device.id". A list within a record holds hops or gateways."""
+    path = name.split(".")
+    ends = ("".join(words(" ".join(path[-count:]))) for count in (1, 2))
+    return not re.search(r"\.1\.|[a-zA-Z]\d+$", name) and any(map(kind.fullmatch, ends))
+
+
+def _holds_readings(name: str, cells: list[str]) -> bool:
+    reading = r"-?\d+[.,]\d*[1-9]\d*"
+    if words(name) == ["sensor"] or _is(_FIELD, name):
+        reading += r"|-?\d{3,}"
+    return any(re.fullmatch(reading, cell.strip()) for cell in cells)
