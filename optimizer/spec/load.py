@@ -18,7 +18,7 @@ from optimizer.own.choice import choose
 from optimizer.spec import files
 from optimizer.spec.choices import Alternatives, completed, read_tables, set_by, with_choices
 from optimizer.spec.limits import known_name, parse_limit
-from optimizer.spec.notation import Notation, Written, note, note_limit, with_notation
+from optimizer.spec.notation import Notation, Written, note_limit, note_parameters, with_notation
 from optimizer.spec.space import Axis, Space, parse_axes, parse_axis
 from optimizer.spec.study import Objective, Study
 from optimizer.spec.traffic import TraceUse, parse_trace, with_time_scale
@@ -103,16 +103,18 @@ def parse(
     choices: dict[str, Alternatives] = {}
     for key, alternatives in tables.items():
         with _place(f"[choices.{key}]"):
-            for label, settings in alternatives.items():
+            # Chips may differ in their supply, and then each one's currents are at its own.
+            shared = None if "voltage" in set_by([alternatives]) else read
+            parsed = {}
+            for label, entries in alternatives.items():
                 with _place(f"`{label}`"):
-                    settings, more_hashes, more_notes = files.read_named_files(settings, model, base)
-                    hashes, notes = hashes | more_hashes, notes + more_notes
-                    # Chips may differ in their supply, and then each one's currents are at its own.
-                    at_own_voltage = "voltage" in set_by([alternatives])
-                    reader = reader_for(model, written | settings) if at_own_voltage else read
-                    alternatives[label] = _replacing(model, model.parse(settings, reader))
-                    _note_units(quantities, model, settings, reader)
-            choices[key] = completed(alternatives, model, given)
+                    entries, own_hashes, own_notes = files.read_named_files(entries, model, base)
+                    reader = shared or reader_for(model, written | entries)
+                    parsed[label] = _replacing(model, model.parse(entries, reader))
+                note_parameters(quantities, model, entries, reader)
+                hashes |= own_hashes
+                notes += own_notes + ([] if shared else default_voltage_note(reader, written | entries))
+            choices[key] = completed(parsed, model, given)
     with _place("[given]"):
         by_choice = set_by(choices.values())
         defaults = model.defaults([*given, *varied, *by_choice, *displaced])
@@ -148,7 +150,7 @@ def parse(
     with _place("[baseline]"):
         baselines = _baselines(table.get("baseline", []), model, space, read, displaced)
     for entries in (written, sections["search"], sections["scenarios"], *_listed(table.get("baseline", []))):
-        _note_units(quantities, model, entries, read)
+        note_parameters(quantities, model, entries, read)
     for limit, text in zip(limits, texts):
         note_limit(quantities, limit, text, units[limit.name], limit.name in shares)
     return Study(
@@ -165,7 +167,7 @@ def parse(
         baselines=baselines,
         trace=trace,
         inputs=inputs | hashes,
-        notes=(*notes, *default_voltage_note(read, written)),
+        notes=tuple(dict.fromkeys([*notes, *default_voltage_note(read, written)])),
         **options,
     )
 
@@ -209,12 +211,6 @@ def _check_places(
     if trace:
         with _place("[given]"):
             trace.require_needed(model, [key for entries in sections.values() for key in entries])
-
-
-def _note_units(quantities: Written, model: Model, entries: Mapping[str, Any], read: Reader) -> None:
-    for key, raw in entries.items():
-        for parameter in (each for each in model.parameters if fold(each.name) == fold(key)):
-            note(quantities, parameter.name, raw, parameter.kind.number, read)
 
 
 def _values(parameter: Parameter, raw: Any, read: Reader) -> tuple[Any, ...]:

@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import islice
 from typing import Any
 
-from objectives.declaration.kinds import Number, ParameterError, is_list
+from objectives.declaration.kinds import ParameterError, fold, is_list
 from objectives.declaration.model import Model
 from optimizer.spec.limits import Limit
 from optimizer.spec.verdict import breaks
@@ -73,12 +73,17 @@ def notation_of(model: Model) -> Notation:
     return model.notation if isinstance(model, _NotedModel) else Notation()
 
 
-def note(written: Written, name: str, raw: Any, number: Number | None, read: Reader) -> None:
-    """Add the quantities in one entry of a study, which may be a list, a range or a distribution."""
-    for text in islice(_texts(raw), _MOST_TEXTS):
-        with suppress(ParameterError):  # such as the name of a distribution
-            if number and not number.integer and as_written(text, value := number.parse(text, read)):
-                written.setdefault(name, {})[text] = value
+def note_parameters(written: Written, model: Model, entries: Mapping[str, Any], read: Reader) -> None:
+    """Add the quantities in one table of a study. An entry may be a list, a range or a distribution."""
+    raw = {fold(key): value for key, value in entries.items()}
+    for parameter in model.parameters:
+        number = parameter.kind.number
+        if number is None or number.integer:
+            continue
+        for text in islice(_texts(raw.get(fold(parameter.name))), _MOST_TEXTS):
+            with suppress(ParameterError):  # such as the name of a distribution
+                if as_written(text, value := number.parse(text, read)):
+                    written.setdefault(parameter.name, {})[text] = value
 
 
 def note_limit(written: Written, limit: Limit, text: object, unit: str, share: bool) -> None:

@@ -46,6 +46,9 @@ def test_light_sleep_beats_deep_sleep_that_wakes_slowly():
     expected = {"light": (3 * 0.2 + 297 * 0.8e-3) / 300, "deep": (5 * 0.2 + 295 * 0.15e-3) / 300}
     assert currents == pytest.approx(expected, rel=1e-4)
     assert [trial.params for trial in stored("out").trials] == [{"mode": "light"}]
+    rests_on = {row["parameter"]: row for row in rows("out/sensitivity.csv")}
+    share_of_waking = 3 * (0.2 - 0.8e-3) / 300 / expected["light"]
+    assert float(rests_on["setup_time"]["current [A]"]) == pytest.approx(share_of_waking, rel=0.01)
     header = motetune("export", "out", "--format", "c").stdout
     assert '#define MOTETUNE_MODE "light"' in header
     assert "#define MOTETUNE_SETUP_TIME_MS 3000" in header
@@ -83,6 +86,7 @@ def test_each_alternative_has_its_currents_at_its_own_voltage():
     chips = {"low": {"voltage": 1.8, "active_power": "10 mA"}, "usual": {"active_power": "10 mA"}}
     study = load(changed(WAKEUP, choices={"chip": chips}))
     assert [study.values({}, {"chip": name})["active_power"] for name in chips] == [0.018, 0.03]
+    assert study.notes == ("10 mA was converted at the default voltage, 3 V; set `voltage` to yours",)
 
 
 def test_a_metric_exists_only_if_every_alternative_has_what_it_needs():
