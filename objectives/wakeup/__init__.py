@@ -6,7 +6,7 @@ batch-arrival queue with finite buffer capacity and threshold-type control mecha
 
 from objectives.declaration import common
 from objectives.declaration.common import TIME
-from objectives.declaration.kinds import DURATION, PERIOD, Number
+from objectives.declaration.kinds import DURATION, PERIOD, Flag, Number
 from objectives.declaration.model import Curve, Metric, Model, Parameter, Traffic, late
 from objectives.declaration.service import ServiceTime
 from objectives.simulation.contract import Simulator
@@ -15,7 +15,7 @@ from objectives.wakeup import policy
 
 _PACKETS = Number(low=1, high=65_536, integer=True)
 _SHARE = Number(high=1, above=True)
-_SETTINGS = ("expiry", "duty_limit", "max_retries", "max_wait", "linger", "deadline")
+_SETTINGS = ("expiry", "duty_limit", "max_retries", "max_wait", "linger", "deadline", "reconnect_period")
 _ENERGY = ("sleep_power", "active_power", "idle_power", "wake_energy", "battery")
 _EXAMPLE = """
 minimize = ["power", "delay"]
@@ -67,6 +67,12 @@ MODEL = Model(
         common.DEADLINE,
         common.VOLTAGE,
         common.SELF_DISCHARGE,
+        Parameter("wake_when_full", Flag(), "with no `threshold`, a full buffer wakes the radio", True),
+        Parameter("restart_timer", Flag(), "`wake_period` counts from the last wake-up of any kind", False),
+        Parameter("overwrite", Flag(), "a full buffer drops its oldest waiting packet", False),
+        Parameter("outage", ServiceTime(), "time for which the link is down", None),
+        Parameter("outage_rate", Number("1/s", high=1e12), "outages, at random times", None),
+        Parameter("reconnect_period", PERIOD, "in an outage it tries the link this often", None, "setting"),
     ),
     metrics=(
         Metric("power_saving_ratio", "", "mean time awake over mean time asleep"),
@@ -116,10 +122,10 @@ MODEL = Model(
     vectorised=(*_SETTINGS, "capacity", "threshold", *_ENERGY),
     solve=late("objectives.wakeup.analysis", "solve"),
     check=policy.faults,
-    caution=policy.caution,
+    caution=late("objectives.wakeup.cautions", "caution"),
     cost=policy.analysis_cost,
     load=policy.load,
-    layout=lambda values: {"threshold": policy.threshold(values)},
+    layout=policy.layout,
     simulator=Simulator(
         run=late("objectives.wakeup.simulator", "run"),
         vectorised=(*_SETTINGS, "threshold", "capacity", *_ENERGY),

@@ -1,7 +1,10 @@
 """The general simulator: one design, from each event to the next.
 
-At one instant the radio acts first, then packets expire, and then packets arrive. Times count from the latest
-arrival, so that a late clock does not round a short service.
+At one instant the link goes down or up first, then the radio acts, then packets expire, and then packets
+arrive. Times count from the latest arrival, so that a late clock does not round a short service.
+
+Without outages, a packet counts in the window in which it arrived. With them, it counts in the one in which
+it left, so that a packet that an outage caught waiting counts with that outage.
 """
 
 from typing import NamedTuple
@@ -13,14 +16,20 @@ from objectives.simulation.packets import LOST
 from objectives.wakeup.kernel_types import (
     ASLEEP,
     DELIVERED,
+    EMPTIED,
+    EVENT_TOTALS,
     LINGERING,
+    LOADED_WAKEUPS,
+    NO_OUTAGES,
     NO_ROOM,
     OFFERED,
     SENDING,
     SETTING_UP,
+    THRESHOLD_WAKEUPS,
     TOTALS,
     WAITED,
     WAKEUPS,
+    Outages,
     Settings,
     Workload,
 )
@@ -31,17 +40,27 @@ class Link(NamedTuple):
 
     attempts: np.ndarray  # by packet: the number of the attempt that would deliver it
     services: np.ndarray  # of retries, in turn
+    outages: Outages = NO_OUTAGES
 
 
-def run(
-    workload: Workload, link: Link, wake_period: float, settings: Settings, delays: np.ndarray
-) -> np.ndarray:
-    """Totals by design, window and column. `delays` is as in `lanes.run`."""
-    totals = np.zeros((len(settings.capacity), len(workload.earliest), len(TOTALS)))
-    spare = np.empty(len(workload.times))
-    for row in range(len(totals)):
-        _run(workload, link, wake_period, settings, row, totals[row], delays[row] if len(delays) else spare)
-    return totals
+class Outcome(NamedTuple):
+    """Of one design. Only a run with outages says in which window each packet left."""
+
+    totals: np.ndarray  # by window and column
+    left_in: np.ndarray
+
+
+def run(workload: Workload, link: Link, wake_period: float, design: Settings, delays: np.ndarray) -> Outcome:
+    """`design` has one row. `delays` is filled with each packet's delay."""
+    windows = len(workload.earliest)
+    totals = np.zeros((windows, len(TOTALS) + len(EVENT_TOTALS)))
+    left_in = np.full(len(workload.times) if len(link.outages.starts) else 0, windows - 1, dtype=np.int32)
+    _run(workload, link, wake_period, design, totals, delays, left_in)
+    if len(left_in):
+        _count_by_departure(delays, left_in, totals)
+    else:
+        _count_by_arrival(delays, totals)
+    return Outcome(totals, left_in)
 
 
 @kernel
@@ -49,45 +68,53 @@ def _run(
     workload: Workload,
     link: Link,
     wake_period: float,
-    settings: Settings,
-    row: int,
+    design: Settings,
     totals: np.ndarray,
     delays: np.ndarray,
+    left_in: np.ndarray,
 ) -> None:
     times, services, setup = workload.times, workload.services, workload.setup
     earliest, latest = workload.earliest, workload.latest
-    attempts, retry_services = link.attempts, link.services
-    threshold, capacity = settings.threshold[row], settings.capacity[row]
-    max_wait, linger, expiry = settings.max_wait[row], settings.linger[row], settings.expiry[row]
-    silence, most_attempts = settings.silence[row], settings.most_attempts[row]
+    attempts, retry_services, outages = link.attempts, link.services, link.outages
+    threshold, capacity, overwrite = design.threshold[0], design.capacity[0], design.overwrite[0]
+    max_wait, linger, expiry = design.max_wait[0], design.linger[0], design.expiry[0]
+    silence, most_attempts = design.silence[0], design.most_attempts[0]
+    reconnect_period, restart_timer = design.reconnect_period[0], design.restart_timer[0]
     size = 1
     while size < capacity:
         size *= 2
     queue = np.empty(size, dtype=np.int64)  # a ring of the packets that have not started
     head = waiting = 0
     current, tried, retries = -1, 0, 0  # the packet that has started, and its attempts so far
-    state, left_over = ASLEEP, False  # packets are left over if the duty limit cut their sending short
+    state, left_over = ASLEEP, False  # packets are left over if a silence or an outage cut the sending short
     origin = now = ends = silent_until = 0.0  # `ends` is for a state other than sleep
     tick = wake_period
+    has_outages = len(outages.starts) > 0
+    down = offline = False  # the node stays offline until it notices that the link is no longer down
+    link_change, reconnect = outages.starts[0] if has_outages else np.inf, np.inf
     packet = window = 0
-    while packet < len(times) or waiting or current >= 0:
+    while packet < len(times) or waiting or current >= 0 or link_change < np.inf:
         held = waiting + (current >= 0)
         arrival = times[packet] - origin if packet < len(times) else np.inf
         oldest = times[queue[head]] - origin if waiting else np.inf
+        outside_event = min(arrival, link_change)
+        if has_outages and not held and not offline:
+            totals[window, EMPTIED] = 1
         if state == ASLEEP:
             left_over &= held > 0
             due = now if left_over or held >= threshold else min(tick, oldest + max_wait)
-            ends = max(due, silent_until, now)
-            if not held and ends == tick and arrival - tick > 2 * (wake_period + setup + linger):
+            ends = max(reconnect if offline else due, silent_until, now)
+            idle = not held and not offline and ends == tick
+            if idle and outside_event - tick > 2 * (wake_period + setup + linger):
                 # Wake-ups with nothing to send are all alike, so all but the last few are taken at once.
                 stride = wake_period * max(np.ceil((setup + linger) / wake_period), 1.0)
-                skipped = np.floor((arrival - tick) / stride) - 1
+                skipped = np.floor((outside_event - tick) / stride) - 1
                 totals[window, WAKEUPS] += skipped
                 totals[window, SETTING_UP] += skipped * setup
                 totals[window, LINGERING] += skipped * linger
                 now += skipped * (setup + linger)
                 ends = tick = tick + skipped * stride
-        moment = min(ends, oldest + expiry, arrival)
+        moment = min(ends, oldest + expiry, outside_event)
         if moment == np.inf:
             break
         totals[window, state] += moment - now
@@ -96,11 +123,26 @@ def _run(
             tick += wake_period * np.ceil((now - tick) / wake_period)
 
         ready = False  # to start a send
-        if now == ends:
+        gone = -1  # a packet that leaves the buffer now
+        if now == link_change:
+            down = not down
+            if down:
+                reconnect = reconnect if offline else now + reconnect_period
+                tick += outages.timer_slips[window]
+                link_change, window = outages.ends[window] - origin, window + 1
+                state, offline = ASLEEP if state == LINGERING else state, True
+            else:
+                link_change = outages.starts[window] - origin if window < len(outages.starts) else np.inf
+                offline = reconnect_period < np.inf
+        elif now == ends:
             if state == ASLEEP:
                 totals[window, WAKEUPS] += 1
+                totals[window, LOADED_WAKEUPS] += held > 0
+                totals[window, THRESHOLD_WAKEUPS] += held >= threshold
                 state, ends = SETTING_UP, now + setup
-                if tick <= now:
+                if restart_timer:
+                    tick = now + wake_period
+                elif tick <= now:
                     tick += wake_period * (np.floor((now - tick) / wake_period) + 1)
             elif state == LINGERING:
                 state = ASLEEP
@@ -110,27 +152,35 @@ def _run(
                     if delivered:
                         delays[current] = now - (times[current] - origin)
                     if delivered or tried >= most_attempts:
-                        current, held = -1, held - 1
-                ready = held > 0
+                        gone, current, held = current, -1, held - 1
+                offline, ready = down, held > 0
+                if down and reconnect <= now:
+                    reconnect += reconnect_period * (np.floor((now - reconnect) / reconnect_period) + 1)
                 if not ready:
-                    state, ends, left_over = LINGERING if linger else ASLEEP, now + linger, False
+                    state, ends, left_over = LINGERING if linger and not down else ASLEEP, now + linger, False
         elif now == oldest + expiry:
-            head, waiting = (head + 1) & (size - 1), waiting - 1
+            gone, head, waiting = queue[head], (head + 1) & (size - 1), waiting - 1
         else:
             while packet >= earliest[window] and (not held or packet >= latest[window]):
                 window += 1
             totals[window, OFFERED] += 1
             delays[packet] = LOST
-            if held < capacity:
+            if held >= capacity:
+                totals[window, NO_ROOM] += 1
+                gone = packet
+                if overwrite and waiting:
+                    gone, head, waiting = queue[head], (head + 1) & (size - 1), waiting - 1
+            if gone != packet:
                 queue[(head + waiting) & (size - 1)] = packet
                 waiting += 1
-            else:
-                totals[window, NO_ROOM] += 1
             origin, packet = times[packet], packet + 1
-            now, ends, silent_until, tick = 0.0, ends - now, silent_until - now, tick - now
+            ends, silent_until, tick = ends - now, silent_until - now, tick - now
+            now, link_change, reconnect = 0.0, link_change - now, reconnect - now
             ready = state == LINGERING
+        if has_outages and gone >= 0:
+            left_in[gone] = window
 
-        if ready and silent_until > now:
+        if ready and (down or silent_until > now):
             state, left_over = ASLEEP, True
         elif ready:
             if current < 0:
@@ -143,6 +193,9 @@ def _run(
             state, tried, ends = SENDING, tried + 1, now + length
             silent_until = ends + length * silence
 
+
+@kernel
+def _count_by_arrival(delays: np.ndarray, totals: np.ndarray) -> None:
     first = 0
     for window in range(len(totals)):
         last = first + int(totals[window, OFFERED])
@@ -151,3 +204,14 @@ def _run(
                 totals[window, DELIVERED] += 1
                 totals[window, WAITED] += delays[packet]
         first = last
+
+
+@kernel
+def _count_by_departure(delays: np.ndarray, left_in: np.ndarray, totals: np.ndarray) -> None:
+    totals[:, OFFERED] = 0
+    for packet in range(len(delays)):
+        window = left_in[packet]
+        totals[window, OFFERED] += 1
+        if delays[packet] != LOST:
+            totals[window, DELIVERED] += 1
+            totals[window, WAITED] += delays[packet]

@@ -10,6 +10,11 @@ import numpy as np
 
 TOTALS = ASLEEP, SETTING_UP, SENDING, LINGERING, WAKEUPS, OFFERED, DELIVERED, WAITED, NO_ROOM = range(9)
 """What is added up for each window. The first four are also the radio's states."""
+EVENT_TOTALS = LOADED_WAKEUPS, THRESHOLD_WAKEUPS, EMPTIED = range(len(TOTALS), len(TOTALS) + 3)
+"""The general kernel also counts the wake-ups with a packet to send, and those at the threshold.
+
+`EMPTIED` is 1 if the buffer was ever empty while the link was up.
+"""
 
 
 class Workload(NamedTuple):
@@ -22,6 +27,17 @@ class Workload(NamedTuple):
     setup: float
 
 
+class Outages(NamedTuple):
+    """Outage i opens window i + 1, and moves the wake-up timer by its slip."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    timer_slips: np.ndarray
+
+
+NO_OUTAGES = Outages(np.empty(0), np.empty(0), np.empty(0))
+
+
 class Settings(NamedTuple):
     """Floats, with a place for each design. A timer or limit that is unset stands at infinity."""
 
@@ -32,6 +48,9 @@ class Settings(NamedTuple):
     silence: np.ndarray  # after a send, over the send's length
     most_attempts: np.ndarray
     capacity: np.ndarray
+    reconnect_period: np.ndarray
+    overwrite: np.ndarray  # 1 or 0
+    restart_timer: np.ndarray  # 1 or 0
 
     def rows(self, chosen: np.ndarray) -> "Settings":
-        return Settings(*(column[chosen] for column in self))
+        return Settings._make([column[chosen] for column in self])

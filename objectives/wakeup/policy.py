@@ -15,8 +15,25 @@ from objectives.traffic.source import Source
 
 
 def threshold(values: Values) -> Any:
-    """Left out, it is the capacity: a full buffer still wakes the radio."""
-    return values["capacity"] if values["threshold"] is None else values["threshold"]
+    """Left out, it is the capacity or, if only the timers wake the radio, infinite."""
+    if values["threshold"] is not None:
+        return values["threshold"]
+    return values["capacity"] if values["wake_when_full"] else values["capacity"] * math.inf
+
+
+def has_outages(values: Values) -> bool:
+    return values["outage"] is not None and bool(values["outage_rate"])
+
+
+def without_outages(values: Values) -> Values:
+    """The same node in a calm spell."""
+    return {**values, "outage": None, "outage_rate": None, "reconnect_period": None}
+
+
+def layout(values: Values) -> dict[str, Any]:
+    """For firmware: the level that wakes the radio, and the flags that change its usual behaviour."""
+    flags = {name: True for name in ("overwrite", "restart_timer") if values[name]}
+    return flags | ({"wake_when_full": False} if _only_timers(values) else {"threshold": threshold(values)})
 
 
 def idle_power(values: Values) -> Any:
@@ -30,22 +47,15 @@ def faults(values: Values) -> Iterator[tuple[Any, str]]:
         yield too_high, "`threshold` is above `capacity`: the radio never wakes"
     elif values["max_wait"] is None and values["wake_period"] is None:
         yield True, "`threshold` is missing, so nothing wakes the radio; set it, `max_wait` or `wake_period`"
+    if (values["outage"] is None) != (values["outage_rate"] is None):
+        yield True, "`outage` says how long the link is down, and `outage_rate` how often; set both"
+    elif has_outages(values):
+        always = values["outage"].distribution.mean * values["outage_rate"] >= 1
+        yield always, "`outage` times `outage_rate` is 1 or more, so the link is never up; lower one of them"
     if values["horizon"] is not None:
         why = "the transient metrics are for Poisson events and a threshold alone; remove one of the two"
         for name, used in (_timing_in_use(values) | _interruptions(values)).items():
             yield used, f"`horizon` cannot go with `{name}`: {why}"
-
-
-def caution(values: Values) -> str | None:
-    if values["idle_power"] is not None and values["linger"] is None:
-        return "`idle_power` has no effect without `linger`; for a radio that never sleeps, set `sleep_power`"
-    if (
-        values["expiry"] is not None
-        and values["max_wait"] is not None
-        and values["expiry"] < values["max_wait"]
-    ):
-        return "`expiry` is shorter than `max_wait`, so packets expire before that timer wakes the radio"
-    return None
 
 
 def needs_events(values: Values) -> Any:
@@ -65,20 +75,34 @@ def attempts(values: Values) -> Any:
 
 
 def load(values: Values) -> Any:
-    """The time that the traffic asks of the radio, over the time that there is.
+    """The time that the traffic asks of the radio, over the time that outages leave it."""
+    return _load(values, values["service"].distribution.mean)
 
-    Under a duty limit each attempt brings its silence. Unless the radio lingers, it sleeps through that, and
-    so needs a set-up for each attempt too.
+
+def _load(values: Values, overlapping_send: float) -> Any:
+    """An attempt that has started goes on into an outage, which then takes that much less from the radio."""
+    asked = (
+        Source.of(values).rate * attempts(values) * _attempt_time(values, values["service"].distribution.mean)
+    )
+    if not has_outages(values):
+        return asked
+    blocked = np.maximum(values["outage"].distribution.mean - _attempt_time(values, overlapping_send), 0.0)
+    return asked / (1 - values["outage_rate"] * blocked)
+
+
+def _attempt_time(values: Values, send: float) -> Any:
+    """Under a duty limit each attempt brings its silence.
+
+    Unless the radio lingers, it sleeps through that, and so needs a set-up for each attempt too.
     """
     duty = 1.0 if values["duty_limit"] is None else values["duty_limit"]
     sleeps = (duty < 1) & (values["linger"] is None or values["linger"] == 0)
-    each = values["service"].distribution.mean / duty + values["setup_time"] * sleeps
-    return Source.of(values).rate * attempts(values) * each
+    return send / duty + values["setup_time"] * sleeps
 
 
 def loss_bounds(values: Values) -> dict[str, tuple[Any, Any]]:
     """The least and the most that arithmetic allows of each share."""
-    carried = np.minimum(1 / load(values), 1.0)
+    carried = np.minimum(1 / _load(values, values["service"].distribution.longest), 1.0)
     least = 1 - carried + carried * _given_up(values)
     most = np.where(_cannot_lose(values), 0.0, 1.0)
     return {"loss": (least, most), "burst_loss": (_given_up(values), most), "on_time": (0.0, 1 - least)}
@@ -102,6 +126,8 @@ def _cannot_lose(values: Values) -> Any:
         return False
     if values["link_success"] < 1 or values["expiry"] is not None or values["duty_limit"] is not None:
         return False
+    if has_outages(values):  # random outages can follow each other for any length of time
+        return False
     lead = values["setup_time"] + source.jitter + source.burst_length
     events = math.floor(lead / source.period) + 1
     sent_before_next = math.ceil((events * source.period - lead) / longest) - 1
@@ -115,7 +141,7 @@ def analysis_cost(values: Values) -> float:
 
 def simulation_cost(values: Values) -> float:
     if needs_events(values):
-        return 2e-8 * min(attempts(values), 100)
+        return (4e-8 if has_outages(values) else 2e-8) * min(attempts(values), 100)
     return 6e-10 if values["service"].dist == "deterministic" else 1.5e-9
 
 
@@ -134,7 +160,14 @@ def _interruptions(values: Values) -> dict[str, Any]:
         "expiry": values["expiry"] is not None,
         "link_success": values["link_success"] < 1,
         "duty_limit": values["duty_limit"] is not None and values["duty_limit"] < 1,
+        "wake_when_full": _only_timers(values),
+        "overwrite": values["overwrite"],
+        "outage": has_outages(values),
     }
+
+
+def _only_timers(values: Values) -> bool:
+    return values["threshold"] is None and not values["wake_when_full"]
 
 
 def _either(conditions: dict[str, Any]) -> Any:

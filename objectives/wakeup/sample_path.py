@@ -1,6 +1,6 @@
 """All that the designs of one run share: the packets, and the random numbers drawn for them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,8 @@ from objectives.simulation.contract import Effort
 from objectives.simulation.timeline import Timeline, timeline
 from objectives.traffic.source import Source
 from objectives.wakeup import events, lanes
-from objectives.wakeup.kernel_types import Settings, Workload
+from objectives.wakeup.kernel_types import NO_OUTAGES, Settings, Workload
+from objectives.wakeup.outage_plan import OutagePlan, Schedule, schedule
 
 _MOST_ATTEMPTS = 500_000_000
 _FEWEST_PACKETS = 500  # a run lasts a limited number of timer ticks
@@ -29,6 +30,7 @@ class SamplePath:
     link_success: float
     wake_period: float | None
     effort: Effort
+    outages: OutagePlan | None = None
 
     @classmethod
     def of(cls, values: Values, effort: Effort) -> "SamplePath":
@@ -41,23 +43,42 @@ class SamplePath:
         _kept[:] = [path] if path.line.length <= _MOST_KEPT else []
         return path
 
+    def with_outages(self, plan: OutagePlan) -> "SamplePath":
+        """The same node's other path. These are kept beside the calm one, as far as there is room."""
+        path = replace(self, outages=plan)
+        for known in _kept:
+            if known == path:
+                return known
+        if sum(each.line.length for each in [*_kept, path]) <= _MOST_KEPT:
+            _kept.append(path)
+        return path
+
     def by_lanes(self, settings: Settings, delays: np.ndarray) -> np.ndarray:
         return lanes.run(self.workload, settings, delays, whole=self._whole)
 
-    def by_events(self, settings: Settings, delays: np.ndarray) -> np.ndarray:
-        line, each = self.line, min(1 / self.link_success, settings.most_attempts.max())
+    def by_events(self, design: Settings, delays: np.ndarray) -> events.Outcome:
+        line, each = self.line, min(1 / self.link_success, design.most_attempts[0])
         back_to_back = line.edges[-1] / line.ticks(self.service.distribution.mean)
-        attempts = min(each * len(self.workload.times), back_to_back + each * settings.capacity.max())
+        attempts = min(each * len(self.workload.times), back_to_back + each * design.capacity[0])
         if attempts > _MOST_ATTEMPTS:
             raise ParameterError(
                 f"a simulation would take {attempts:.1e} attempts, past the limit of {_MOST_ATTEMPTS:,}; "
                 "raise `link_success`, or lower `max_retries`"
             )
+        if self.outages and self.schedule.down_time > _MOST_ATTEMPTS * design.reconnect_period[0]:
+            raise ParameterError("`reconnect_period` is too short beside `outage` to simulate; lengthen it")
         wake_period = float(line.ticks(self.wake_period or np.inf))
-        return events.run(self.workload, self.link, wake_period, settings, delays)
+        return events.run(self.workload, self.link, wake_period, design, delays)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        assert self.outages is not None
+        return schedule(self.outages, self.source, self.wake_period, self.effort)
 
     @cached_property
     def line(self) -> Timeline:
+        if self.outages:
+            return self.schedule.line
         random = not self._fixed or self.link_success < 1
         line = timeline((self.source,), self.effort, cycle=self.wake_period, random=random)
         if self.wake_period and line.events * self.source.mean_size < _FEWEST_PACKETS:
@@ -66,7 +87,10 @@ class SamplePath:
 
     @cached_property
     def workload(self) -> Workload:
-        times = self.line.packets[0].times
+        times, setup = self.line.packets[0].times, float(self.line.ticks(self.setup_time))
+        if self.outages:  # they end the windows, and no packet does
+            never = np.full(len(self.line.batch), len(times))
+            return Workload(times, self._services(), never, never, setup)
         edges = self.line.bounds(times)[1:]
         grace = min(2 * self.effort.memory, edges[-1] - edges[-2])
         if self.line.run_out:  # a counted window must end before the next change of phase
@@ -74,14 +98,15 @@ class SamplePath:
             undisturbed = np.searchsorted(times, ends + self.line.run_out) - np.searchsorted(times, ends)
             grace = min(grace, max(undisturbed.min() - 1, 0))
         latest = np.minimum(edges + grace, np.append(edges[1:], len(times)))
-        return Workload(times, self._services(), edges, latest, float(self.line.ticks(self.setup_time)))
+        return Workload(times, self._services(), edges, latest, setup)
 
     @cached_property
     def link(self) -> events.Link:
+        outages = self.schedule.outages if self.outages else NO_OUTAGES
         if self.link_success == 1:
-            return events.Link(np.ones(1, dtype=np.int64), np.zeros(1))
+            return events.Link(np.ones(1, dtype=np.int64), np.zeros(1), outages)
         attempts = self.line.random(1).geometric(self.link_success, len(self.workload.times))
-        return events.Link(attempts, self._services(2))
+        return events.Link(attempts, self._services(2), outages)
 
     @cached_property
     def _whole(self) -> bool:

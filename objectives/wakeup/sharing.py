@@ -4,19 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from objectives.wakeup.kernel_types import Settings
+
 
 class Sharing:
-    """Designs that are equal in all `columns` are a family, and differ only in capacity.
+    """Designs that differ only in capacity are a family.
 
     Once one of them always has room, the larger ones need no run. `twins` has the row that stands for each.
     """
 
-    def __init__(self, columns: list[np.ndarray], capacity: np.ndarray) -> None:
+    def __init__(self, settings: Settings, deadlines: np.ndarray) -> None:
+        columns = [column for name, column in settings._asdict().items() if name != "capacity"] + [deadlines]
         order = np.lexsort(columns)
         ordered = np.column_stack(columns)[order]
         self._family = np.empty(len(order), dtype=np.int64)
         self._family[order] = np.cumsum(np.append(False, (ordered[1:] != ordered[:-1]).any(axis=1)))
-        self._capacity = capacity
+        self._capacity = settings.capacity
         self._enough = np.full(len(order), -1)  # by family: a design that always had room
         self.twins = np.arange(len(order))
 

@@ -21,19 +21,27 @@ NEVER = math.inf
 class Radio:
     """Whole ticks. A packet is a dict of its `time` and its `sends`, the lengths of the attempts it needs."""
 
-    def __init__(self, setup, wake_period, settings):
+    def __init__(self, setup, wake_period, settings, outages=()):
         vars(self).update(settings, setup=setup, wake_period=wake_period)
+        self.starts, self.ends = {start for start, _ in outages}, {end for _, end in outages}
+        self.down, self.offline, self.lost_at, self.retry_due, self.timer_from = False, False, 0, False, 0
         self.queue, self.state, self.left, self.silent = [], "asleep", 0, 0
         self.spent, self.owed, self.ticked, self.woken = Counter(), False, False, None
 
     def step(self, now, arriving):
-        on_tick = now > 0 and now % self.wake_period == 0
+        self.follow_link(now)
+        on_tick = now > self.timer_from and (now - self.timer_from) % self.wake_period == 0
+        on_retry = self.offline and now > self.lost_at and (now - self.lost_at) % self.reconnect_period == 0
+        self.retry_due |= on_retry and self.state == "asleep"
         self.act(now)
         if on_tick and self.state == "asleep" and self.woken != now:
             self.ticked = True
             self.act(now)
         self.expire(now)
         for packet in arriving:
+            unstarted = [each for each in self.queue if "tried" not in each]
+            if self.overwrite and len(self.queue) == self.capacity and unstarted:
+                self.queue = [each for each in self.queue if each is not unstarted[0]]
             if len(self.queue) < self.capacity:
                 self.queue.append(packet)
                 if self.state == "lingering":
@@ -42,6 +50,14 @@ class Radio:
             self.expire(now)
         self.spent[self.state] += 1
         self.left, self.silent = self.left - 1, self.silent - 1
+
+    def follow_link(self, now):
+        if now in self.ends:
+            self.down, self.offline = False, self.reconnect_period < NEVER
+        if now in self.starts:
+            self.lost_at = self.lost_at if self.offline else now
+            self.down = self.offline = True
+            self.state = "asleep" if self.state == "lingering" else self.state
 
     def expire(self, now):
         self.queue = [each for each in self.queue if "tried" in each or now - each["time"] < self.expiry]
@@ -52,10 +68,11 @@ class Radio:
             if self.state == "asleep":
                 overdue = any(now - each["time"] >= self.max_wait for each in self.queue)
                 wanted = self.ticked or self.owed or overdue or len(self.queue) >= self.threshold
-                if self.silent > 0 or not wanted:
+                if self.silent > 0 or not (self.retry_due if self.offline else wanted):
                     return
                 self.state, self.left, self.woken = "setup", self.setup, now
-                self.ticked = self.owed = False
+                self.ticked = self.owed = self.retry_due = False
+                self.timer_from = now if self.restart_timer else 0
                 self.spent["wakeups"] += 1
             elif self.left > 0:
                 return
@@ -68,10 +85,13 @@ class Radio:
                         self.queue.pop(0)["delay"] = now - packet["time"]
                     elif packet["tried"] == self.most_attempts:
                         self.queue.pop(0)
+                self.offline = self.down
                 self.carry_on()
 
     def carry_on(self):
-        if not self.queue:
+        if self.down:
+            self.state, self.owed = "asleep", bool(self.queue)
+        elif not self.queue:
             self.state, self.left = "lingering", self.linger
         elif self.silent > 0:
             self.state, self.owed = "asleep", True
@@ -98,7 +118,12 @@ def drawn(seed, general):
         "silence": maybe(0, 4, 0) if general else 0,
         "most_attempts": maybe(1, 4, NEVER) if general else NEVER,
         "capacity": capacity,
+        "reconnect_period": maybe(1, 20, NEVER) if general else NEVER,
+        "overwrite": general and rng.random() < 0.4,
+        "restart_timer": general and rng.random() < 0.4,
     }
+    if general and rng.random() < 0.2:
+        settings["threshold"] = NEVER
     times = np.cumsum(rng.choice([0, 0, 1, 2, 3, 5, 8, 20, 90], 40)) + 20
     services = rng.integers(1, 6, 41 if rng.random() < 0.5 else 1)
     attempts = rng.integers(1, 4, 41) if general and rng.random() < 0.5 else np.ones(41, dtype=np.int64)
@@ -106,8 +131,8 @@ def drawn(seed, general):
     return settings, np.append(times, times[-1] + 400), services, attempts, maybe(0, 6, 0), wake_period
 
 
-def by_ticks(settings, times, services, attempts, setup, wake_period):
-    radio = Radio(setup, wake_period, settings)
+def by_ticks(settings, times, services, attempts, setup, wake_period, outages=()):
+    radio = Radio(setup, wake_period, settings, outages)
     packets = [
         {"time": time, "sends": [first] + [2] * (count - 1)}
         for time, first, count in zip(times.tolist(), np.resize(services, len(times)), attempts)
@@ -132,7 +157,7 @@ def test_the_general_kernel():
         radio, expected = by_ticks(*case)
         packets, design = kernel_inputs(settings, times, services, setup)
         delays, link = np.empty((1, len(times))), events.Link(attempts, np.array([2.0]))
-        totals = events.run(packets, link, float(wake_period), design, delays)[0, 0]
+        totals = events.run(packets, link, float(wake_period), design, delays[0]).totals[0]
         stuck = [each["time"] for each in radio.queue]
         known = [place for place, time in enumerate(times[:-1]) if not stuck or time < stuck[0]]
         assert delays[0, known].tolist() == [expected[place] for place in known], seed
@@ -141,6 +166,26 @@ def test_the_general_kernel():
         assert totals[kernel_types.WAKEUPS] - radio.spent["wakeups"] in (
             (0, 1) if wake_period < NEVER else (0,)
         ), seed
+
+
+def test_the_general_kernel_with_outages():
+    for seed in range(400):
+        settings, times, services, attempts, setup, wake_period = case = drawn(seed, general=True)
+        changes = np.cumsum(np.random.default_rng(seed).choice([1, 2, 5, 17, 60, 150], 40))
+        outages = [pair for pair in changes.reshape(-1, 2).tolist() if pair[1] < times[-2]]
+        radio, expected = by_ticks(*case, outages)
+        starts, ends = np.array([*outages, [times[-1]] * 2], dtype=float).T.copy()  # the last ends the count
+        link = events.Link(attempts, np.array([2.0]), kernel_types.Outages(starts, ends, 0 * starts))
+        packets, design = kernel_inputs(settings, times, services, setup)
+        never, delays = np.full(len(starts) + 1, len(times)), np.empty(len(times))
+        packets = packets._replace(earliest=never, latest=never)
+        totals = events.run(packets, link, float(wake_period), design, delays).totals[:-1].sum(axis=0)
+        spent = [radio.spent[state] for state in ("asleep", "setup", "sending", "lingering", "wakeups")]
+        assert totals[:5].tolist() == spent, seed
+        delivered = [delay for delay in expected if delay != LOST]
+        assert [delays[place] for place, delay in enumerate(expected) if delay != LOST] == delivered, seed
+        counts = totals[[kernel_types.OFFERED, kernel_types.DELIVERED, kernel_types.WAITED]].tolist()
+        assert counts == [len(expected) - len(radio.queue), len(delivered), sum(delivered)], seed
 
 
 def test_the_quick_kernel():
@@ -261,7 +306,9 @@ def test_the_plain_step_gives_the_same_bits(timers, service):
     grid = [(n, k, wait) for n in (1, 2, 5, 7) for k in (5, 6, 9, 60) for wait in timers]
     threshold, capacity, max_wait = np.array([x for x in grid if x[0] <= x[1] or x[2] < NEVER], float).T
     never, none = np.full(len(capacity), NEVER), np.zeros(len(capacity))
-    settings = kernel_types.Settings(threshold, max_wait, none, never, none, never, capacity)
+    settings = kernel_types.Settings(
+        threshold, max_wait, none, never, none, never, capacity, never, none, none
+    )
     plain = lanes.run(packets, settings, np.empty((0, len(times))), whole=True)
     general = lanes.run(packets, settings, np.empty((0, len(times))), whole=False)
     with_delays = lanes.run(packets, settings, np.empty((len(capacity), len(times))), whole=True)

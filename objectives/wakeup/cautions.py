@@ -1,0 +1,54 @@
+"""What looks unintended in one design."""
+
+import numpy as np
+
+from objectives.declaration.designs import single
+from objectives.declaration.kinds import ParameterError
+from objectives.declaration.model import Values
+from objectives.simulation.contract import Effort
+from objectives.wakeup import MODEL, policy
+
+_MANY = 0.1  # a convention: of the wake-ups that have something to send
+_PACKETS = 2**14
+
+
+def caution(values: Values) -> str | None:
+    return _full_buffer_wakes(values) or _without_effect(values)
+
+
+def _full_buffer_wakes(values: Values) -> str | None:
+    """A timer with no threshold often stands for a radio that cannot send between its ticks."""
+    if values["threshold"] is not None or not values["wake_when_full"]:
+        return None
+    from objectives.wakeup.totals import share_at_threshold
+
+    design = single(MODEL, policy.without_outages(values)).arguments(np.arange(1))
+    try:
+        share = share_at_threshold(design, Effort(_PACKETS, memory=values["capacity"], screens=True))
+    except ParameterError:  # the analysis may cover a design that is too large to simulate
+        return None
+    if share < _MANY:
+        return None
+    return (
+        "a full buffer, and not the timer, causes many of the wake-ups that send something. A radio that "
+        "talks only at fixed times would lose packets instead: use the model `ble` or `poll`, or set "
+        "`wake_when_full = false`. If yours does wake when it is full, set `threshold`"
+    )
+
+
+def _without_effect(values: Values) -> str | None:
+    if values["idle_power"] is not None and values["linger"] is None:
+        return "`idle_power` has no effect without `linger`; for a radio that never sleeps, set `sleep_power`"
+    if (
+        values["expiry"] is not None
+        and values["max_wait"] is not None
+        and values["expiry"] < values["max_wait"]
+    ):
+        return "`expiry` is shorter than `max_wait`, so packets expire before that timer wakes the radio"
+    if values["restart_timer"] and values["wake_period"] is None:
+        return "`restart_timer` has no effect without `wake_period`"
+    if values["reconnect_period"] is not None and values["outage"] is None:
+        return "`reconnect_period` has no effect without `outage`"
+    if values["threshold"] is not None and not values["wake_when_full"]:
+        return "`wake_when_full` has no effect beside `threshold`, which a full buffer always reaches"
+    return None
