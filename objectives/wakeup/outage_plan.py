@@ -232,7 +232,8 @@ def _long_outages(plan: OutagePlan) -> tuple[Service, float]:
         biased = Atoms(outage.values, outage.weights * outage.values)
     else:
         return outage, 0.0
-    return biased, min(_LONG_OUTAGES * plan.cut_chance, _MOST_STRETCH * outage.mean / biased.mean)
+    share = _LONG_OUTAGES * plan.cut_chance * (1 + plan.cut_chance**8)  # twice that where outages are rare
+    return biased, min(share, _MOST_STRETCH * outage.mean / biased.mean)
 
 
 def _unseen_seconds(plan: OutagePlan, count: int) -> float:

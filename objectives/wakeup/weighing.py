@@ -1,12 +1,7 @@
-"""The metrics with outages: a run full of them, plus the calm time that it left out.
+"""The metrics with outages: a run full of them weighed against a calm run, and what both may have missed."""
 
-Every mean is a quotient of totals. Each batch of the outage run gets its omitted calm time, at the rates of a
-run without outages. The two runs are independent strata, so their variances add.
-"""
-
-import math
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,20 +9,16 @@ import numpy as np
 from objectives.declaration.model import Values
 from objectives.simulation import rules
 from objectives.simulation.contract import Run
-from objectives.simulation.estimates import Doubt, Estimate, Estimates, ratios, tail_share
-from objectives.simulation.packets import LOST
-from objectives.simulation.plan import MOST_PACKETS
+from objectives.simulation.estimates import Doubt, Estimate, Estimates
 from objectives.simulation.runs import bounded
-from objectives.traffic.source import Packets, ticks
-from objectives.wakeup import outage_plan, policy, totals
-from objectives.wakeup.kernel_types import EMPTIED, NO_ROOM, OFFERED, TOTALS, WAITED, WAKEUPS, Settings
+from objectives.wakeup import outage_plan, policy, strata, totals
+from objectives.wakeup.kernel_types import EMPTIED, NO_ROOM, OFFERED, TOTALS, WAITED, WAKEUPS
 from objectives.wakeup.outage_plan import OutagePlan, Schedule
 from objectives.wakeup.sample_path import SamplePath
 from objectives.wakeup.sharing import Sharing
 
 _SHARES = ("loss", "burst_loss", "on_time")
 _MOST_UNDRAINED = 0.02  # tuned: of the cuts. A backlog at a cut goes into the next outage, and adds loss
-_P99 = 0.99
 
 
 class Calm(NamedTuple):
@@ -36,42 +27,6 @@ class Calm(NamedTuple):
     path: SamplePath
     run: Run
     columns: np.ndarray
-
-
-@dataclass(frozen=True)
-class _Strata:
-    """The seconds in each calm batch, and those that each outage batch left out. Designs are on axis 0."""
-
-    calm_seconds: np.ndarray
-    omitted: np.ndarray
-
-    def ratios(self, outage: tuple[np.ndarray, np.ndarray], calm: tuple[np.ndarray, np.ndarray]) -> Estimates:
-        """Of sums over counts, which both runs give by design and batch."""
-        scale = self.omitted / self.calm_seconds.sum(axis=-1, keepdims=True)
-        sums, counts = (own + scale * other.sum(axis=-1, keepdims=True) for own, other in zip(outage, calm))
-        found = ratios(sums, counts, empty=np.inf)
-        value = np.where(np.isfinite(found.value), found.value, 0.0)
-        # The delta method: the quotient moves with the calm rate of sums - value x counts.
-        residual = ratios(calm[0] - value[:, None] * calm[1], self.calm_seconds)
-        calm_error = residual.error * self.omitted.sum(axis=-1) / np.maximum(counts.sum(axis=-1), 1e-300)
-        reliable = np.where(calm_error > found.error, residual.reliable, found.reliable)
-        return replace(found, error=np.hypot(found.error, calm_error), reliable=reliable)
-
-
-class _Fates(NamedTuple):
-    """One design's packets: the delay of each, and its window. Then each window's batch and weight."""
-
-    packets: Packets
-    delays: np.ndarray
-    windows: np.ndarray
-    batch: np.ndarray
-    weights: np.ndarray
-    per_second: float
-
-    def count(self, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """The weight of some packets in each batch, as the one row of a table."""
-        by_window = np.bincount(self.windows[chosen], minlength=len(self.batch))
-        return np.bincount(self.batch + 1, self.weights * by_window)[None, 1:]
 
 
 class _Design(NamedTuple):
@@ -130,12 +85,12 @@ def _estimates(
     """The metrics of designs that share a path, and the independent events behind them."""
     schedule, designs = path.schedule, _simulate(values, by_packet, path, calm)
     own = np.stack([design.columns for design in designs], axis=-1)
-    strata = _strata(schedule, calm.columns)
+    both = _strata(schedule, calm.columns)
     pairs, calm_pairs = totals.quotients(values, own), totals.quotients(values, calm.columns)
     metrics = {name: Estimates.of([design.by_packet[name] for design in designs]) for name in by_packet}
     for name in set(calm.run.metrics).difference(by_packet):
         (sums, counts), (calm_sums, calm_counts) = pairs[name], calm_pairs[name]
-        metrics[name] = strata.ratios((sums.T, counts.T), (calm_sums.T, calm_counts.T))
+        metrics[name] = both.ratios((sums.T, counts.T), (calm_sums.T, calm_counts.T))
 
     outages = _independent_outages(values, path)
     for name in set(_SHARES).intersection(metrics):
@@ -152,8 +107,8 @@ def _estimates(
     return metrics, np.minimum(outages, calm.run.events)
 
 
-def _strata(schedule: Schedule, calm_columns: np.ndarray) -> _Strata:
-    return _Strata(
+def _strata(schedule: Schedule, calm_columns: np.ndarray) -> strata.Strata:
+    return strata.Strata(
         np.ascontiguousarray(calm_columns[:WAKEUPS].sum(axis=0).T), schedule.batches(schedule.omitted)[None]
     )
 
@@ -173,10 +128,14 @@ def _simulate(values: Values, by_packet: Collection[str], path: SamplePath, calm
         undrained = np.count_nonzero(by_window[schedule.cut, EMPTIED] == 0) > _MOST_UNDRAINED * line.events
         estimates = {}
         if by_packet:
-            design = _rows(values, rows)
-            fates = _Fates(line.packets[0], delays, left_in, line.batch, schedule.weights, line.per_second)
-            strata = _strata(schedule, calm.columns[..., rows])
-            estimates = _by_packet(design, by_packet, strata, fates, _calm_fates(design, calm.path))
+            design, deadline = _rows(values, rows), deadlines[rows[0]] / line.per_second
+            departures = strata.Departures(
+                line.packets[0], delays, left_in, line.batch, schedule.weights, line.per_second
+            )
+            both = _strata(schedule, calm.columns[..., rows])
+            estimates = strata.by_packet(
+                deadline, by_packet, both, departures, _calm_departures(design, calm.path)
+            )
         found[int(rows[0])] = _Design(own, bool(undrained), estimates)
     return [found[twin] for twin in sharing.twins.tolist()]
 
@@ -239,84 +198,16 @@ def _busiest(times: np.ndarray, span: float) -> int:
     return int(counts.max() - np.median(counts))
 
 
-def _calm_fates(design: Values, path: SamplePath) -> _Fates:
+def _calm_departures(design: Values, path: SamplePath) -> strata.Departures:
     """The calm run is repeated, since the delays of all its designs would take too much memory."""
     line, calm = path.line, policy.without_outages(design)
-    settings: Settings = totals.settings_of(calm, line)
+    settings = totals.settings_of(calm, line)
     delays = np.empty((1, len(path.workload.times)))
     if np.any(policy.needs_events(calm)):
         by_window = path.by_events(settings, delays[0]).totals
     else:
         by_window = path.by_lanes(settings, delays)[0]
     windows = np.repeat(np.arange(len(line.batch), dtype=np.int32), by_window[:, OFFERED].astype(np.int64))
-    return _Fates(line.packets[0], delays[0], windows, line.batch, np.ones(len(line.batch)), line.per_second)
-
-
-def _by_packet(
-    design: Values, wanted: Collection[str], strata: _Strata, outage: _Fates, calm: _Fates
-) -> dict[str, Estimate]:
-    found = {}
-    if "on_time" in wanted:
-        found["on_time"] = strata.ratios(*(_on_time(each, design["deadline"][0]) for each in (outage, calm)))[
-            0
-        ]
-    if "burst_loss" in wanted:
-        found["burst_loss"] = strata.ratios(_damaged(outage), _damaged(calm))[0]
-    if "delay_p99" in wanted:
-        found["delay_p99"] = _percentile(strata, outage, calm)
-    return found
-
-
-def _on_time(fates: _Fates, deadline: float) -> tuple[np.ndarray, np.ndarray]:
-    missed = (fates.delays == LOST) | (fates.delays > ticks(deadline, fates.per_second))
-    offered = fates.count()
-    return offered - fates.count(missed), offered
-
-
-def _damaged(fates: _Fates) -> tuple[np.ndarray, np.ndarray]:
-    """An event that loses packets counts with the first of them."""
-    lost, events = np.flatnonzero(fates.delays == LOST), fates.packets.events
-    assert events is not None
-    first = lost[np.unique(events[lost], return_index=True)[1]]
-    return fates.count(first), fates.count(fates.packets.event_starts)
-
-
-def _percentile(strata: _Strata, outage: _Fates, calm: _Fates) -> Estimate:
-    """As `estimates.percentile`, for weighted packets. Only the slowest are sorted."""
-    both = (outage, calm)
-    delivered = [each.count(each.delays != LOST) for each in both]
-    scale = float(strata.omitted.sum() / strata.calm_seconds.sum())
-    total = float(delivered[0].sum() + scale * delivered[1].sum())
-    if not total:
-        return Estimate(math.inf, math.inf, reliable=False)
-    weights = [outage.weights * (outage.batch >= 0), scale * (calm.batch >= 0)]
-
-    def slowest(least: float, most_packets: int) -> tuple[np.ndarray, np.ndarray]:
-        """The delays above `least` seconds, slowest first, and the share of the packets before each."""
-        seconds, shares = [np.array([max(least, 0.0)])], [np.zeros(1)]
-        for fates, weight in zip(both, weights):
-            stride = len(fates.delays) // most_packets | 1
-            places = stride * np.flatnonzero(fates.delays[::stride] > least * fates.per_second)
-            seconds.append(fates.delays[places] / fates.per_second)
-            shares.append(weight[fates.windows[places]] * (stride / total))
-        order = np.argsort(-np.concatenate(seconds), kind="stable")
-        return np.concatenate(seconds)[order], np.cumsum(np.concatenate(shares)[order])
-
-    def at(tail: tuple[np.ndarray, np.ndarray], share: float) -> float:
-        """The least delay that no more than this share exceed."""
-        seconds, shares = tail
-        return float(seconds[min(np.searchsorted(shares, max(share, 0.0) + 1e-12), len(seconds) - 1)])
-
-    def slower(than: float) -> Estimate:
-        late = [each.count(each.delays > than * each.per_second) for each in both]
-        return strata.ratios((late[0], delivered[0]), (late[1], delivered[1]))[0]
-
-    allowed = 1 - _P99
-    tail = slowest(at(slowest(0.0, 4096), tail_share(_P99)), MOST_PACKETS)
-    value = at(tail, allowed)
-    above, reaching = slower(value * (1 + rules.ROUNDING)), slower(value * (1 - rules.ROUNDING))
-    reach = 3 * max(
-        above.error, reaching.error * min(1, 2 * allowed / max(reaching.value, allowed)), 1 / total
+    return strata.Departures(
+        line.packets[0], delays[0], windows, line.batch, np.ones(len(line.batch)), line.per_second
     )
-    error = max(value - at(tail, allowed + reach), at(tail, allowed - reach) - value) / 3
-    return Estimate(value, error, reach < 0.4 * allowed, total)
