@@ -72,7 +72,7 @@ def _contend(
     while True:
         state = _advance(state)
         if arrival < min(ends, checks[0]):
-            now, sender, happened, packet = arrival, np.int64(senders[coming]), _ARRIVED, coming
+            now, sender, happened, packet = arrival, int(senders[coming]), _ARRIVED, coming
             coming += 1
             arrival = now + _gap(times[packet], times[coming], microsecond) if coming < len(times) else _NEVER
             while packet >= bounds[window + 1]:
@@ -138,9 +138,7 @@ def _contend(
             now = max(now, node["free"])
             node["serving"], node["backoffs"], node["retries"] = now, 0, 0
         state = _advance(state)
-        periods = np.int64(
-            _uniform(state) * (1 << min(mac.min_exponent + node["backoffs"], mac.max_exponent))
-        )
+        periods = int(_uniform(state) * (1 << min(mac.min_exponent + node["backoffs"], mac.max_exponent)))
         _push(checks, checkers, checking, now + periods * BACKOFF_PERIOD + CCA, sender)
         checking += 1
 
