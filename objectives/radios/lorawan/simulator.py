@@ -16,7 +16,9 @@ from objectives.traffic.source import Source
 
 _MOST_PASSES = 8
 _GUESSES = 32
-_TOLERANCE = 1e-3  # of a frame's chance to fail
+_PILOT = 16  # times shorter than the run
+_TOLERANCE = 3.0
+"""Over the root of a run's length, this is the relative standard error of a loss of 10%."""
 
 
 def simulate(values: Values, effort: Effort) -> Simulation:
@@ -29,14 +31,18 @@ def simulate(values: Values, effort: Effort) -> Simulation:
     packets = line.packets[0]
     bounds = line.bounds(packets.times)
     offered = line.batches(np.diff(bounds))
+    if values["nodes"] > 1 and values["max_wait"] is not None:
+        # No formula says how full the timer leaves the frames, but the start of the run does.
+        first = packets.times[: len(packets.times) // _PILOT]
+        _, totals = _send(values, line, success, first, np.array([0, len(first)]))
+        success = _among_others(values, totals[0] * source.rate / max(len(first), 1))
+    tolerance = _TOLERANCE / math.sqrt(line.length)
     for _ in range(_MOST_PASSES):
-        delays, totals = send(_device(values, line, air, success), packets.times, bounds, line.random(0))
-        totals[:, ON_AIR] /= line.per_second
+        delays, totals = _send(values, line, success, packets.times, bounds)
         # What a reading takes, times their known rate, leaves out the luck in the number of readings.
         sent = line.batches(totals.T) * source.rate
-        rates = sent.sum(axis=1) / max(offered.sum(), 1)
-        assumed, success = success, frames.success(values, air, rates[FRAMES], rates[ON_AIR])
-        if abs(success[-1] - assumed[-1]) <= _TOLERANCE * (1 - assumed[-1]):
+        assumed, success = success, _among_others(values, sent.sum(axis=1) / max(offered.sum(), 1))
+        if abs(success[-1] - assumed[-1]) <= tolerance * (1 - assumed[-1]):
             break
     own = {
         "air_time": _known(float(air[-1])),
@@ -68,13 +74,27 @@ def _guess(values: Values, rate: float, air: np.ndarray) -> np.ndarray:
     return frames.success(values, air, frame_rate, frame_rate * full)
 
 
-def _device(values: Values, line: Timeline, air: np.ndarray, success: np.ndarray) -> Device:
+def _among_others(values: Values, rates: np.ndarray) -> np.ndarray:
+    """The chance of each size of frame, if every node has these totals in a second."""
+    return frames.success(values, frames.air_times(values), rates[FRAMES], rates[ON_AIR])
+
+
+def _send(
+    values: Values, line: Timeline, success: np.ndarray, times: np.ndarray, bounds: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The delays in ticks, and the totals with their time on air in seconds."""
+    delays, totals = send(_device(values, line, success), times, bounds, line.random(0))
+    totals[:, ON_AIR] /= line.per_second
+    return delays, totals
+
+
+def _device(values: Values, line: Timeline, success: np.ndarray) -> Device:
     def ticks(seconds: float | None) -> float:
         return math.inf if seconds is None else float(line.ticks(seconds))
 
     shortest, longest = frames.RETRY_WAIT
     return Device(
-        air=line.ticks(air),
+        air=line.ticks(frames.air_times(values)),
         success=success,
         capacity=values["capacity"],
         threshold=values["threshold"],
