@@ -42,7 +42,18 @@ def nodes(values: Values) -> Columns:
 
 
 def caution(values: Values) -> str | None:
-    return ". Also, ".join(filter(None, [_losses(values), _in_step(values)])) or None
+    return ". Also, ".join(filter(None, [_losses(values), _in_step(values), _may_relay(values)])) or None
+
+
+def _may_relay(values: Values) -> str | None:
+    """For a star. Any other tree in one room is outside the model's range."""
+    parents = values["parents"].parents
+    if not (settings.applies(values) and values["all_hear"]) or len(parents) == 1 or any(parents):
+        return None
+    return (
+        "with `all_hear`, RPL may not keep this star: nodes can choose each other as parents, and one that "
+        "relays has a much shorter lifetime than these figures"
+    )
 
 
 def _in_step(values: Values) -> str | None:

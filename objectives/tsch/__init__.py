@@ -6,6 +6,7 @@ arrives in.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -55,7 +56,13 @@ def _check(values: Values) -> Iterator[tuple[Any, str]]:
 
 def _caution(values: Values) -> str | None:
     both = np.intersect1d(schedule.sending(values["tx_slots"], values["slotframe"]), values["rx_slots"])
-    return f"slot {both[0]:.0f} both sends and receives, which one radio cannot do" if len(both) else None
+    said = [f"slot {both[0]:.0f} both sends and receives, which one radio cannot do"] if len(both) else []
+    if not values["control"]:
+        said.append(
+            "the stack's beacons and common cell are not counted, and can take more power than your cells; "
+            "`control = true` counts those of Contiki-NG"
+        )
+    return ". Also, ".join(said) or None
 
 
 def _needs_simulation(values: Values, metric: str) -> bool:
@@ -106,6 +113,7 @@ MODEL = Model(
         Metric("power", "W", "mean power"),
         common.LIFETIME,
         common.CURRENT,
+        replace(common.BURST_LOSS, since=3),
     ),
     curves=(
         Curve(

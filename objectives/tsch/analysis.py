@@ -24,7 +24,9 @@ def solve(values: Values, wanted: Collection[str]) -> Columns:
         totals[row], _, *start = node.solve(capacity)
         if with_p99:
             p99[row] = delays.quantile(node.walk(*start)[1], node.tx, node.success, 0.01)
-    return node_metrics(values, totals, values["slotframe"]) | {"delay_p99": p99 * values["slot_duration"]}
+    metrics = node_metrics(values, totals, values["slotframe"])
+    # The analysis covers only events of one packet.
+    return metrics | {"delay_p99": p99 * values["slot_duration"], "burst_loss": metrics["loss"]}
 
 
 def node_metrics(values: Values, totals: np.ndarray, slotframe: Any) -> Columns:
@@ -37,7 +39,7 @@ def node_metrics(values: Values, totals: np.ndarray, slotframe: Any) -> Columns:
         + values["idle_charge"] * np.maximum(listens - received, 0.0)
         + values["sleep_charge"] * np.maximum(slotframe - attempts - listens, 0.0)
     )
-    power = values["voltage"] * charge / period
+    power = values["voltage"] * charge / period + values["sleep_power"]
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         return {
             "loss": np.where(offered > 0, lost / offered, 0.0),
@@ -46,7 +48,7 @@ def node_metrics(values: Values, totals: np.ndarray, slotframe: Any) -> Columns:
             "throughput": accepted / period,
             "duty_cycle": (attempts + listens) / slotframe,
             "power": power,
-            "current": charge / period,
+            "current": power / values["voltage"],
             "lifetime": values["battery"] / (power + leak(values)),
         }
 

@@ -37,6 +37,7 @@ RADIO = (
     Parameter("rx_charge", Number("C"), "charge of a slot that receives and acks", 32.6e-6),
     Parameter("idle_charge", Number("C"), "charge of a slot that listens in vain", 6.4e-6),
     Parameter("sleep_charge", Number("C"), "charge of any other slot", 0),
+    Parameter("sleep_power", Number("W"), "the board's own power, on top of the charges in every slot", 0),
     common.VOLTAGE,
     common.BATTERY,
     common.SELF_DISCHARGE,

@@ -158,7 +158,8 @@ def test_the_tsch_model_under_control_is_one_node_of_a_network():
     ("given", "message"),
     [
         ({"addresses": [1, 2, 3]}, "`addresses` has 3 values; give 4"),
-        ({"addresses": [1, 2, 9, 9]}, "has 9 twice"),
+        ({"schedule": "orchestra-dedicated", "addresses": [1, 2, 9, 9]}, "has 9 twice.*last two bytes"),
+        ({"schedule": "sender", "control": True, "addresses": [1, 2, 9, 9]}, "has 9 twice"),
         ({"schedule": "orchestra-dedicated", "slotframe": 3}, "share a slot.*of 4 or more"),
         ({"schedule": "orchestra-dedicated", "addresses": [1, 2, 3, 18]}, "share a slot"),
         ({"links": [[1, 4]]}, "node 4, which is not in `parents`"),

@@ -35,7 +35,6 @@ from objectives.tsch.stack.rules import (
 _RADIO_BITS = 14  # a turn is its slot, followed by these bits for the radio
 _NEVER = 2**48  # a slot
 _STARVED = 4096  # cells lost in a row, which shows that beacons take them all
-_GARBLED = -1  # in place of the sender, where a radio hears several
 
 # `came` is the slot in which it reached the radio that holds it.
 _PACKET = np.dtype([("born", np.int64), ("came", np.int64), ("source", np.int32), ("row", np.int32)])
@@ -56,7 +55,8 @@ _RADIO = np.dtype(
             "cells_lost",
             "sent_at",
             "heard_at",
-            "heard_from",
+            "heard",  # frames in that slot
+            "heard_from",  # the one of them that may get through
         )
     ]
     + [("success", np.float64), ("beacon_timer", np.float64), ("beacon_chance", np.float64)]
@@ -69,6 +69,7 @@ class _Limits(NamedTuple):
     max_exponent: int
     beacon_period: float  # in slots
     beacon_queued: float  # the chance, in a beacon cell
+    capture: float
 
 
 def simulate(values: Values, arrivals: Arrivals, rng: np.random.Generator) -> np.ndarray:
@@ -83,6 +84,7 @@ def simulate(values: Values, arrivals: Arrivals, rng: np.random.Generator) -> np
         values["max_backoff_exponent"],
         period,
         queued,
+        float(values["capture"]),
     )
     beacon_chance = 1 - (1 - queued) ** beacon_senders(values, frames)
     radios = np.zeros(len(tree) + 1, dtype=_RADIO)
@@ -229,13 +231,12 @@ def _contend(
             ready += 1
         node.ready = ready
 
-    def beacon_interferes(receiver: int, slot: int, in_beacons: int) -> bool:
-        found = False
+    def beacons_heard(receiver: int, slot: int, in_beacons: int) -> int:
+        found = 0
         for place in range(first_heard[receiver], last_heard[receiver]):
             other = within_reach[place]
             if in_beacons == beacon_slot[other] and radios[other].sent_at != slot and has_beacon(other, slot):
-                found = True
-                break
+                found += 1
         return found
 
     def pass_on(radio: int, slot: int, acknowledged: bool) -> None:
@@ -301,9 +302,11 @@ def _contend(
                 if channel != (beacon_channel if frame == BEACON_FRAME else tuned):
                     continue
                 if listener.heard_at == slot:
-                    listener.heard_from = _GARBLED
+                    listener.heard += 1
+                    if limits.capture > 0 and uniform(radio) * listener.heard < 1:  # each is as likely
+                        listener.heard_from = radio
                 else:
-                    listener.heard_at, listener.heard_from = slot, radio
+                    listener.heard_at, listener.heard, listener.heard_from = slot, 1, radio
                     unheard = 1 - listener.beacon_chance if frame == beacon_frame else 1.0
                     if frame == beacon_frame and in_beacons == beacon_slot[radio]:
                         unheard /= 1 - limits.beacon_queued  # this sender has no beacon
@@ -315,8 +318,11 @@ def _contend(
             node = radios[radio]
             parent = radios[node.parent]
             through = uniform(radio) < node.success and parent.heard_at == slot and parent.heard_from == radio
+            overlapping = parent.heard
             if through and sending_channel[radio, in_unicast] == beacon_channel:
-                through = not beacon_interferes(node.parent, slot, in_beacons)
+                overlapping += beacons_heard(node.parent, slot, in_beacons)
+            if through and overlapping > 1:  # the frame that survives may be a beacon
+                through = limits.capture > 0 and uniform(radio) * overlapping < limits.capture * parent.heard
             node.attempts += 1
             if through:
                 node.exponent = limits.min_exponent

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from objectives.declaration import common
 from objectives.declaration.kinds import Flag, ListOf, Number
 from objectives.declaration.model import Parameter, Values
 from objectives.network.hearing import Links
@@ -50,6 +51,7 @@ PARAMETERS = (
     Parameter(
         "channels", Number(low=1, high=16, integer=True), "Contiki-NG: length of the hopping sequence", 4
     ),
+    common.CAPTURE,
 )
 
 
@@ -93,13 +95,17 @@ def faults(values: Values, lengths: Any) -> Iterator[tuple[Any, str]]:
     if len(own) != radios:
         yield True, f"`addresses` has {len(own)} values; give {radios}: the sink's, then one per node"
     distinct, counts = np.unique(own, return_counts=True)
-    yield len(distinct) < radios, f"`addresses` has {distinct[counts.argmax()]} twice"
+    yield (
+        len(distinct) < len(own) and values["schedule"] not in ("minimal", "orchestra", "orchestra-sender"),
+        f"`addresses` has {distinct[counts.argmax()]} twice, and dedicated cells need a different one for "
+        "each node; give the last two bytes of each address",
+    )
     yield (
         values["min_backoff_exponent"] > values["max_backoff_exponent"],
         "`min_backoff_exponent` is above `max_backoff_exponent`",
     )
     yield radios * lengths > _MOST_CELLS, f"nodes times `slotframe` is past the limit of {_MOST_CELLS:,}"
-    if values["schedule"] == "orchestra-dedicated":
+    if values["schedule"] == "orchestra-dedicated" and len(distinct) == len(own):
         crowded = [length for length in np.unique(lengths) if len(np.unique(own % length)) < radios]
         yield (
             np.isin(lengths, crowded),
