@@ -147,3 +147,48 @@ def test_capacities_simulated_together_or_alone(retries):
         assert {name: each[0] for name, each in alone.items()} == {
             name: each[row] for name, each in together.items()
         }
+
+
+NODE = {"slotframe": 100, "tx_slots": 1, "arrival_rate": 0.5, "capacity": 3}
+
+
+@pytest.mark.parametrize("given", [{}, {"control": True}])
+def test_sleep_power_comes_on_top(given):
+    bare, board = (evaluate("tsch", **NODE | given, sleep_power=watts) for watts in (0, 69e-6))
+    assert board["power"] == pytest.approx(bare["power"] + 69e-6)
+    assert board["current"] == pytest.approx(bare["current"] + 23e-6)
+    assert board["lifetime"] == pytest.approx(27_000 / board["power"])
+
+
+@pytest.mark.parametrize("schedule", ["sender", "minimal"])
+def test_sleep_power_in_a_network(schedule):
+    given = {"parents": [0], "schedule": schedule, "arrival_rate": 0.5, "capacity": 3}
+    bare, board = (evaluate("network", **given, sleep_power=watts)["lifetime"] for watts in (0, 69e-6))
+    assert 27_000 / board == pytest.approx(27_000 / bare + 69e-6)
+
+
+@pytest.mark.parametrize("given", [{}, {"max_retries": 0, "link_success": 0.9}])
+def test_burst_loss_of_single_packets_is_their_loss(given):
+    found = evaluate("tsch", **NODE | given)
+    assert found["burst_loss"] == found["loss"] > 0
+
+
+def test_burst_loss_counts_events():
+    """A queue never fills, and each packet has one attempt. A forwarded packet is an event of its own."""
+    given = NODE | {"slotframe": 10, "burst": 4, "capacity": 64, "max_retries": 0, "link_success": 0.9}
+    assert evaluate("tsch", **given)["burst_loss"] == pytest.approx(1 - 0.9**4, rel=0.02)
+    relay = evaluate("tsch", **given, burst_spacing=0.3, rx_slots=[5], rx_prob=0.0125)
+    assert relay["burst_loss"] == pytest.approx((1 - 0.9**4 + 0.1) / 2, rel=0.02)
+
+
+def test_a_burst_that_does_not_fit_is_lost():
+    given = NODE | {"slotframe": 10, "arrival_rate": 0, "period": 10, "burst": 4}
+    assert [evaluate("tsch", **given | {"capacity": size})["burst_loss"] for size in (3, 4)] == [1, 0]
+
+
+def test_without_control_the_beacons_are_said_to_be_missing():
+    def caution(**given):
+        return MODEL.caution(MODEL.parse(NODE | given) | MODEL.defaults(NODE | given))
+
+    assert "beacons and common cell are not counted" in caution()
+    assert caution(control=True) is None

@@ -137,12 +137,20 @@ def test_a_congested_network_is_a_warning():
         ({"schedule": "orchestra"}, "31"),
         ({"schedule": "orchestra", "addresses": [1, 2, 3, 62]}, "33"),
         ({"schedule": "orchestra-dedicated", "addresses": [1, 31, 3, 4]}, "33"),
+        ({"schedule": "orchestra-sender", "addresses": [1, 2, 3, 31]}, "33"),  # the sink would miss DAOs
     ],
 )
 def test_every_node_hears_the_common_cell(given, common):
     header = export(TREE, **{"slotframe": 31} | given).stdout
     assert macros(header)["ORCHESTRA_CONF_COMMON_SHARED_PERIOD"] == common
     assert ("common_slotframe from 31 to 33" in prose(header)) == (common == "33")
+
+
+@pytest.mark.parametrize(("schedule", "probing"), [("orchestra", "0"), ("orchestra-sender", None)])
+def test_probes_are_off_where_they_would_stick(schedule, probing):
+    header = export(TREE, schedule=schedule, addresses=[1, 7, 7, 9]).stdout
+    assert macros(header).get("RPL_CONF_WITH_PROBING") == probing
+    assert ("takes no RAM" in prose(header)) == bool(probing)
 
 
 def test_a_router_also_listens_to_its_parent():
