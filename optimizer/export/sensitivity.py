@@ -2,11 +2,14 @@
 
 import math
 import re
+from functools import partial
 from statistics import fmean
 from typing import Any
 
 from optimizer.export.figures import listed
 from optimizer.review.findings import YES, Outcome, Sensitivity
+from optimizer.review.scaling import on_log_scale
+from optimizer.review.sensitivity import REACH
 from optimizer.spec.labels import shown
 from optimizer.spec.study import Study
 
@@ -62,14 +65,15 @@ def chart(study: Study, outcome: Outcome) -> dict[str, Any]:
         ]
         tornadoes += [{"objective": name, "higher": _maximized(study, name), "bars": bars}] if bars else []
     breaking = [row for row in outcome.sensitivity if row.breaks_below or row.breaks_above]
+    breaking = breaking if outcome.lead.holds == YES else []
     ranges = [
         {
             "name": label(row),
             "value": shown(study.model, row.parameter, row.value),
-            "factors": [row.low / row.value, row.high / row.value],
+            "doublings": [_distance(study, row, end) / math.log(2) for end in (row.low, row.high)],
             "ends": [_bound(study, row, low) if _breaks(row, low) else "" for low in (True, False)],
         }
-        for row in sorted(breaking, key=_room)[:_MOST_BARS]
+        for row in sorted(breaking, key=partial(_room, study))[:_MOST_BARS]
     ]
     return {"tornadoes": tornadoes, "ranges": ranges}
 
@@ -105,7 +109,7 @@ def _nearest_bounds(study: Study, outcome: Outcome, rows: list[Sensitivity]) -> 
     in_headroom = (*traffic.grows, "period", "time_scale", "burst") if traffic else ()
     rows = [x for x in rows if (x.breaks_below or x.breaks_above) and x.parameter not in in_headroom]
     values, bounds = study.values(outcome.case.scenarios[0], outcome.lead.design), {}
-    for row in sorted(rows, key=_room)[:_MOST_BOUNDS]:
+    for row in sorted(rows, key=partial(_room, study))[:_MOST_BOUNDS]:
         low, high = _bound(study, row, True), _bound(study, row, False)
         ends = f"at least {low}" if row.breaks_below else f"at most {high}"
         ends = f"from {low} to {high}" if row.breaks_below and row.breaks_above else ends
@@ -118,10 +122,16 @@ def _breaks(row: Sensitivity, low: bool) -> bool:
     return row.breaks_below if low else row.breaks_above
 
 
-def _room(row: Sensitivity) -> float:
-    """The logarithm of the smallest factor that breaks a limit."""
+def _distance(study: Study, row: Sensitivity, end: float) -> float:
+    """The logarithm of the factor from the value to one end of its range. A zero counts as the furthest."""
+    parameter = study.model.parameter[row.parameter]
+    return max(on_log_scale(parameter, end) - on_log_scale(parameter, row.value), -math.log(2 * REACH))
+
+
+def _room(study: Study, row: Sensitivity) -> float:
+    """How far it is to the nearest value that breaks a limit."""
     ends = [end for end, low in ((row.low, True), (row.high, False)) if _breaks(row, low)]
-    return min(abs(math.log(end / row.value)) if end / row.value > 0 else math.inf for end in ends)
+    return min(abs(_distance(study, row, end)) for end in ends)
 
 
 def _bound(study: Study, row: Sensitivity, low: bool) -> str:

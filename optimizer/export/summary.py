@@ -96,12 +96,14 @@ def headroom(pick: Pick) -> str:
         changes.append(f"grow by {picks.growth(pick.headroom)[1:]}")
     if _NO_ROOM <= room.slower < math.inf:
         changes.append(f"fall by {picks.fall(room.slower)[1:]}")
-    sentences = [f"Traffic can {' or '.join(changes)} before a limit breaks."] if changes else []
+    end = "a limit breaks" + " or the model no longer applies" * room.outside
+    breaks = "breaks a limit" + " or leaves the model's range" * room.outside
+    sentences = [f"Traffic can {' or '.join(changes)} before {end}."] if changes else []
     tight = [word for word, factor in (("more", room.faster), ("less", room.slower)) if factor < _NO_ROOM]
     if tight:
-        sentences.append(f"Even slightly {' or '.join(tight)} traffic breaks a limit.")
+        sentences.append(f"Even slightly {' or '.join(tight)} traffic {breaks}.")
     if room.burst == 0:
-        sentences.append("One more packet in each burst breaks a limit.")
+        sentences.append(f"One more packet in each burst {breaks}.")
     elif math.isfinite(room.burst):
         sentences.append(f"Each burst has room for {room.burst:.0f} more packet{'s' * (room.burst > 1)}.")
     return " ".join(sentences) if pick.meets_limits else ""

@@ -30,13 +30,15 @@ class Headroom:
 
     It can become `faster` times as fast, and `slower` times as slow, and each burst can have `burst` more
     packets. Where larger bursts break a limit sooner than faster traffic does, `by_bursts` is the factor by
-    which they can grow. Infinity means that nothing broke as far as the search went.
+    which they can grow. Infinity means that nothing broke as far as the search went. `outside` says that
+    a search ended where the model is not known to be right.
     """
 
     faster: float = math.nan
     slower: float = math.nan
     burst: float = math.nan
     by_bursts: float = math.inf
+    outside: bool = False
 
 
 @dataclass(frozen=True)

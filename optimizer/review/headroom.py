@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,26 +32,26 @@ def headroom(study: Study, case: Case, pick: Pick) -> Headroom:
         return Headroom()
     share = share_for(study, rules.PROBE_SECONDS, 1 / 16, 1 / 2)
     probe = Probe(study, case, pick, limited_metrics(study), share)
-    faster, slower = _speeds(probe)
+    room = _speeds(probe)
     size, most, enlarged = _bursts(probe)
     if size <= 1 or most < 1:
-        return Headroom(faster, slower)
+        return room
     # The search goes by factors, of which 1 is no change. So a factor stands for one packet less than itself.
     steps = [1 + extra for extra in (*_EXTRA_PACKETS, most) if extra <= most]
     edge = Edge(lambda factor: enlarged(int(factor) - 1), steps, 1 / 16, whole=True)
     probe.find([edge])
     extra = int(edge.held) - 1
     if extra == most:
-        return Headroom(faster, slower, math.inf if size + most + 1 > _LARGEST_BURST else most)
+        return replace(room, burst=math.inf if size + most + 1 > _LARGEST_BURST else most)
     # Bursts grow by whole packets, so they limit the growth only if the size that breaks comes first.
     # A packet more in every batch of random size is too large a step to say anything of small growth.
     random_sizes = any(np.count_nonzero(values.get("batch", ())) > 1 for values in probe.scenarios)
-    limiting = (size + extra + 1) / size <= faster and not random_sizes
-    return Headroom(faster, slower, extra, (size + extra) / size if limiting else math.inf)
+    limiting = (size + extra + 1) / size <= room.faster and not random_sizes
+    by_bursts = (size + extra) / size if limiting else math.inf
+    return replace(room, burst=extra, by_bursts=by_bursts, outside=room.outside or edge.outside)
 
 
-def _speeds(probe: Probe) -> list[float]:
-    """How many times as fast the traffic can be, and how many times as slow."""
+def _speeds(probe: Probe) -> Headroom:
     study = probe.study
     errors = [probe.pick.errors[name] for name in probe.names if name in probe.pick.errors]
     quick = study.trace and study.trace.method == "replay" and len(study.trace.recording) <= _QUICK_REPLAY
@@ -65,7 +66,11 @@ def _speeds(probe: Probe) -> list[float]:
         Edge(lambda factor: at_speed(1 / factor), [x for x in steps if x <= MOST_SLOWING], *precision),
     ]
     probe.find(edges)
-    return [x.failed if math.isinf(x.failed) else math.floor(x.held * digits + 1e-9) / digits for x in edges]
+    faster, slower = (
+        math.inf if math.isinf(edge.failed) else math.floor(edge.held * digits + 1e-9) / digits
+        for edge in edges
+    )
+    return Headroom(faster, slower, outside=any(edge.outside for edge in edges))
 
 
 def _faster(study: Study, values: Values, factor: float) -> dict[str, Any]:

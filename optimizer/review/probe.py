@@ -16,7 +16,7 @@ from objectives.declaration.designs import Designs, single
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import AccuracyWarning, Values
 from objectives.simulation import rules
-from objectives.simulation.judging import judge, simulated_metrics
+from objectives.simulation.judging import Judged, judge, simulated_metrics
 from objectives.traffic.recording import Recording
 from optimizer.review.findings import Pick
 from optimizer.review.traces.parts import sample
@@ -34,7 +34,6 @@ class Reading(NamedTuple):
     metrics: dict[str, float]
     errors: dict[str, float]
     broken: bool
-    outside: bool
 
 
 @dataclass
@@ -42,8 +41,8 @@ class Edge:
     """The search for the factor up to which the limits hold under `change(factor)`.
 
     It takes the rising `steps` until one fails, and then bisects. It stops when the gap is at most
-    `tolerance` times the factor, or `margin_share` of the way from 1. `broken` tells a limit that broke from
-    a value that the model refuses, or for which it is not known to be right.
+    `tolerance` times the factor, or `margin_share` of the way from 1. What failed is `broken` if a limit broke,
+    and `outside` if the model is not known to be right there. Otherwise the model refused it.
     """
 
     change: Callable[[float], Change]
@@ -54,6 +53,7 @@ class Edge:
     held: float = 1.0
     failed: float = math.inf
     broken: bool = False
+    outside: bool = False
 
     @property
     def next(self) -> float | None:
@@ -111,11 +111,14 @@ class Probe:
     def find(self, edges: Sequence[Edge]) -> None:
         """Finish the searches. They advance together, so that a vectorised model takes many steps at once."""
         while due := [(edge, factor) for edge in edges if (factor := edge.next)]:
-            for (edge, factor), reading in zip(due, self.read([edge.change(x) for edge, x in due])):
-                if reading and not reading.broken and (not reading.outside or self.pick.evidence.outside):
-                    edge.held = factor
+            changes = [edge.change(factor) for edge, factor in due]
+            for (edge, factor), change, reading in zip(due, changes, self.read(changes)):
+                broken = reading is not None and reading.broken
+                outside = reading is not None and not broken and self._leaves_model(change, reading)
+                if reading is None or broken or outside:
+                    edge.failed, edge.broken, edge.outside = factor, broken, outside
                 else:
-                    edge.failed, edge.broken = factor, bool(reading and reading.broken)
+                    edge.held = factor
 
     def read(self, changes: Sequence[Change]) -> list[Reading | None]:
         """None where the model cannot take a change. No change is run twice."""
@@ -127,41 +130,30 @@ class Probe:
         self._known |= {change: found[change] for change in new if "trace" not in dict(change[0])}
         return [found[change] if change in found else self._known[change] for change in changes]
 
+    def _leaves_model(self, change: Change, reading: Reading) -> bool:
+        if self.pick.evidence.outside:
+            return False
+        metrics = self.pick.metrics | reading.metrics
+        changed = (single(self._model, values | dict(new)) for values, new in zip(self.scenarios, change))
+        return any(self._model.outside(self.study.judged(each).shared, metrics) for each in changed)
+
     def _vectorised(self, change: Change) -> bool:
         shared = self.study.model.vectorised
         return all(name in shared and type(x) in (int, float) for new in change for name, x in new)
 
     def _run(self, changes: Sequence[Change]) -> list[Reading]:
         """With one call of the model for each scenario. Empty if it cannot take one of the changes."""
-        model, results = self._model, []
-        outside = np.zeros(len(changes), dtype=bool)
+        results = []
         for values, news in zip(self.scenarios, zip(*changes)):
-            rows = [values | dict(new) for new in news]
-            varied = dict.fromkeys(name for new in news for name, _ in new) if len(rows) > 1 else ()
-            designs = Designs(model, len(rows), rows[0], {x: np.array([r[x] for r in rows]) for x in varied})
-            try:
-                if any(designs.impossible()):
-                    return []
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore", AccuracyWarning)
-                    judged = judge(self.study.judged(designs), self.names, self.effort, exact_only=True)
-            except MemoryError:
-                raise
-            except Exception:  # a user's own model may raise anything
+            if (judged := self._judge(values, [dict(new) for new in news])) is None:
                 return []
-            if any(np.isnan(column).any() for column in judged.metrics.values()):
-                return []
-            for row, changed in enumerate(rows):
-                metrics = {name: float(column[row]) for name, column in judged.metrics.items()}
-                outside[row] |= bool(model.outside(changed, self.pick.metrics | metrics))
             results.append(judged)
-
         found = {name: np.array([each.metrics[name] for each in results]) for name in self.names}
         broken = np.zeros(len(changes), dtype=bool)
         for limit in self.limits:
             corrected = found[limit.name] + self._corrections.get(limit, 0.0)
             broken |= decide(limit, corrected.ravel()).broken.reshape(corrected.shape).any(axis=0)
-        readings = [Reading({}, {}, *flags) for flags in zip(broken.tolist(), outside.tolist())]
+        readings = [Reading({}, {}, each) for each in broken.tolist()]
         for name, table in found.items():
             worst = table.argmin(axis=0) if self.study.higher_is_better(name) else table.argmax(axis=0)
             for row, (reading, scenario) in enumerate(zip(readings, worst)):
@@ -170,6 +162,22 @@ class Probe:
                 if name in errors and not math.isnan(errors[name][row]):
                     reading.errors[name] = float(errors[name][row])
         return readings
+
+    def _judge(self, values: dict[str, Any], news: list[dict[str, Any]]) -> Judged | None:
+        varied = dict.fromkeys(name for new in news for name in new) if len(news) > 1 else ()
+        columns = {name: np.array([new.get(name, values[name]) for new in news]) for name in varied}
+        designs = Designs(self._model, len(news), values | news[0], columns)
+        try:
+            if any(designs.impossible()):
+                return None
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", AccuracyWarning)
+                judged = judge(self.study.judged(designs), self.names, self.effort, exact_only=True)
+        except MemoryError:
+            raise
+        except Exception:  # a user's own model may raise anything
+            return None
+        return None if any(np.isnan(column).any() for column in judged.metrics.values()) else judged
 
     def _sample(self, whole: Recording) -> Recording | None:
         """A sample of a long trace, if it gives about the same values and no limit turns on rare packets."""

@@ -1,5 +1,6 @@
 """A parameter's value times a factor, be it a number, a number for each node, or a distribution."""
 
+import math
 from typing import Any
 
 from objectives.declaration.kinds import OneOrEach
@@ -18,6 +19,13 @@ def size_of(parameter: Parameter, value: Any) -> float | None:
     return value if type(value) in (int, float) else None
 
 
+def on_log_scale(parameter: Parameter, size: float) -> float:
+    """A factor adds its logarithm to this. It is minus infinity for a zero, which no factor moves."""
+    if is_level(parameter):
+        return size * math.log(10) / 10
+    return math.log(abs(size)) if size else -math.inf
+
+
 def scaled(parameter: Parameter, value: Any, factor: float, digits: int = 15) -> Any:
     """To so many significant digits, and within the parameter's range. Whole numbers stay whole."""
     if isinstance(value, ServiceSpec):
@@ -27,9 +35,16 @@ def scaled(parameter: Parameter, value: Any, factor: float, digits: int = 15) ->
         return ServiceSpec(value.dist, tuple(settings))
     if isinstance(value, tuple):
         return tuple(scaled(parameter, item, factor, digits) for item in value)
-    if not value or factor == 1:
+    if factor == 1 or value is None or math.isinf(on_log_scale(parameter, value)):
         return value
-    product = float(f"{value * factor:.{digits}g}")
+    product = value + 10 * math.log10(factor) if is_level(parameter) else value * factor
+    product = float(f"{product:.{digits}g}")
     if number := parameter.kind.number:
         product = min(max(product, number.low), number.high)
     return round(product) if type(value) is int else float(product)
+
+
+def is_level(parameter: Parameter) -> bool:
+    """A ratio of powers in decibels, for which twice as much is 3 dB more."""
+    number = parameter.kind.number
+    return number is not None and number.unit.startswith("dB") and number.low < 0

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Iterator
 from dataclasses import asdict, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from objectives.declaration.designs import single
-from objectives.declaration.model import Parameter, Values
+from objectives.declaration.model import Parameter
 from objectives.simulation import rules
 from optimizer.review.findings import Outcome, Pick, Sensitivity
 from optimizer.review.probe import Change, Edge, Probe, Reading, share_for
-from optimizer.review.scaling import scaled, size_of
+from optimizer.review.scaling import is_level, on_log_scale, scaled, size_of
 from optimizer.spec.study import Case, Study
 from optimizer.store.checkpoints import Record
 from optimizer.workers.tasks import Runner, Task, points_key
@@ -87,7 +87,8 @@ def _varied(probe: Probe) -> Iterator[Parameter]:
     """No factor moves a zero. `voltage` has already turned currents into powers, so it cannot move alone."""
     for name, parameter in probe.study.model.parameter.items():
         sizes = [size_of(parameter, values.get(name)) for values in probe.scenarios]
-        if name not in probe.pick.design and name != "voltage" and None not in sizes and any(sizes):
+        movable = None not in sizes and any(on_log_scale(parameter, x or 0) > -math.inf for x in sizes)
+        if movable and name not in probe.pick.design and name != "voltage":
             yield parameter
 
 
@@ -97,6 +98,7 @@ class _Input:
     def __init__(self, probe: Probe, parameter: Parameter) -> None:
         self.probe, self.parameter, self.name = probe, parameter, parameter.name
         self.size = _mean(self._sizes(self.times(1.0)))
+        self._rises = self.size > 0 or is_level(parameter)  # with the factor
         simulated = probe.simulated(self.times(1.0))
         self.exact = not simulated
         up = self._step(1)
@@ -105,23 +107,28 @@ class _Input:
         self.leaves_analysis = any(probe.simulated(step.change) - simulated for step in self.steps)
 
     def times(self, factor: float) -> Change:
-        return self.probe.change(lambda values: {self.name: self._nearest(values, factor)})
+        """Some numbers must lie on a grid, such as multiples of 1.25 ms. Rounder numbers are often on it."""
+        options = (self._scaled(factor, digits) for digits in _DIGITS)
+        return next(filter(self._possible, options), None) or self._scaled(factor, _DIGITS[0])
 
     def edges(self) -> list[Edge]:
         """Downwards and upwards. A number that leaves the limited metrics alone is only tried at the ends."""
         probe = self.probe
         readings = [probe.unchanged, *probe.read([step.change for step in self.steps])]
         moves = len({x and tuple(x.metrics[limit.name] for limit in probe.limits) for x in readings}) > 1
-        steps = [_SIMULATED_STEP] * (not self.exact) + [2.0, REACH] if moves else [REACH]
+        steps = [_SIMULATED_STEP] * (not self.exact) + [2.0] if moves else []
         precision = rules.EXACT_EDGE if self.exact and not probe.study.model.slow else rules.SIMULATED_EDGE
-        return [Edge(lambda x: self.times(1 / x), steps, *precision), Edge(self.times, steps, *precision)]
+        return [
+            Edge(change, [*(step for step in steps if self._possible(change(step))), REACH], *precision)
+            for change in (lambda factor: self.times(1 / factor), self.times)
+        ]
 
     def row(self, edges: list[Edge]) -> Sensitivity:
         changes = {each.name: self._percent(each.name) for each in self.probe.study.objectives}
         if not edges:
             return Sensitivity(self.name, self.size, changes)
         ends = [self._sizes(edge.change(edge.held)) for edge in edges]
-        below, above = edges if self.size > 0 else edges[::-1]
+        below, above = edges if self._rises else edges[::-1]
         low, high = min(map(min, ends)), max(map(max, ends))
         return Sensitivity(self.name, self.size, changes, low, high, below.broken, above.broken)
 
@@ -130,33 +137,35 @@ class _Input:
         if objective not in self.probe.names:
             return 0.0
         middle, readings = self.probe.unchanged, self.probe.read([step.change for step in self.steps])
-        points = sorted(
-            [(abs(self.size), middle), *((abs(step.size), x) for step, x in zip(self.steps, readings))],
-            key=lambda point: point[0],
-        )
-        known = [(size, reading) for size, reading in points if reading]
-        if middle is None or len(known) < 2:
+        tried = [(self.size, middle), *zip((step.size for step in self.steps), readings)]
+        points = [(on_log_scale(self.parameter, size), reading) for size, reading in tried if reading]
+        if middle is None or len(points) < 2:
             return math.nan
-        value, exact = middle.metrics[objective], all(objective not in x.errors for _, x in known)
-        slope = _slope(known, objective)
-        percent = 100 * (1.01**slope - 1) * math.copysign(1, value * self.size if value else 1)
-        return round(percent, 6 if exact else 2) + 0.0
+        slope = _slope(sorted(points, key=lambda point: point[0]), objective)
+        sign = (1 if self._rises else -1) * (-1 if middle.metrics[objective] < 0 else 1)
+        exact = all(objective not in reading.errors for _, reading in points)
+        return round(sign * 100 * (_EXACT_STEP**slope - 1), 6 if exact else 2) + 0.0
 
     def _step(self, sign: int) -> _Step | None:
-        """The smallest that changes the number, which may be whole, or at the end of its range."""
+        """The smallest that changes the number, which may be whole, on a grid, or at the end of its range."""
         for step in (*[_EXACT_STEP] * self.exact, _SIMULATED_STEP, 1.25, 1.5, 2.0):
             change = self.times(step**sign)
-            if (size := _mean(self._sizes(change))) != self.size and size:
+            size = _mean(self._sizes(change))
+            if (
+                size != self.size
+                and on_log_scale(self.parameter, size) > -math.inf
+                and self._possible(change)
+            ):
                 return _Step(step**sign, size, change)
         return None
 
-    def _nearest(self, values: Values, factor: float) -> Any:
-        """Some numbers lie on a grid, such as multiples of 1.25 ms. Rounder numbers are often on it."""
-        options = [scaled(self.parameter, values[self.name], factor, digits) for digits in _DIGITS]
-        for option in options:
-            if not any(single(self.probe.study.model, {**values, self.name: option}).impossible()):
-                return option
-        return options[0]
+    def _possible(self, change: Change) -> bool:
+        model, scenarios = self.probe.study.model, self.probe.scenarios
+        return not any(any(single(model, x | dict(new)).impossible()) for x, new in zip(scenarios, change))
+
+    def _scaled(self, factor: float, digits: int) -> Change:
+        name, parameter = self.name, self.parameter
+        return self.probe.change(lambda values: {name: scaled(parameter, values[name], factor, digits)})
 
     def _sizes(self, change: Change) -> list[float]:
         return [size_of(self.parameter, value) or 0 for ((_, value),) in change]
@@ -178,7 +187,7 @@ def _slope(points: list[tuple[float, Reading]], name: str) -> float:
         return 0.0
     if not all(0 < value * math.copysign(1, values[0]) < math.inf for value in values):
         return math.nan
-    x, y = [math.log(size) for size, _ in points], [math.log(abs(value)) for value in values]
+    x, y = [place for place, _ in points], [math.log(abs(value)) for value in values]
     slope = (y[-1] - y[0]) / (x[-1] - x[0])
     if abs(values[-1] - values[0]) >= rules.CLEARLY * math.hypot(errors[0], errors[-1]):
         return slope

@@ -27,8 +27,8 @@ function showTornado(plot, { objective, higher, bars }) {
 
 // Factors are on a log scale. A red mark, with the value there, is where a limit breaks.
 function showRanges(plot, ranges) {
-  const ends = ranges.flatMap((range, row) => range.ends.map((text, side) => ({ text, side, row, x: Math.log2(range.factors[side]) }))).filter((end) => end.text);
-  const [starts, stops] = [0, 1].map((side) => ranges.map((range) => Math.log2(range.factors[side])));
+  const ends = ranges.flatMap((range, row) => range.ends.map((text, side) => ({ text, side, row, x: range.doublings[side] }))).filter((end) => end.text);
+  const [starts, stops] = [0, 1].map((side) => ranges.map((range) => range.doublings[side]));
   fitRows(plot, ranges.length);
   draw(plot, [
     {
