@@ -19,6 +19,8 @@ _FINALISTS = 24  # designs that get a full simulation in each scenario
 _RUNS_PER_PICK = 12  # full simulations, for the fresh values and the headroom
 _RUNS_PER_EXACT_PICK = 5  # to check the analysis, and for the metrics that it does not give
 _DESIGNS_PER_PICK = 30  # judged for the headroom
+_SENSITIVITY_RUNS = 3  # full simulations, which are as long as all its short ones
+_SENSITIVITY_SECONDS = 0.03  # for the calls of the model, besides what they compute
 _PICK_SECONDS = 0.02  # for the simulation that checks an analysis, and for writing the pick
 _PACKET_SECONDS = 4e-8  # for drawing a packet and counting it
 _NSGA2_TRIAL_SECONDS = 1e-3
@@ -69,7 +71,9 @@ def _review(study: Study) -> float:
     picks = len(study.objectives) + (len(study.objectives) > 1) + len(study.baselines)
     checks = _PICK_SECONDS * len(study.cases[0].scenarios) + _DESIGNS_PER_PICK * study.cost
     runs = _RUNS_PER_PICK if _simulates(study) else _RUNS_PER_EXACT_PICK if study.budget.simulated else 0
-    return picks * (checks + runs * _full_run(study))
+    varying = _SENSITIVITY_SECONDS * len(study.cases[0].scenarios)
+    varying += _SENSITIVITY_RUNS * _full_run(study) * _simulates(study)
+    return picks * (checks + runs * _full_run(study)) + varying * study.sensitivity
 
 
 def _simulates(study: Study) -> bool:

@@ -9,7 +9,6 @@ from typing import Any
 from optimizer.export.figures import listed
 from optimizer.review.findings import YES, Outcome, Sensitivity
 from optimizer.review.scaling import on_log_scale
-from optimizer.review.sensitivity import REACH
 from optimizer.spec.labels import shown
 from optimizer.spec.study import Study
 
@@ -123,9 +122,9 @@ def _breaks(row: Sensitivity, low: bool) -> bool:
 
 
 def _distance(study: Study, row: Sensitivity, end: float) -> float:
-    """The logarithm of the factor from the value to one end of its range. A zero counts as the furthest."""
+    """The logarithm of the factor from the value to one end of its range."""
     parameter = study.model.parameter[row.parameter]
-    return max(on_log_scale(parameter, end) - on_log_scale(parameter, row.value), -math.log(2 * REACH))
+    return on_log_scale(parameter, end) - on_log_scale(parameter, row.value)
 
 
 def _room(study: Study, row: Sensitivity) -> float:

@@ -41,8 +41,8 @@ class Edge:
     """The search for the factor up to which the limits hold under `change(factor)`.
 
     It takes the rising `steps` until one fails, and then bisects. It stops when the gap is at most
-    `tolerance` times the factor, or `margin_share` of the way from 1. What failed is `broken` if a limit broke,
-    and `outside` if the model is not known to be right there. Otherwise the model refused it.
+    `tolerance` times the factor, or `margin_share` of the way from 1. What failed is `broken` if a limit
+    broke, and `outside` if the model is not known to be right there. Otherwise the model refused it.
     """
 
     change: Callable[[float], Change]

@@ -27,7 +27,7 @@ def on_log_scale(parameter: Parameter, size: float) -> float:
 
 
 def scaled(parameter: Parameter, value: Any, factor: float, digits: int = 15) -> Any:
-    """To so many significant digits, and within the parameter's range. Whole numbers stay whole."""
+    """To so many significant digits, within the parameter's range. A whole number rounds towards itself."""
     if isinstance(value, ServiceSpec):
         settings = (
             (k, scaled(parameter, x, factor, digits) if k in _TIMES else x) for k, x in value.settings
@@ -41,7 +41,9 @@ def scaled(parameter: Parameter, value: Any, factor: float, digits: int = 15) ->
     product = float(f"{product:.{digits}g}")
     if number := parameter.kind.number:
         product = min(max(product, number.low), number.high)
-    return round(product) if type(value) is int else float(product)
+    if type(value) is int:
+        return math.floor(product) if product > value else math.ceil(product)
+    return float(product)
 
 
 def is_level(parameter: Parameter) -> bool:

@@ -128,9 +128,9 @@ class _Input:
         if not edges:
             return Sensitivity(self.name, self.size, changes)
         ends = [self._sizes(edge.change(edge.held)) for edge in edges]
-        below, above = edges if self._rises else edges[::-1]
+        below, above = (edge.broken or edge.outside for edge in (edges if self._rises else edges[::-1]))
         low, high = min(map(min, ends)), max(map(max, ends))
-        return Sensitivity(self.name, self.size, changes, low, high, below.broken, above.broken)
+        return Sensitivity(self.name, self.size, changes, low, high, below, above)
 
     def _percent(self, objective: str) -> float:
         """The objective's change for 1% more, by the power law that goes through the steps."""
@@ -151,11 +151,7 @@ class _Input:
         for step in (*[_EXACT_STEP] * self.exact, _SIMULATED_STEP, 1.25, 1.5, 2.0):
             change = self.times(step**sign)
             size = _mean(self._sizes(change))
-            if (
-                size != self.size
-                and on_log_scale(self.parameter, size) > -math.inf
-                and self._possible(change)
-            ):
+            if size != self.size and self._possible(change):
                 return _Step(step**sign, size, change)
         return None
 

@@ -113,7 +113,9 @@ def free_port():
 
 
 def results(folder):
-    return [(Path(folder) / name).read_bytes() for name in ("front.csv", "recommendations.csv")]
+    return [(Path(folder) / name).read_bytes() for name in ("front.csv", "recommendations.csv")] + [
+        file.read_bytes() for file in Path(folder).glob("sensitivity.csv")
+    ]
 
 
 def manifest(folder):
