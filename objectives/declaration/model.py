@@ -154,6 +154,12 @@ class Model:
     starts: Callable[[Values], Iterable[dict[str, Any]]] = lambda values: ()
     layout: Callable[[Values], dict[str, Any]] = lambda values: {}
 
+    # `constants(values)` gives a header its whole numbers in a stack's own units, each with its meaning.
+    constants: Callable[[Values], Mapping[str, tuple[int, str]]] = lambda values: {}
+
+    # `assumptions(values, defaults)` says which of the parameters left at their `defaults` results rest on.
+    assumptions: Callable[[Values, Collection[str]], str | None] = lambda values, defaults: None
+
     # Where the model stops being true. `outside(values, metrics)` gets one design with its metrics, and says
     # why it lies outside the range in which the model is known to be right. No such design holds for sure.
     outside: Callable[[Values, Mapping[str, float]], str | None] = lambda values, metrics: None

@@ -15,6 +15,8 @@ POWER, ENERGY = Number("W"), Number("J")
 
 PARAMETERS = (common.DEADLINE, common.PACKET_ENERGY, common.BATTERY, common.SELF_DISCHARGE, common.VOLTAGE)
 """They follow a radio's own, which include its traffic, `capacity` and `sleep_power`."""
+ENERGIES = ("sleep_power", "active_power", "packet_energy", "battery", "self_discharge", "voltage")
+"""They change no timeline, so a simulator can have them `vectorised`."""
 
 
 def capacity(default: int, help: str = "packets held, the one being sent included") -> Parameter:
@@ -37,10 +39,33 @@ def metrics(*own: Metric, loss: str, delay: str) -> tuple[Metric, ...]:
     return tuple(replace(metric, since=1) for metric in (*shared, *own))
 
 
-def run(simulator: str) -> Callable[[Values, Collection[str], Effort], Run]:
-    """`Simulator.run`, from the module whose `simulate(values, effort)` returns a `Simulation`."""
+def run(simulator: str, vectorised: tuple[str, ...] = ()) -> Callable[[Values, Collection[str], Effort], Run]:
+    """`Simulator.run`, from the module whose `simulate(values, effort)` returns one design's `Simulation`.
+
+    Designs that differ only in the simulator's `vectorised` parameters must get the same timeline.
+    """
     estimated, simulate = late("objectives.radios.results", "run"), late(simulator, "simulate")
-    return lambda values, wanted, effort: estimated(values, wanted, simulate(values, effort))
+
+    def run_each(values: Values, wanted: Collection[str], effort: Effort) -> Run:
+        columns = {name: values[name].tolist() for name in vectorised if values[name] is not None}
+        designs = [{**values, **dict(zip(columns, row))} for row in zip(*columns.values())] or [values]
+        return estimated(designs, wanted, (simulate(design, effort) for design in designs))
+
+    return run_each
+
+
+def default_energies(
+    board: str, used: Callable[[Values], Collection[str]]
+) -> Callable[[Values, Collection[str]], str | None]:
+    """`Model.assumptions`, for a radio whose default energies are a `board`'s. `used` names a design's."""
+
+    def note(values: Values, defaults: Collection[str]) -> str | None:
+        names = ", ".join(f"`{name}`" for name in used(values) if name in defaults)
+        if not names:
+            return None
+        return f"power, current and lifetime rest on default energies, for {board}; set your own {names}"
+
+    return note
 
 
 def energy_curve(simulator: str) -> Curve:

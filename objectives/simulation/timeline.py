@@ -5,7 +5,7 @@ to `batches`. It need not know whether the times are random, regular or recorded
 """
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,12 @@ class Timeline:
     def batch_count(self) -> int:
         return int(self.batch.max()) + 1
 
+    @cached_property
+    def _counted(self) -> tuple[np.ndarray, np.ndarray]:
+        """The windows that count, and where among them each batch starts."""
+        counted = np.flatnonzero(self.batch >= 0)
+        return counted, np.flatnonzero(np.diff(self.batch[counted], prepend=-1))
+
     def ticks(self, seconds: Any) -> Any:
         return ticks(seconds, self.per_second)
 
@@ -61,8 +67,7 @@ class Timeline:
 
     def batches(self, by_window: np.ndarray) -> np.ndarray:
         """Sums by window, on the last axis, as sums by batch."""
-        counted = np.flatnonzero(self.batch >= 0)
-        starts = np.flatnonzero(np.diff(self.batch[counted], prepend=-1))
+        counted, starts = self._counted
         sums = by_window[..., counted]
         return np.add.reduceat(sums, starts, axis=-1) if len(starts) < len(counted) else sums
 

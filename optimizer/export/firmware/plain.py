@@ -22,6 +22,8 @@ def set_up(design: Design) -> Setup:
             "for Contiki-NG, use --format contiki-ng"
         )
     add_settings(setup, design)
+    for name, (number, meaning) in design.model.constants(design.changed(setup.rounded).values).items():
+        setup.blocks.append(f"{ctext.comment(meaning)}\n#define {_macro(name)} {ctext.literal(number)}")
     return setup
 
 
@@ -52,8 +54,12 @@ def _in_whole_microseconds(value: Any) -> Any:
     return round(value, 6) if isinstance(value, float) else value
 
 
+def _macro(name: str) -> str:
+    return "MOTETUNE_" + re.sub(r"[^A-Z0-9]", "_", name.upper())
+
+
 def _defines(parameter: Parameter, value: Any, preface: str) -> str:
-    name = "MOTETUNE_" + re.sub(r"[^A-Z0-9]", "_", parameter.name.upper())
+    name = _macro(parameter.name)
     about = f"{preface}{parameter.name}: {parameter.help}."
     macros: dict[str, Any] = {}
     if isinstance(value, tuple) and value and isinstance(value[0], tuple):

@@ -1,0 +1,79 @@
+"""A Bluetooth Low Energy peripheral that sends notifications, and can do so only in connection events."""
+
+from objectives.declaration.kinds import Number, Period, Word
+from objectives.declaration.model import Metric, Model, Parameter
+from objectives.radios import declaration as radio
+from objectives.radios.ble import link
+from objectives.simulation.contract import Simulator
+from objectives.traffic import parameters as traffic
+
+_SIMULATOR = "objectives.radios.ble.simulator"
+_VECTORISED = ("latency", "capacity", "packets_per_event", "payload", *radio.ENERGIES, "event_energy")
+_EXAMPLE = """
+minimize = ["current", "delay"]
+require = ["loss <= 0.1%", "command_delay <= 1 s"]
+
+[given]
+period = "10 Hz"
+payload = 20
+capacity = 8
+
+[search]
+interval = { from = "15 ms", to = "900 ms", step = "15 ms" }
+latency = [0, 4, 9]
+"""
+
+MODEL = Model(
+    name="ble",
+    summary="A BLE peripheral whose notifications wait for connection events",
+    parameters=(
+        *traffic.declare(),
+        Parameter(
+            "interval",
+            Period("s", low=0.0075, high=4),
+            "between connection events, in steps of 1.25 ms (connInterval)",
+            role="setting",
+        ),
+        Parameter(
+            "latency",
+            Number(high=499, integer=True),
+            "events in a row that it may skip while its queue is empty (connPeripheralLatency)",
+            0,
+            "setting",
+        ),
+        Parameter("payload", Number(high=244, integer=True), "bytes of a notification", 20),
+        Parameter("phy", Word(("1M", "2M")), "the physical layer", "1M"),
+        Parameter(
+            "packets_per_event", radio.PACKETS, "the most that the central allows; unset: all that fit", None
+        ),
+        radio.capacity(16, "notifications held, the one being sent included; assumed"),
+        Parameter(
+            "link_success", radio.LINK, "chance that an exchange succeeds; a failure ends the event", 1
+        ),
+        Parameter("sleep_power", radio.POWER, "power asleep; default: an SF32LB52x, 14.5 uA at 3 V", 43.5e-6),
+        Parameter(
+            "event_energy", radio.ENERGY, "for each event attended; default: the same, 4.5 uC at 3 V", 13.5e-6
+        ),
+        Parameter("active_power", radio.POWER, "in exchanges that carry data; assumed: 5 mA at 3 V", 15e-3),
+        *radio.PARAMETERS,
+    ),
+    metrics=radio.metrics(
+        Metric("command_delay", "s", "longest that the central waits to be heard: (1 + latency) x interval"),
+        loss="share of packets that find the queue full",
+        delay="mean time from arrival to the end of the packet's exchange",
+    ),
+    curves=(radio.energy_curve(_SIMULATOR),),
+    check=link.faults,
+    load=link.load,
+    constants=link.constants,
+    assumptions=radio.default_energies("an SF32LB52x board", link.energies),
+    simulator=Simulator(
+        run=radio.run(_SIMULATOR, _VECTORISED),
+        vectorised=_VECTORISED,
+        memory=lambda values: values["capacity"],
+        length=2**16,
+        cost=lambda values: 2e-8,
+    ),
+    traffic=radio.takes_traces(lambda values: values["interval"]),
+    example=_EXAMPLE,
+)

@@ -1,0 +1,67 @@
+"""Messages that wait at a parent for a sleeping receiver: Thread, Zigbee, Matter, Wi-Fi's DTIM, eDRX."""
+
+from objectives.declaration.common import TIME
+from objectives.declaration.kinds import PERIOD
+from objectives.declaration.model import Model, Parameter
+from objectives.declaration.service import ServiceTime
+from objectives.radios import declaration as radio
+from objectives.radios.poll import schedule
+from objectives.simulation.contract import Simulator
+from objectives.traffic import parameters as traffic
+
+_SIMULATOR = "objectives.radios.poll.simulator"
+_VECTORISED = ("capacity", "expiry", "listen_time", *radio.ENERGIES, "poll_energy", "report_energy")
+_EXAMPLE = """
+maximize = ["lifetime"]
+minimize = ["delay"]
+require = ["loss <= 1%"]
+
+[given]
+arrival_rate = "2/h"
+capacity = 1
+expiry = "7.68 s"
+battery = "220 mAh"
+
+[search]
+poll_period = { from = "0.25 s", to = "10 s", step = "0.25 s" }
+"""
+
+MODEL = Model(
+    name="poll",
+    summary="Messages that wait for a sleeping receiver: Thread, Zigbee, Matter, Wi-Fi's DTIM, eDRX",
+    parameters=(
+        *traffic.declare(),
+        Parameter("poll_period", PERIOD, "from the start of one poll to the next", role="setting"),
+        Parameter("service", ServiceTime(), "time to fetch one message; assumed", 0.005),
+        radio.capacity(16, "messages that the parent holds, the one being fetched included; assumed"),
+        Parameter("expiry", TIME, "the parent discards a message that has waited longer", None, "setting"),
+        Parameter("listen_time", TIME, "it listens at least this long from each poll's start", 0, "setting"),
+        Parameter("fast_period", PERIOD, "between polls while it is active", None, "setting"),
+        Parameter("active_time", TIME, "it is active this long after a message or a report", 0, "setting"),
+        Parameter("report_period", PERIOD, "between its own regular uplinks", None, "setting"),
+        Parameter("sleep_power", radio.POWER, "power asleep; default: an nRF52840, 3.05 uA at 3 V", 9.15e-6),
+        Parameter("poll_energy", radio.ENERGY, "for each poll; default: the same, 18 uC at 3 V", 54e-6),
+        Parameter("active_power", radio.POWER, "while it fetches or listens; assumed: 5 mA at 3 V", 15e-3),
+        Parameter("report_energy", radio.ENERGY, "for each report; assumed: as much as two polls", 108e-6),
+        *radio.PARAMETERS,
+    ),
+    metrics=radio.metrics(
+        loss="share of messages that find the parent full, or expire there",
+        delay="mean time from reaching the parent to the end of the fetch",
+    ),
+    curves=(radio.energy_curve(_SIMULATOR),),
+    check=schedule.faults,
+    caution=schedule.caution,
+    load=schedule.load,
+    assumptions=radio.default_energies("an nRF52840 board with Thread", schedule.energies),
+    simulator=Simulator(
+        run=radio.run(_SIMULATOR, _VECTORISED),
+        vectorised=_VECTORISED,
+        memory=lambda values: values["capacity"],
+        length=2**16,
+        cost=schedule.simulation_cost,
+        service=lambda values: values["service"].distribution,
+    ),
+    traffic=radio.takes_traces(lambda values: values["poll_period"]),
+    example=_EXAMPLE,
+)

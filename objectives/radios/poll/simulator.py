@@ -1,0 +1,107 @@
+"""A parent's queue for its sleepy child, message by message."""
+
+import numpy as np
+
+from objectives.declaration.model import Values
+from objectives.maths.compiled import kernel
+from objectives.radios.poll import schedule
+from objectives.radios.poll.clock import Clock, Timers, advance, become_active, started, stay_awake
+from objectives.radios.results import Simulation
+from objectives.simulation.contract import Effort
+from objectives.simulation.packets import LOST
+from objectives.simulation.timeline import timeline
+from objectives.traffic.source import Source
+
+
+def simulate(values: Values, effort: Effort) -> Simulation:
+    source, service, reports = Source.of(values), values["service"].distribution, values["report_period"]
+    slow, fast = schedule.periods(values)
+    reports_set_polls = reports is not None and fast < slow
+    cycle = reports if reports_set_polls else slow
+    random = service.shortest < service.longest and source.rate > 0
+    line = timeline(
+        (source,), effort, cycle=cycle, random=random, background=0.0 if source.rate else 1 / cycle
+    )
+    packets = line.packets[0]
+    seconds = Timers(
+        poll_period=slow,
+        fast_period=fast,
+        active_time=values["active_time"] if fast < slow else 0.0,
+        listen_time=values["listen_time"],
+        report_period=reports if reports_set_polls else np.inf,
+    )
+    timers = Timers(*line.ticks(seconds).tolist())
+    fetches = line.ticks(service.sample(line.random(), len(packets.times)) if random else [service.mean])
+    expiry = np.inf if values["expiry"] is None else float(line.ticks(values["expiry"]))
+    delays, totals = _fetch(
+        packets.times, fetches, line.edges, values["capacity"], expiry, started(timers), timers
+    )
+    polls, awake = np.diff(totals)
+    energy = {
+        "polls": values["poll_energy"] * polls,
+        "receiving": values["active_power"] * awake / line.per_second,
+        "reports": values["report_energy"] * np.diff(line.edges) / line.per_second / (reports or np.inf),
+    }
+    load, bounds = schedule.load(values), schedule.metric_bounds(values)
+    return Simulation(line, packets, delays, energy, service=service, load=load, bounds=bounds)
+
+
+@kernel
+def _fetch(
+    arrivals: np.ndarray,
+    fetches: np.ndarray,
+    edges: np.ndarray,
+    capacity: int,
+    expiry: float,
+    clock: Clock,
+    timers: Timers,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each message's delay, and the polls made and the ticks awake up to each edge.
+
+    The queue is first in, first out, so a message's fate is known as it arrives. `fetches` has the ticks
+    that each takes, or one value for all.
+    """
+    delays, totals = np.full(len(arrivals), LOST), np.empty((2, len(edges)))
+    # When messages leave: by a fetch, or by expiry. Each list is in rising order, and ends in infinity.
+    ends, expiries = np.full(len(arrivals) + 1, np.inf), np.full(len(arrivals) + 1, np.inf)
+    fetched = ended = doomed = expired = edge = 0
+    free = -np.inf
+    for message, arrival in enumerate(arrivals):
+        while ends[ended] <= arrival:
+            ended += 1
+        while expiries[expired] <= arrival:
+            expired += 1
+        if fetched - ended + doomed - expired >= capacity:
+            continue
+        begin = free
+        if arrival > free:
+            edge = _advance_and_count(clock, timers, arrival, edges, totals, edge)
+            while arrival > clock.last_poll + timers.listen_time:
+                wake = min(clock.next_poll, clock.next_report)
+                edge = _advance_and_count(clock, timers, wake, edges, totals, edge)
+            begin = max(arrival, clock.last_poll)
+        if begin - arrival > expiry:
+            expiries[doomed], doomed = arrival + expiry, doomed + 1
+            continue
+        fetch = fetches[message if len(fetches) > 1 else 0]
+        delays[message], free = begin - arrival + fetch, begin + fetch
+        ends[fetched], fetched = free, fetched + 1
+        stay_awake(clock, begin, fetch)
+        edge = _advance_and_count(clock, timers, free, edges, totals, edge)
+        become_active(clock, timers, free)
+    _advance_and_count(clock, timers, edges[-1], edges, totals, edge)
+    return delays, totals
+
+
+@kernel
+def _advance_and_count(
+    clock: Clock, timers: Timers, until: float, edges: np.ndarray, totals: np.ndarray, edge: int
+) -> int:
+    """Note the totals at each edge on the way, from this one on, and return the next."""
+    while edge < len(edges) and edges[edge] <= until:
+        advance(clock, timers, edges[edge])
+        totals[0, edge] = clock.polls
+        totals[1, edge] = clock.awake - max(clock.awake_until - edges[edge], 0.0)
+        edge += 1
+    advance(clock, timers, until)
+    return edge

@@ -1,0 +1,158 @@
+import math
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from objectives import ParameterError, evaluate
+from objectives.declaration.registry import find
+from objectives.radios.ble import link, simulator
+from objectives.simulation.packets import LOST
+from tests.support import radios
+
+EXCHANGE = 676e-6  # 20 bytes at 1M
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_every_packet_fares_as_in_a_plain_program(seed):
+    rng = np.random.default_rng(seed)
+    interval, exchange, latency = 100.0, int(rng.choice([7, 25, 33])), int(rng.choice([0, 1, 7]))
+    capacity, most = int(rng.choice([1, 2, 5, 30])), int(rng.choice([1, 3, 99]))
+    success, gap = rng.choice([1, 0.6]), rng.choice([15, 60, 900])
+    arrivals = np.cumsum(np.floor(rng.exponential(gap, 300) * rng.integers(0, 2, 300)))
+    draws, end = rng.random(300), (arrivals[-1] // 100 + 300) * 100
+    attempts = [0] * 300
+
+    def fails(packet):
+        attempts[packet] += 1
+        return 1 - draws[packet] < (1 - success) ** attempts[packet]
+
+    settings = {"interval": interval, "exchange": exchange, "capacity": capacity, "latency": latency}
+    delays, attended, exchanges = radios.ble(arrivals, end, **settings, most=most, fails=fails, first=0.5)
+    connection = simulator._Connection(
+        **settings | {"exchange": float(exchange)},
+        packets_per_event=min(most, 100 // exchange),
+        link_success=float(success),
+    )
+    found, totals = simulator._notify(arrivals, draws[: 300 * (success < 1)], np.array([0, end]), connection)
+    assert found.tolist() == [LOST if delay is None else delay for delay in delays]
+    assert totals[0, 1] == approx(attended, abs=1) and totals[1, 1] == exchanges
+
+
+@pytest.mark.parametrize("rate", [1 / 86400, 0.01])
+@pytest.mark.parametrize("success", [1, 0.8])
+def test_a_lone_packet_waits_half_an_interval_and_one_for_each_failure(rate, success):
+    found = evaluate("ble", arrival_rate=rate, interval=0.00875, link_success=success)
+    assert found["delay"] == approx(0.00875 * (0.5 + 1 / success - 1) + EXCHANGE, rel=0.01)
+
+
+def test_a_queue_of_one_is_a_renewal_process():
+    """It takes the first packet after its exchange, or waits for a later event."""
+    rate, interval = 30, 0.05
+    at_once, later = -math.expm1(-rate * (interval - EXCHANGE)), -math.expm1(-rate * interval)
+    delivered = 1 / (1 + (1 - at_once) / later) / interval
+    found = evaluate("ble", arrival_rate=rate, interval=interval, capacity=1)
+    assert found["loss"] == approx(1 - delivered / rate, rel=0.01)
+
+
+def test_a_failure_ends_the_event():
+    found = evaluate("ble", arrival_rate=500, interval=0.03, packets_per_event=3, link_success=0.5)
+    assert found["throughput"] == approx((0.5 + 0.25 + 0.125) / 0.03, rel=0.02)
+    joules = 13.5e-6 + 15e-3 * EXCHANGE * (1 + 0.5 + 0.25)
+    assert found["power"] == approx(43.5e-6 + joules / 0.03, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("phy", "interval", "fitting", "published"),
+    [("1M", 0.05, 20, 702.8e3), ("2M", 0.05, 35, 1327.5e3), ("2M", 0.4, 287, 1376.2e3)],
+)
+def test_throughput_is_a_little_above_what_nordic_publishes(phy, interval, fitting, published):
+    found = evaluate("ble", arrival_rate=2000, interval=interval, payload=244, phy=phy)["throughput"]
+    assert found == approx(fitting / interval, rel=1e-3)
+    assert 1.01 < found * 244 * 8 / published < 1.12
+
+
+def test_without_traffic_it_only_stays_connected():
+    latency = np.array([0, 3, 20])
+    found = evaluate("ble", interval=0.25, latency=latency, event_energy=30e-6, sleep_power=9e-6, deadline=1)
+    assert found["power"] == approx(9e-6 + 30e-6 / (0.25 * (1 + latency)), rel=1e-9)
+    assert found["command_delay"].tolist() == [0.25, 1, 5.25]
+    assert not found["loss"].any() and not found["delay"].any() and found["on_time"].all()
+
+
+def test_the_default_energies_are_near_the_measured_board():
+    found = evaluate("ble", interval=[0.2, 0.5, 1.0])
+    assert found["current"] - 14.5e-6 == approx([21e-6, 9e-6, 5e-6], rel=0.101)
+
+
+def test_a_stream_needs_a_queue_for_one_interval():
+    loss = evaluate("ble", period=0.0075, payload=128, interval=0.03, capacity=[1, 3, 4])["loss"]
+    assert loss[0] == approx(0.75, abs=0.002) and loss[1] > 0.01 and loss[2] == 0
+
+
+def test_the_centrals_limit_caps_the_interval():
+    stream = {"period": 0.0075, "payload": 128, "capacity": 20, "packets_per_event": 4}
+    loss = evaluate("ble", **stream, interval=[0.03, 0.03125, 4])["loss"]
+    assert loss == approx([0, 0.04, 1 - 0.03 / 4], abs=0.002)
+
+
+def test_a_full_queue_does_not_wake_the_radio():
+    assert evaluate("ble", period=0.0234, capacity=6, interval=0.4)["loss"] == approx(0.64, abs=0.005)
+
+
+def test_latency_saves_a_keyboard_most_of_its_power():
+    keyboard = {"arrival_rate": 100 / 86400, "interval": 0.25, "event_energy": 30e-6, "sleep_power": 9e-6}
+    assert evaluate("ble", **keyboard, latency=[0, 20])["power"] == approx([129e-6, 14.8e-6], rel=0.005)
+
+
+def test_a_design_does_not_depend_on_those_beside_it():
+    given = {"arrival_rate": 40, "interval": 0.1, "link_success": 0.9}
+    together = evaluate("ble", **given, capacity=[3, 9], latency=[0, 5])
+    assert {name: x[1] for name, x in together.items()} == evaluate("ble", **given, capacity=9, latency=5)
+
+
+@pytest.mark.parametrize(
+    ("settings", "named"),
+    [
+        ({"interval": 0.005}, "`interval`"),
+        ({"interval": 0.031}, "multiple of 1.25 ms"),
+        ({"interval": 4, "latency": 3}, "supervision timeout"),
+        ({"interval": 0.01, "latency": 500}, "`latency`"),
+        ({"interval": 0.01, "payload": 245}, "`payload`"),
+    ],
+)
+def test_what_the_specification_forbids_is_refused_by_name(settings, named):
+    with pytest.raises(ParameterError, match=named):
+        evaluate("ble", **settings)
+
+
+def test_the_bounds_hold_in_a_plain_program():
+    rng, model, lossless = np.random.default_rng(0), find("ble"), 0
+    for _ in range(150):
+        period, burst = float(rng.choice([0.004, 0.0075, 0.021, 0.1])), int(rng.choice([1, 1, 3]))
+        jitter, spacing = period * rng.choice([0, 0.3, 1]), rng.choice([0, 0.002])
+        interval, capacity, most = (
+            rng.choice([0.0075, 0.03]),
+            int(rng.integers(1, 12)),
+            rng.choice([2, 4, 30]),
+        )
+        given = {"period": period, "burst": burst, "jitter": jitter, "burst_spacing": spacing, "payload": 128}
+        given = model.parse(given | {"interval": interval, "capacity": capacity, "packets_per_event": most})
+        bounds = link.metric_bounds(given | model.defaults(given))
+        events = period * (np.arange(60) + rng.random()) + jitter * rng.integers(0, 2, 60)
+        arrivals = np.sort((events[:, None] + spacing * np.arange(burst)).ravel())
+        settings = {"interval": interval, "exchange": 1540e-6, "capacity": capacity, "most": most}
+        delays, *_ = radios.ble(arrivals, arrivals[-1] + 1, **settings)
+        assert max(filter(None, delays)) <= bounds["delay"][1]
+        assert bounds["loss"][1] or None not in delays
+        lossless += not bounds["loss"][1]
+    assert lossless > 30
+
+
+def test_the_supervision_timeout_is_legal():
+    for units in (6, 7, 24, 801, 3199, 3200):
+        for latency in {0, min(12_799 // units - 1, 499)}:
+            constants = link.constants({"interval": units * 0.00125, "latency": latency})
+            timeout = constants["supervision_timeout_units"][0]
+            assert constants["interval_units"][0] == units
+            assert 10 <= timeout <= 3200 and timeout * 10 > 2 * (1 + latency) * units * 1.25
