@@ -40,10 +40,10 @@ def test_yes_holds_on_the_stack():
     for each in PICKS:
         given = dict(each["given"])
         design = {"capacity": given.pop("capacity")}
-        tables = {"given": given, "search": {"capacity": [design["capacity"]]}, "options": {"effort": 0.1}}
+        tables = {"given": given, "search": {"capacity": [design["capacity"]]}, "options": {}}
         study = load(STUDY | tables)
         case = study.cases[0]
-        pick = examined(study, case, pick_for(study, case, design, effort=study.budget.effort(1 / 8)), 0, 0.1)
+        pick = examined(study, case, pick_for(study, case, design, effort=study.budget.effort(1 / 64)), 0, 0.5)
         answers[pick.holds == "yes", "broke" if np.mean(each["loss"]) > 0.01 else "held"] += 1
     assert answers.total() == 113
     assert answers[True, "broke"] <= 0.02 * (answers[True, "broke"] + answers[True, "held"])

@@ -15,6 +15,7 @@ from objectives.network import simulator, sources, work
 from objectives.network.contiki import cells, settings
 from objectives.network.layout import slotframe_of
 from objectives.simulation.contract import Effort
+from objectives.tsch import schedule
 from objectives.tsch.stack.rules import LISTENING_CELL
 
 _DAO_TIMEOUT = 5.0  # seconds, in RPL Lite's rpl-conf.h
@@ -25,6 +26,8 @@ _LONGEST_SLOTFRAME = 3.0  # seconds; the runs of the stack go up to 2.5
 # Room for RPL's own packets: so much more traffic may add at most so much loss. Both are tuned.
 _MORE_TRAFFIC, _MOST_ADDED_LOSS = 1.5, 0.005
 _PACKETS = 2**14  # in each run that tests for that room
+# Designs that differ only in these share those runs.
+_ENERGY = {parameter.name for parameter in schedule.RADIO} - {"slot_duration"}
 
 
 def outside(values: Values, metrics: Mapping[str, float]) -> str | None:
@@ -61,7 +64,7 @@ def outside(values: Values, metrics: Mapping[str, float]) -> str | None:
             f"{who} has a unicast cell in every slot, so it seldom or never listens in the common cell, "
             "which nodes need to join. Lengthen `slotframe`"
         )
-    if _is_nearly_full(tuple(values.items())):
+    if _is_nearly_full(tuple(item for item in values.items() if item[0] not in _ENERGY)):
         return (
             f"cells or queues are nearly full at {_MORE_TRAFFIC:g} times the traffic, so RPL's own packets "
             "can tip the network over. Shorten `slotframe`, or raise `capacity`"
