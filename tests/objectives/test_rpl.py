@@ -43,7 +43,8 @@ def test_yes_holds_on_the_stack():
         tables = {"given": given, "search": {"capacity": [design["capacity"]]}, "options": {}}
         study = load(STUDY | tables)
         case = study.cases[0]
-        pick = examined(study, case, pick_for(study, case, design, effort=study.budget.effort(1 / 64)), 0, 0.5)
+        screened = pick_for(study, case, design, effort=study.budget.effort(1 / 64))
+        pick = examined(study, case, screened, seed=0, seconds=0.5)
         answers[pick.holds == "yes", "broke" if np.mean(each["loss"]) > 0.01 else "held"] += 1
     assert answers.total() == 113
     assert answers[True, "broke"] <= 0.02 * (answers[True, "broke"] + answers[True, "held"])
