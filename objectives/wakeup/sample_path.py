@@ -14,7 +14,8 @@ from objectives.simulation.timeline import Timeline, timeline
 from objectives.traffic.source import Source
 from objectives.wakeup import events, lanes
 from objectives.wakeup.kernel_types import NO_OUTAGES, Settings, Workload
-from objectives.wakeup.outage_plan import OutagePlan, Schedule, schedule
+from objectives.wakeup.outage_plan import Schedule, schedule
+from objectives.wakeup.outage_sampling import OutagePlan
 
 _MOST_ATTEMPTS = 500_000_000
 _FEWEST_PACKETS = 500  # a run lasts a limited number of timer ticks

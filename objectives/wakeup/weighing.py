@@ -13,7 +13,8 @@ from objectives.simulation.estimates import Doubt, Estimate, Estimates
 from objectives.simulation.runs import bounded
 from objectives.wakeup import outage_plan, policy, strata, totals
 from objectives.wakeup.kernel_types import EMPTIED, NO_ROOM, OFFERED, TOTALS, WAITED, WAKEUPS
-from objectives.wakeup.outage_plan import OutagePlan, Schedule
+from objectives.wakeup.outage_plan import Schedule
+from objectives.wakeup.outage_sampling import OutagePlan
 from objectives.wakeup.sample_path import SamplePath
 from objectives.wakeup.sharing import Sharing
 
