@@ -109,7 +109,7 @@ def _nearest_bounds(study: Study, outcome: Outcome, rows: list[Sensitivity]) -> 
     rows = [x for x in rows if (x.breaks_below or x.breaks_above) and x.parameter not in in_headroom]
     values, bounds = study.values(outcome.case.scenarios[0], outcome.lead.design), {}
     for row in sorted(rows, key=partial(_room, study))[:_MOST_BOUNDS]:
-        low, high = _bound(study, row, True), _bound(study, row, False)
+        low, high = (_bound(study, row, side) if _breaks(row, side) else "" for side in (True, False))
         ends = f"at least {low}" if row.breaks_below else f"at most {high}"
         ends = f"from {low} to {high}" if row.breaks_below and row.breaks_above else ends
         mean = "the mean " * isinstance(values[row.parameter], tuple)
@@ -122,7 +122,8 @@ def _breaks(row: Sensitivity, low: bool) -> bool:
 
 
 def _distance(study: Study, row: Sensitivity, end: float) -> float:
-    """The logarithm of the factor from the value to one end of its range."""
+    """The logarithm of the factor from the value to one end of its range: 0 if that is not known."""
+    end = row.value if math.isnan(end) else end
     parameter = study.model.parameter[row.parameter]
     return on_log_scale(parameter, end) - on_log_scale(parameter, row.value)
 

@@ -45,8 +45,8 @@ class Headroom:
 class Sensitivity:
     """One number that was not searched. `changes` has each objective's, in percent for 1% more.
 
-    The limits hold from `low` to `high`. The flags say past which of these a limit breaks, or the model is
-    not known to be right. NaN stands for what is not known.
+    The limits hold from `low` to `high`. The flags say past which of these they may not.
+    NaN stands for what is not known.
     """
 
     parameter: str

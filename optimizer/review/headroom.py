@@ -10,7 +10,7 @@ import numpy as np
 from objectives.declaration.model import Values
 from objectives.simulation import rules
 from optimizer.review.findings import Headroom, Pick, limited_metrics
-from optimizer.review.probe import Change, Edge, Probe, share_for
+from optimizer.review.probe import Change, Edge, End, Probe, share_for
 from optimizer.review.scaling import scaled
 from optimizer.review.traces.bursts import Bursts
 from optimizer.spec.study import Case, Study
@@ -48,7 +48,7 @@ def headroom(study: Study, case: Case, pick: Pick) -> Headroom:
     random_sizes = any(np.count_nonzero(values.get("batch", ())) > 1 for values in probe.scenarios)
     limiting = (size + extra + 1) / size <= room.faster and not random_sizes
     by_bursts = (size + extra) / size if limiting else math.inf
-    return replace(room, burst=extra, by_bursts=by_bursts, outside=room.outside or edge.outside)
+    return replace(room, burst=extra, by_bursts=by_bursts, outside=room.outside or edge.end is End.OUTSIDE)
 
 
 def _speeds(probe: Probe) -> Headroom:
@@ -70,7 +70,7 @@ def _speeds(probe: Probe) -> Headroom:
         math.inf if math.isinf(edge.failed) else math.floor(edge.held * digits + 1e-9) / digits
         for edge in edges
     )
-    return Headroom(faster, slower, outside=any(edge.outside for edge in edges))
+    return Headroom(faster, slower, outside=any(edge.end is End.OUTSIDE for edge in edges))
 
 
 def _faster(study: Study, values: Values, factor: float) -> dict[str, Any]:

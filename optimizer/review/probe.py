@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,24 +17,35 @@ from objectives.declaration.designs import Designs, single
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import AccuracyWarning, Values
 from objectives.simulation import rules
+from objectives.simulation.estimates import Doubt, Estimate
 from objectives.simulation.judging import Judged, judge, simulated_metrics
 from objectives.traffic.recording import Recording
 from optimizer.review.findings import Pick
+from optimizer.review.scaling import is_energy
 from optimizer.review.traces.parts import sample
 from optimizer.spec.limits import Limit
 from optimizer.spec.study import Case, Study
-from optimizer.spec.verdict import decide
+from optimizer.spec.verdict import Check, decide
 
 Change = tuple[tuple[tuple[str, Any], ...], ...]
 """For each scenario, the names and new values of the parameters that change."""
 
 
 class Reading(NamedTuple):
-    """Each metric in its worst scenario, and the standard errors of those that were simulated."""
+    """Each metric in its worst scenario, the estimates of those simulated, and whether a limit breaks."""
 
     metrics: dict[str, float]
-    errors: dict[str, float]
+    simulated: dict[str, Estimate]
     broken: bool
+
+
+class End(Enum):
+    """What stopped a search."""
+
+    BROKEN = auto()
+    IN_DOUBT = auto()  # the short run cannot show that the limits hold
+    OUTSIDE = auto()  # the model is not known to be right
+    REFUSED = auto()  # the model does not take the value
 
 
 @dataclass
@@ -41,8 +53,7 @@ class Edge:
     """The search for the factor up to which the limits hold under `change(factor)`.
 
     It takes the rising `steps` until one fails, and then bisects. It stops when the gap is at most
-    `tolerance` times the factor, or `margin_share` of the way from 1. What failed is `broken` if a limit
-    broke, and `outside` if the model is not known to be right there. Otherwise the model refused it.
+    `tolerance` times the factor, or `margin_share` of the way from 1.
     """
 
     change: Callable[[float], Change]
@@ -52,8 +63,7 @@ class Edge:
     whole: bool = False
     held: float = 1.0
     failed: float = math.inf
-    broken: bool = False
-    outside: bool = False
+    end: End | None = None
 
     @property
     def next(self) -> float | None:
@@ -108,15 +118,20 @@ class Probe:
                 found.update(self.names if rough else simulated_metrics(model, judged, self.names))
         return found
 
-    def find(self, edges: Sequence[Edge]) -> None:
-        """Finish the searches. They advance together, so that a vectorised model takes many steps at once."""
+    def find(self, edges: Sequence[Edge], *, cautious: bool = False) -> None:
+        """Finish the searches. They advance together, so that a vectorised model takes many steps at once.
+
+        A simulated limit goes by its mean or, if `cautious`, by its confidence interval.
+        """
         while due := [(edge, factor) for edge in edges if (factor := edge.next)]:
             changes = [edge.change(factor) for edge, factor in due]
             for (edge, factor), change, reading in zip(due, changes, self.read(changes)):
-                broken = reading is not None and reading.broken
-                outside = reading is not None and not broken and self._leaves_model(change, reading)
-                if reading is None or broken or outside:
-                    edge.failed, edge.broken, edge.outside = factor, broken, outside
+                if reading is None or reading.broken:
+                    edge.failed, edge.end = factor, End.BROKEN if reading else End.REFUSED
+                elif cautious and any(self._in_doubt(limit, change, reading) for limit in self.limits):
+                    edge.failed, edge.end = factor, End.IN_DOUBT
+                elif self._leaves_model(change, reading):
+                    edge.failed, edge.end = factor, End.OUTSIDE
                 else:
                     edge.held = factor
 
@@ -129,6 +144,25 @@ class Probe:
         # A changed trace is too large to keep.
         self._known |= {change: found[change] for change in new if "trace" not in dict(change[0])}
         return [found[change] if change in found else self._known[change] for change in changes]
+
+    def _in_doubt(self, limit: Limit, change: Change, reading: Reading) -> bool:
+        """The pick's own run vouches for the unchanged design, so only the noise of the change counts.
+
+        With common random numbers, that is about the variance that the change adds.
+        """
+        after, usual = reading.simulated.get(limit.name), self.unchanged
+        if after is None or usual is None:
+            return False
+        before = usual.simulated.get(limit.name) or Estimate.exact(usual.metrics[limit.name])
+        better = after.value < before.value if limit.upper else after.value > before.value
+        # Two runs that lose nothing look alike, and yet one may be far nearer to a small limit.
+        declared = (self._model.parameter[name] for new in change for name, _ in new)
+        if better or (after == before and (after.error > 0 or all(map(is_energy, declared)))):
+            return False
+        value = after.value + self._corrections.get(limit, 0.0)
+        value = min(max(value, 0.0), 1.0) if after.share else value
+        error = math.sqrt(abs(after.error**2 - before.error**2)) if before.error < math.inf else math.inf
+        return not Check.of(limit, replace(after, value=value, error=error, doubt=Doubt.NONE, unseen=0.0)).met
 
     def _leaves_model(self, change: Change, reading: Reading) -> bool:
         if self.pick.evidence.outside:
@@ -158,9 +192,9 @@ class Probe:
             worst = table.argmin(axis=0) if self.study.higher_is_better(name) else table.argmax(axis=0)
             for row, (reading, scenario) in enumerate(zip(readings, worst)):
                 reading.metrics[name] = float(table[scenario, row])
-                errors = results[scenario].errors
-                if name in errors and not math.isnan(errors[name][row]):
-                    reading.errors[name] = float(errors[name][row])
+                estimates = results[scenario].simulated.get(name)
+                if estimates is not None and not math.isnan(estimates.error[row]):
+                    reading.simulated[name] = estimates[row]
         return readings
 
     def _judge(self, values: dict[str, Any], news: list[dict[str, Any]]) -> Judged | None:

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from objectives.declaration.common import SELF_DISCHARGE
 from objectives.declaration.kinds import OneOrEach
 from objectives.declaration.model import Parameter
 from objectives.declaration.service import ServiceSpec
@@ -50,3 +51,8 @@ def is_level(parameter: Parameter) -> bool:
     """A ratio of powers in decibels, for which twice as much is 3 dB more."""
     number = parameter.kind.number
     return number is not None and number.unit.startswith("dB") and number.low < 0
+
+
+def is_energy(parameter: Parameter) -> bool:
+    """Whether it only says what things cost, or what the battery holds."""
+    return parameter.unit in ("W", "J", "C", "A") or parameter.name == SELF_DISCHARGE.name

@@ -1,7 +1,7 @@
 """What the design to choose rests on. Each number that was not searched is varied, one at a time."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from objectives.declaration.designs import single
 from objectives.declaration.model import Parameter
 from objectives.simulation import rules
 from optimizer.review.findings import Outcome, Pick, Sensitivity
-from optimizer.review.probe import Change, Edge, Probe, Reading, share_for
+from optimizer.review.probe import Change, Edge, End, Probe, Reading, share_for
 from optimizer.review.scaling import is_level, on_log_scale, scaled, size_of
 from optimizer.spec.study import Case, Study
 from optimizer.store.checkpoints import Record
@@ -79,7 +79,7 @@ def _rows(probe: Probe, inputs: list["_Input"]) -> dict[str, Sensitivity]:
     # One call for all the small steps lets a vectorised model take them together.
     probe.read([probe.change(lambda values: {}), *(step.change for each in inputs for step in each.steps)])
     searches = [each.edges() if probe.study.limits and probe.pick.meets_limits else [] for each in inputs]
-    probe.find([edge for edges in searches for edge in edges])
+    probe.find([edge for edges in searches for edge in edges], cautious=True)
     return {each.name: each.row(edges) for each, edges in zip(inputs, searches)}
 
 
@@ -127,10 +127,15 @@ class _Input:
         changes = {each.name: self._percent(each.name) for each in self.probe.study.objectives}
         if not edges:
             return Sensitivity(self.name, self.size, changes)
-        ends = [self._sizes(edge.change(edge.held)) for edge in edges]
-        below, above = (edge.broken or edge.outside for edge in (edges if self._rises else edges[::-1]))
-        low, high = min(map(min, ends)), max(map(max, ends))
-        return Sensitivity(self.name, self.size, changes, low, high, below, above)
+        below, above = edges if self._rises else edges[::-1]
+        (low, breaks_below), (high, breaks_above) = self._bound(below, min), self._bound(above, max)
+        return Sensitivity(self.name, self.size, changes, low, high, breaks_below, breaks_above)
+
+    def _bound(self, edge: Edge, furthest: Callable[[list[float]], float]) -> tuple[float, bool]:
+        """The bound, and whether a limit may break past it. Unknown if even the least change is in doubt."""
+        if edge.end is End.IN_DOUBT and edge.held == 1:
+            return math.nan, False
+        return furthest(self._sizes(edge.change(edge.held))), edge.end not in (None, End.REFUSED)
 
     def _percent(self, objective: str) -> float:
         """The objective's change for 1% more, by the power law that goes through the steps."""
@@ -143,7 +148,7 @@ class _Input:
             return math.nan
         slope = _slope(sorted(points, key=lambda point: point[0]), objective)
         sign = (1 if self._rises else -1) * (-1 if middle.metrics[objective] < 0 else 1)
-        exact = all(objective not in reading.errors for _, reading in points)
+        exact = all(objective not in reading.simulated for _, reading in points)
         return round(sign * 100 * (_EXACT_STEP**slope - 1), 6 if exact else 2) + 0.0
 
     def _step(self, sign: int) -> _Step | None:
@@ -178,7 +183,7 @@ def _slope(points: list[tuple[float, Reading]], name: str) -> float:
     difference can be real: it is, if the metric itself is known, and the three points lie on a line.
     """
     values = [reading.metrics[name] for _, reading in points]
-    errors = [reading.errors.get(name, 0.0) for _, reading in points]
+    errors = [reading.simulated[name].error if name in reading.simulated else 0.0 for _, reading in points]
     if len(set(values)) == 1 and math.isfinite(values[0]):
         return 0.0
     if not all(0 < value * math.copysign(1, values[0]) < math.inf for value in values):

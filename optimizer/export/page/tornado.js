@@ -1,17 +1,20 @@
 // What the pick rests on: a tornado chart for each objective, and the ranges in which the limits hold.
 "use strict";
 
+const FEWEST_ROWS = 3;
+
 function rowsAxis(rows) {
   return {
-    tickvals: [...rows.keys()], ticktext: rows.map((row) => inert(row.name)), range: [rows.length - 0.4, -0.6],
+    tickvals: [...rows.keys()], ticktext: rows.map((row) => inert(row.name)), range: [Math.max(rows.length, FEWEST_ROWS) - 0.4, -0.6],
     automargin: true, showgrid: false, zeroline: false, fixedrange: true, ticklabelstandoff: 6,
   };
 }
 
-const fitRows = (plot, count) => { plot.style.height = `${64 + 26 * count}px`; };
+// Plotly squeezes the margins of a plot that is lower than about 130 px.
+const fitRows = (plot, count) => { plot.style.height = `${64 + 26 * Math.max(count, FEWEST_ROWS)}px`; };
 
 function showTornado(plot, { objective, higher, bars }) {
-  const reach = 1.4 * Math.abs(bars[0].change);
+  const reach = (plot.clientWidth < 440 ? 2 : 1.4) * Math.abs(bars[0].change);
   const signed = (change) => `${change > 0 ? "+" : ""}${Number(change.toPrecision(2))}%`;
   fitRows(plot, bars.length);
   draw(plot, [{

@@ -164,3 +164,13 @@ def test_half_a_million_points_are_thinned(report):
     assert "of the front's 500,000 designs" in page.inner_text("#thinned")
     assert Path("out/report.html").stat().st_size < 10_000_000
     assert Path("out/front.csv").read_bytes().count(b"\n") == 500_001
+
+
+def test_the_tornado_chart_has_the_longest_bar_first(report):
+    page, result = report(WAKEUP)
+    changes = result.sensitivity["power [W]"].dropna()
+    expected = sorted(changes[changes.abs() >= 0.005], key=abs, reverse=True)
+    assert page.locator("#tornadoes h3").all_inner_texts() == ["power", "delay", "Where the limits hold"]
+    assert page.evaluate("document.querySelector('#tornadoes .plot').data[0].x") == pytest.approx(expected)
+    assert "active_power (default)" in page.text_content("#tornadoes .plot")
+    assert page.inner_text(".rests-on").startswith("Power rests mostly on ")

@@ -87,8 +87,14 @@ def test_defaults_have_rows_but_zeros_unset_values_and_searched_numbers_do_not()
 def test_a_share_stays_at_most_one():
     """Retries until one succeeds make an exponential service longer by 1 / link_success."""
     link = rows(MM1K).loc["link_success"]
-    assert link["high"] == 1 and link["low"] == pytest.approx(0.5 / MOST_LOAD, abs=0.05)
+    assert link["high"] == 1 and 0 <= link["low"] - 0.5 / MOST_LOAD < 0.07
     assert link["delay [s]"] == pytest.approx(-percent(delay(5, 0.101), delay(5, 0.1)), abs=0.2)
+
+
+def test_a_bound_that_a_short_run_cannot_show_is_left_empty():
+    """The analysis does not cover retries. They can lose 1e-7 in a run that sees no loss."""
+    found = rows(changed(MM1K, require="loss <= 1e-9", given={"arrival_rate": 3, "capacity": 20}))
+    assert math.isnan(found.loc["link_success", "low"]) and found.loc["service", "high"] > 0.11
 
 
 def test_a_simulation_follows_the_energy_arithmetic():
@@ -186,12 +192,20 @@ def test_a_value_that_the_model_refuses_ends_the_range_but_breaks_no_limit():
     assert "jitter" not in printed(study)
 
 
+def test_decibels_change_by_their_power():
+    given = {"period": 600, "payload": 4, "snr": 0}
+    study = {"model": "lorawan", "minimize": "current", "require": "delay <= 1 h", "given": given}
+    found = rows(study | {"search": {"spreading_factor": [9]}, "options": {"effort": 0.25}})
+    assert found.loc["snr"].tolist()[:3] == pytest.approx([0, -6.02, 6.02], abs=0.01)
+
+
 def heat(x, gain: float, offset: float):
     if gain > 3:
         raise ValueError("too much gain")
     return {"heat": x * gain**2, "level": offset * x}
 
 
+@pytest.mark.slow
 def test_an_own_model_is_varied_on_request():
     study = {
         "minimize": ["heat", "level"],
