@@ -159,10 +159,9 @@ class Probe:
         declared = (self._model.parameter[name] for new in change for name, _ in new)
         if better or (after == before and (after.error > 0 or all(map(is_energy, declared)))):
             return False
-        value = after.value + self._corrections.get(limit, 0.0)
-        value = min(max(value, 0.0), 1.0) if after.share else value
+        corrected = replace(limit, bound=limit.bound - self._corrections.get(limit, 0.0))
         error = math.sqrt(abs(after.error**2 - before.error**2)) if before.error < math.inf else math.inf
-        return not Check.of(limit, replace(after, value=value, error=error, doubt=Doubt.NONE, unseen=0.0)).met
+        return not Check.of(corrected, replace(after, error=error, doubt=Doubt.NONE, unseen=0.0)).met
 
     def _leaves_model(self, change: Change, reading: Reading) -> bool:
         if self.pick.evidence.outside:

@@ -33,17 +33,12 @@ function showRanges(plot, ranges) {
   const ends = ranges.flatMap((range, row) => range.ends.map((text, side) => ({ text, side, row, x: range.doublings[side] }))).filter((end) => end.text);
   const [starts, stops] = [0, 1].map((side) => ranges.map((range) => range.doublings[side]));
   fitRows(plot, ranges.length);
-  draw(plot, [
-    {
-      type: "bar", orientation: "h", y: [...ranges.keys()], base: starts, x: stops.map((stop, row) => stop - starts[row]), width: 0.7,
-      marker: { color: "#a9cbe8" }, hoverinfo: "text", hovertext: ranges.map((range) => `${inert(range.name)} is ${inert(range.value)}`),
-    },
-    {
-      x: ends.map((end) => end.x), y: ends.map((end) => end.row), mode: "markers+text", hoverinfo: "skip", cliponaxis: false,
-      text: ends.map((end) => inert(end.text)), textposition: ends.map((end) => (end.side ? "middle right" : "middle left")),
-      marker: { symbol: "line-ns", size: 13, line: { color: RED, width: 2 } },
-    },
-  ], {
+  draw(plot, [{
+    type: "bar", orientation: "h", y: [...ranges.keys()], base: starts, x: stops.map((stop, row) => stop - starts[row]), width: 0.7,
+    marker: { color: "#a9cbe8" }, hoverinfo: "text", hovertext: ranges.map((range) => `${inert(range.name)} is ${inert(range.value)}`),
+  }], {
+    shapes: ends.map(({ x, row }) => ({ type: "line", x0: x, x1: x, y0: row - 0.35, y1: row + 0.35, line: { color: RED, width: 2 } })),
+    annotations: ends.map(({ x, row, side, text }) => ({ x, y: row, text: inert(text), showarrow: false, xanchor: side ? "left" : "right", xshift: side ? 3 : -3 })),
     xaxis: {
       title: { text: "times the study's value", standoff: 6 }, tickvals: [-2, -1, 0, 1, 2], ticktext: ["1/4", "1/2", "1", "2", "4"],
       range: [Math.min(-2, ...starts) - 1, Math.max(2, ...stops) + 1], gridcolor: "#edf0f4", zerolinecolor: INK, automargin: true,
