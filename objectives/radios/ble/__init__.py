@@ -1,6 +1,6 @@
 """A Bluetooth Low Energy peripheral that sends notifications, and can do so only in connection events."""
 
-from objectives.declaration.kinds import Number, Period, Word
+from objectives.declaration.kinds import Number, Word
 from objectives.declaration.model import Metric, Model, Parameter
 from objectives.radios import declaration as radio
 from objectives.radios.ble import link
@@ -28,12 +28,7 @@ MODEL = Model(
     summary="A BLE peripheral whose notifications wait for connection events",
     parameters=(
         *traffic.declare(),
-        Parameter(
-            "interval",
-            Period("s", low=0.0075, high=4),
-            "between connection events, in steps of 1.25 ms (connInterval)",
-            role="setting",
-        ),
+        Parameter("interval", link.Interval(), "between connection events (connInterval)", role="setting"),
         Parameter(
             "latency",
             Number(high=499, integer=True),
@@ -46,7 +41,7 @@ MODEL = Model(
         Parameter(
             "packets_per_event", radio.PACKETS, "the most that the central allows; unset: all that fit", None
         ),
-        radio.capacity(16, "notifications held, the one being sent included; assumed"),
+        radio.capacity(16),
         Parameter(
             "link_success", radio.LINK, "chance that an exchange succeeds; a failure ends the event", 1
         ),

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from objectives.declaration.kinds import ParameterError
+from objectives.declaration.kinds import Kind, Number, ParameterError, Period, ReadUnit, brief
 from objectives.declaration.model import Values
 from objectives.radios import bounds
 from objectives.radios.bounds import tidied
@@ -16,6 +16,28 @@ from objectives.traffic.source import Source
 _INTERVAL_US, _TIMEOUT_US = 1250, 10_000  # the units of connInterval and connSupervisionTimeout
 _USUAL_TIMEOUT_US, _LONGEST_TIMEOUT_US = 4_000_000, 32_000_000
 _TIMEOUT_EVENTS = 4  # attended events in a row that have to fail before the link is dropped
+
+
+class Interval(Kind):
+    """A connection interval. `faults` finds those between the legal steps, so that a search can skip them."""
+
+    step = _INTERVAL_US / 1e6
+
+    @property
+    def number(self) -> Number:
+        return Period("s", low=0.0075, high=4)
+
+    def parse(self, raw: Any, read: ReadUnit = None) -> float:
+        seconds = self.number.parse(raw, read)
+        if tidied(seconds * 1e6) % 1:
+            # A continuous range draws such values. Skipping them would leave only its ends to choose from.
+            raise ParameterError(
+                f'must be a multiple of 1.25 ms, not {brief(raw)}; in a range, add step = "1.25 ms"'
+            )
+        return seconds
+
+    def describe(self) -> str:
+        return "a multiple of 1.25 ms, from 7.5 ms to 4 s"
 
 
 def exchange(values: Values) -> float:
@@ -35,12 +57,7 @@ def command_delay(values: Values) -> float:
 
 def faults(values: Values) -> Iterator[tuple[Any, str]]:
     yield from traffic.faults(values, required=False)
-    microseconds = tidied(values["interval"] * 1e6)
-    off_step = "`interval` must be a multiple of 1.25 ms"
-    if microseconds % 1:
-        # A continuous range draws such values. Skipping them would leave only its two ends to choose from.
-        raise ParameterError(f'{off_step}; a range of them needs a step, such as step = "1.25 ms"')
-    yield microseconds % _INTERVAL_US != 0, off_step
+    yield tidied(values["interval"] / Interval.step) % 1 != 0, "`interval` must be a multiple of 1.25 ms"
     yield (
         np.greater_equal(2 * _attended_each_us(values), _LONGEST_TIMEOUT_US),
         "twice (1 + `latency`) x `interval` must be under the longest supervision timeout, 32 s",
@@ -83,8 +100,8 @@ def constants(values: Values) -> dict[str, tuple[int, str]]:
         ),
         "supervision_timeout_units": (
             units,
-            f"connSupervisionTimeout, in units of 10 ms: {_TIMEOUT_EVENTS} times (1 + latency) intervals, "
-            "but from 4 s to 32 s.",
+            f"connSupervisionTimeout, in units of 10 ms. It lasts {_TIMEOUT_EVENTS} times (1 + latency) "
+            "intervals, but no less than 4 s and no more than 32 s.",
         ),
         "supervision_timeout_ms": (units * _TIMEOUT_US // 1000, "The same in milliseconds."),
     }

@@ -33,7 +33,7 @@ MODEL = Model(
         *traffic.declare(),
         Parameter("poll_period", PERIOD, "from the start of one poll to the next", role="setting"),
         Parameter("service", ServiceTime(), "time to fetch one message; assumed", 0.005),
-        radio.capacity(16, "messages that the parent holds, the one being fetched included; assumed"),
+        radio.capacity(16, "messages that the parent holds, the one being fetched included"),
         Parameter("expiry", TIME, "the parent discards a message that has waited longer", None, "setting"),
         Parameter("listen_time", TIME, "it listens at least this long from each poll's start", 0, "setting"),
         Parameter("fast_period", PERIOD, "between polls while it is active", None, "setting"),

@@ -1,0 +1,121 @@
+"""Studies of the radios that talk at fixed times. Their picks are checked by the plain programs."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from optimizer.spec.files import BUNDLED
+from tests.support import radios
+from tests.support.headers import complaints, macros, needs_gcc
+from tests.support.runs import changed, motetune, saved
+
+STREAM = {
+    "model": "ble",
+    "minimize": ["capacity"],
+    "require": ["loss <= 1%"],
+    "given": {"period": "7.5 ms", "payload": 128, "interval": "30 ms"},
+    "search": {"capacity": {"from": 1, "to": 8}},
+    "options": {"sensitivity": False},
+}
+LONGEST = changed(
+    STREAM,
+    minimize=[],
+    maximize=["interval"],
+    given={"interval": None, "capacity": 20, "packets_per_event": 4},
+    search={"capacity": None, "interval": ["15 ms", "30 ms", "30.5 ms", "31.25 ms", "4 s"]},
+)
+
+
+def picks(study):
+    ran = motetune("run", study if isinstance(study, str) else saved(study), "--jobs", "1", "--out", "out")
+    assert ran.returncode == 0, ran.stderr
+    return list(csv.DictReader(Path("out/recommendations.csv").read_text("utf-8").splitlines()))
+
+
+def test_the_least_queue_for_a_stream():
+    (pick,) = picks(changed(STREAM, options={"sensitivity": True}))
+    assert (pick["capacity"], pick["holds"]) == ("4", "yes")
+
+
+def test_the_longest_interval_for_a_stream():
+    (pick,) = picks(LONGEST)
+    assert (float(pick["interval [s]"]), pick["holds"]) == (0.03, "yes")
+
+
+def test_arithmetic_shows_that_jitter_loses_nothing():
+    (pick,) = picks(
+        changed(STREAM, require=["loss <= 0"], given={"jitter": "7.5 ms"}, search={"capacity": [6]})
+    )
+    assert pick["holds"] == "yes"
+
+
+def test_a_range_of_intervals_needs_a_step():
+    ran = motetune("run", saved(changed(LONGEST, search={"interval": {"from": "7.5 ms", "to": "4 s"}})))
+    assert ran.returncode == 2 and 'step = "1.25 ms"' in ran.stderr
+
+
+def test_the_longest_poll_period_for_zigbee():
+    given = {"arrival_rate": "2/h", "capacity": 1, "expiry": "7.68 s"}
+    study = STREAM | {"model": "poll", "minimize": [], "maximize": ["poll_period"], "given": given}
+    (pick,) = picks(study | {"search": {"poll_period": ["1 s", "7.6 s", "7.7 s", "7.8 s", "5 min"]}})
+    assert (float(pick["poll_period [s]"]), pick["holds"]) == (7.7, "yes")
+
+
+@needs_gcc
+def test_a_header_has_the_units_that_stacks_take():
+    idle = {"given": {"interval": "1.25 s"}, "search": {"latency": [0, 11, 12]}}
+    (pick,) = picks(STREAM | idle | {"minimize": ["power"]})
+    header = motetune("export", "out", "--format", "c").stdout
+    assert pick["latency"] == macros(header)["MOTETUNE_LATENCY"] == "11"
+    assert not complaints(
+        header, "MOTETUNE_INTERVAL_UNITS == 1000", "MOTETUNE_SUPERVISION_TIMEOUT_UNITS == 3200"
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("model", "period"), [("ble", "interval"), ("poll", "poll_period")])
+def test_a_trace_gets_a_safe_pick_that_passes_its_check(model, period):
+    trace = str(BUNDLED / "bursty.csv")
+    given, search = {"trace": trace, period: "200 ms"}, {"capacity": [4, 64]}
+    found = picks(STREAM | {"model": model, "given": given, "search": search})
+    assert {(pick["capacity"], pick["holds"]) for pick in found} == {("64", "yes")}
+    assert motetune("check", "out", "--trace", trace).returncode == 0
+
+
+@pytest.mark.slow
+def test_the_picks_of_the_ble_study_hold_in_a_plain_program():
+    rng, exchange = np.random.default_rng(0), 996e-6
+    for pick in picks("ble"):
+        settings = {"interval": float(pick["interval [s]"]), "exchange": exchange, "most": 4}
+        settings |= {name: int(pick[name]) for name in ("capacity", "latency")}
+        seconds = 100_000 * settings["interval"]  # a pick near a load of 1 takes many events to settle
+        arrivals = np.arange(0, seconds, 1 / 16)
+        arrivals += 0.005 * rng.random(len(arrivals))
+        delays, events, exchanges = radios.ble(
+            arrivals, seconds, **settings, fails=lambda _: rng.random() > 0.98
+        )
+        charge = 4.5e-6 * events + 5e-3 * exchange * exchanges
+        loss, delay = radios.loss_and_delay(delays[:-40])
+        assert pick["holds"] == "yes" and loss <= 1e-3
+        assert float(pick["delay [s]"]) == approx(delay, rel=0.04)
+        assert float(pick["current [A]"]) == approx(14.5e-6 + charge / seconds, rel=0.01)
+
+
+@pytest.mark.slow
+def test_the_picks_of_the_poll_study_hold_in_a_plain_program():
+    rng = np.random.default_rng(0)
+    for pick in picks("poll"):
+        settings = {name: float(pick[f"{name} [s]"]) for name in ("poll_period", "active_time")}
+        pairs = int(min(200 * settings["poll_period"], 1500))
+        end = 1800.0 * pairs
+        arrivals = np.sort((end * rng.random((pairs, 1)) + [0, 3]).ravel())
+        delays, polls, awake = radios.poll(
+            arrivals, end + 20, **settings, service=0.005, capacity=4, expiry=7.68, fast_period=0.25
+        )
+        loss, delay = radios.loss_and_delay(delays)
+        assert pick["holds"] == "yes" and loss <= 0.01
+        assert float(pick["delay [s]"]) == approx(delay, rel=2.5 / pairs**0.5)
+        assert float(pick["current [A]"]) == approx(3.05e-6 + (18e-6 * polls + 5e-3 * awake) / end, rel=0.01)
