@@ -1,5 +1,6 @@
 """Clocks in two columns: whole seconds, and beside them the fraction of a second."""
 
+import re
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -46,7 +47,10 @@ def _completing(whole: str, part: str, table: Table) -> FractionColumn | None:
         return None
     cells = table.sample[part]
     unit = NANOSECONDS[min(units, default="s")] / 1e9
-    column = FractionColumn(part, unit, "," if any("," in cell for cell in cells) else ".")
+    decimal = "," if any("," in cell for cell in cells) else "."
+    if unit < 1e-3 and all(re.fullmatch(r"\d{1,3}(?:[.,]\d{3})*", cell.strip()) for cell in cells):
+        decimal = "." if decimal == "," else ","  # the mark that is written parts the thousands
+    column = FractionColumn(part, unit, decimal)
     if not cells or np.mean(np.isnan(column.seconds(cells))) > 0.1:
         return None
     return column if _in_whole_seconds(table.sample[whole]) else None

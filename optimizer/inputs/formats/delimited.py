@@ -179,7 +179,7 @@ def _sealed(line: str) -> str:
         whole = cell[0] == line.strip() or kind_of(cell[0])
         return cell[0] if whole else re.sub(r"[\t;|, ]", "_", cell[0])
 
-    return _QUOTED_CELL.sub(one_word, line)
+    return _QUOTED_CELL.sub(one_word, line) if '"' in line else line
 
 
 def _separator(lines: list[str], source: TraceSource) -> str:

@@ -4,7 +4,8 @@ import re
 
 from optimizer.inputs.logs.messages import NUMBER, WORD, Kind, Survey
 
-ABOUT_PACKETS = re.compile(r"(?i)\b(?:sen[dt]|tx|rx|recv|receiv|packet|pkt|uplink|frame|transmit|publish)")
+_VERB = re.compile(r"(?i)\b(?:sen[dt]|recv|receiv|uplink|transmit|publish)")
+_NOUN = re.compile(r"(?i)\b(?:tx|rx|packet|pkt|frame)")
 # A field such as "errors=0" or "timeout: 100" is no fault.
 FAULT = re.compile(
     r"(?i)(?<![a-z])(?:err(?:ors?)?|warn(?:ing)?|wrn|crit(?:ical)?|fatal|fail[a-z]*|exception|unable|cannot"
@@ -15,8 +16,14 @@ FAULT = re.compile(
 _FAULT_LEVEL = re.compile(r"(?i)(?:^|[\s\[])[EW](?:\]|: | \()")
 _CONTROL_TRAFFIC = {"beacon", "eb", "dio", "dis", "dao", "ack", "rpl", "keepalive", "ka"}
 _CONTROL_TRAFFIC |= {"ping", "pingreq", "pingresp", "connack", "puback", "suback", "subscribe"}
-# What mosquitto, Meshtastic and Zigbee2MQTT write once for each packet, whatever stands before it.
-_KNOWN = ("Received PUBLISH", "Lora RX", "MQTT publish")
+# What mosquitto, Meshtastic and Zigbee2MQTT write once for each packet, whatever stands before it. By
+# default mosquitto logs only connections, of which a sleeping node makes one for each report.
+_KNOWN = ("Received PUBLISH", "Lora RX", "MQTT publish", "New client connected")
+
+
+def likeness_to_packets(text: str) -> int:
+    """From 0 to 3. A verb counts for more, since statistics speak of packets too."""
+    return 2 * bool(_VERB.search(text)) + bool(_NOUN.search(text))
 
 
 def likely_matches(found: Survey) -> list[str]:
@@ -27,10 +34,10 @@ def likely_matches(found: Survey) -> list[str]:
 
     def likelihood(kind: Kind) -> tuple[bool, int]:
         rare = 10 * found.kinds[kind] < most
-        return _CONTROL_TRAFFIC.isdisjoint(kind), 0 if rare else len(ABOUT_PACKETS.findall(" ".join(kind)))
+        return _CONTROL_TRAFFIC.isdisjoint(kind), 0 if rare else likeness_to_packets(" ".join(kind))
 
     common.sort(key=likelihood, reverse=True)
-    known = [text for text in _KNOWN if (kinds := _having(text, found)) and faults.isdisjoint(kinds)]
+    known = [text for text in _KNOWN if (kinds := _having(text, found)) and faults.isdisjoint(kinds)][:1]
     return [*known, *filter(None, (_telltale(kind, found, faults) for kind in common[:3]))]
 
 
@@ -54,7 +61,7 @@ def _telltale(kind: Kind, found: Survey, faults: set[Kind]) -> str:
     """The piece of text between numbers that all of this kind have, no fault, and the fewest other lines."""
     runs = [run for run in NUMBER.split(found.examples[kind][0][1]) if WORD.search(run.lower())]
     pieces = [piece for run in runs for piece in re.split(r"[\]:>]\s+|\s\s+|\t", run)]
-    pieces.sort(key=lambda piece: (bool(FAULT.search(piece)), not ABOUT_PACKETS.search(piece), -len(piece)))
+    pieces.sort(key=lambda piece: (bool(FAULT.search(piece)), not likeness_to_packets(piece), -len(piece)))
     texts = [piece.strip(" ,;:=()[]<>-.#'\"") for piece in pieces] + [x.strip(" -") for x in runs] + runs
     own = [line.casefold() for line, _ in found.examples[kind]]
     usable = [

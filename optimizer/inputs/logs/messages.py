@@ -17,7 +17,7 @@ _LATER_EXAMPLES = {3**power for power in range(2, 9)}
 WORD = re.compile(r"\b(?!(?:[a-f]{2}){1,16}\b|nan\b|null\b|none\b|true\b|false\b)[^\W\d]+\b")
 NUMBER = re.compile(r"(?<!\w)-?\w*\d\w*(?:\.\d+)?")
 _SENDER = re.compile(
-    r"""(?i)\b(?:(?:from(?: node)?|topic)\b"?[ =:]+"""
+    r"""(?i)(?<!\bto )\b(?:(?:from(?: node)?|topic)\b"?[ =:]+"""
     r"""|(?:fr|src|sender|node|mote|dev_?(?:eui|addr))"?(?:[=:] ?| (?=\d)))"""
     r"""(?:'([^']{1,100})'|"([^"]{1,100})"|\[?([\w!](?:[\w:./-]{0,100}\w)?))"""
 )
@@ -86,7 +86,8 @@ def survey(lines: Iterable[str], log_format: LogFormat | None) -> Survey:
 def sender(message: str) -> str:
     """Whose packet a message says it is, as by "from mote1", "src=0x1a" or "topic 'farm/1'", if it does."""
     found = _SENDER.search(message[:CELL])
-    return "".join(found.groups("")) if found else ""
+    # A client's port changes with each connection.
+    return re.sub(r":\d{5}$", "", "".join(found.groups(""))) if found else ""
 
 
 @lru_cache(maxsize=4096)

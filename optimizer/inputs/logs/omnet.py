@@ -8,7 +8,7 @@ from optimizer.errors import InputError
 from optimizer.inputs.clocks.names import words
 from optimizer.inputs.formats.lines import text_blocks
 from optimizer.inputs.formats.table import tally
-from optimizer.inputs.logs.guessing import ABOUT_PACKETS, FAULT
+from optimizer.inputs.logs.guessing import FAULT, likeness_to_packets
 from optimizer.inputs.source import Options, TraceSource
 
 _START = re.compile(r"(?i)(?:\s|#.*\n)*+(?:version\s+\d\s+run\s|vector\s+\d+\s+\S+\s+\S)")
@@ -36,16 +36,14 @@ def omnet_refusal(text: IO[str], source: TraceSource) -> InputError:
     names = {number: " ".join(words(vectors[number][1].partition(":")[0])) for number in rows}
     likeliest = sorted(
         (number for number in rows if not FAULT.search(names[number])),
-        key=lambda number: (-len(ABOUT_PACKETS.findall(names[number])), -rows[number]),
+        key=lambda number: (-likeness_to_packets(names[number]), -rows[number]),
     )
     # Where a vector's columns are ETV, an event number stands before the time.
     fixes: list[Options] = [
         {"pattern": rf"^{number}\s+" + r"\d+\s+" * bool(vectors[number][2]) + r"(?P<time_s>\S+)"}
-        for number in likeliest[:1]
+        for number in likeliest[:3]
     ]
-    shown = Counter(
-        {f"{number}: {' '.join(vectors[number][:2])}": rows[number] for number in [*likeliest[:9], *rows]}
-    )
+    shown = Counter({f"{number}: {' '.join(vectors[number][:2])}": rows[number] for number in rows})
     return source.question(
         "this is an OMNeT++ vector file, which mixes the rows of all its statistics; choose a vector "
         "that has a row for each packet, with a --pattern that begins with its number",

@@ -18,7 +18,8 @@ Rewriter = Callable[[Remarks], Callable[[list[str]], list[str]]]
 class LogFormat:
     """`unit` is that of the numbers, where the format fixes it. `usual` are the options to offer where not.
 
-    A prefix that is not `telling` also fits some tables, which are read as tables.
+    A prefix that is not `telling` also fits some tables, which are read as tables. Where there
+    is a `sign`, some line must contain it.
     """
 
     name: str
@@ -28,6 +29,7 @@ class LogFormat:
     telling: bool = True
     rewriter: Rewriter | None = None
     node_prefix: str = ""
+    sign: str = ""
 
     @cached_property
     def pattern(self) -> re.Pattern[str]:
@@ -90,6 +92,8 @@ _YEARLESS = rf"(?:{'|'.join(MONTHS)}) +\d\d? \d\d:\d\d:\d\d(?:\.\d{{1,9}})?"
 _UPTIME = r"\d{1,6}(?::\d\d){1,2}[.,]\d{1,9}"
 _LEVELS = "(?:debug|info|warn(?:ing)?|error|critical)"
 _LEVEL = rf"\[?{_LEVELS} *\]?(?:[-:| ]+[a-z_][\w.]{{0,60}})??[-:| ]+"
+# The time of day is ??:??:?? until the clock is set, so the uptime after it is read.
+_MESHTASTIC = r"[\d?]{2}(?::[\d?]{2}){2} (?P<time>\d{1,9}(?:\.\d+)?)(?= )"
 _PRIORITY = r"(?:<\d{1,3}>(?:1 )?)?"
 
 # Of those that fit equally many lines, the first wins.
@@ -116,12 +120,8 @@ FORMATS = (
     LogFormat("ESP-IDF", rf"[EWIDV] \((?P<time>\d{{1,18}}|{_DATED}|{_TIME_OF_DAY})\)", unit="ms"),
     LogFormat("Arduino for ESP32", r"\[ *(?P<time>\d{1,18})\](?=\[[EWIDV]\])", unit="ms"),
     LogFormat("Arduino's serial monitor", r"(?P<time>\d\d?:\d\d:\d\d[.:,]\d{3}) -?>", rewriter=_with_point),
-    LogFormat(
-        "Meshtastic",  # the time of day is ??:??:?? until the clock is set, so the uptime after it is read
-        r"(?:trace|debug|info|warn|error|crit) {1,2}\| [\d?]{2}(?::[\d?]{2}){2} "
-        r"(?P<time>\d{1,9}(?:\.\d+)?)(?= )",
-        unit="s",
-    ),
+    LogFormat("Meshtastic", rf"(?:trace|debug|info|warn|error|crit) {{1,2}}\| {_MESHTASTIC}", unit="s"),
+    LogFormat("Meshtastic", rf"(?:[a-z]{{4,5}}\W+?)?{_MESHTASTIC}", unit="s", sign="??:??:??"),
     LogFormat(
         "time first",  # as C's ctime writes it
         r"\[?[a-z]{3} (?P<time>[a-z]{3} +\d\d? \d\d:\d\d:\d\d \d{4})\b\]?:?",
@@ -143,6 +143,11 @@ FORMATS = (
     LogFormat("mosquitto", rf"(?:[\w.-]{{1,60}} +\| +)?(?P<time>\d{{10}}(?:\.\d+)?|{_DATED}):(?=\s)"),
     LogFormat("time in brackets", rf"\[ *(?P<time>{_TIME_OF_DAY}|{_UPTIME}|\d{{1,19}}(?:\.\d+)?) *\]:?"),
     LogFormat("time first", rf"(?P<time>{_TIME_OF_DAY}|{_UPTIME})(?::|(?=\s))", telling=False),
+    LogFormat(
+        "time first",  # an epoch time, before anything but IoT-LAB's or Cooja's node
+        r"(?P<time>\d{10}(?:\d{3}|\.\d+)?)[\s;]\s*(?![\w.-]+;|ID:\d)(?=[\[a-z])",
+        telling=False,
+    ),
     LogFormat(
         "SEGGER RTT",
         r"(?(terminal)|(?!))(?P<time>\d{1,18}(?:\.\d+)?)(?![\w.])",
@@ -169,6 +174,8 @@ def recognise(lines: list[str], *, slots: bool = False) -> LogFormat | None:
     for candidate in FORMATS:
         count = sum(1 for line in lines if candidate.match(line))
         if count == 0 or count < len(lines) / (10 if candidate.telling else 2):
+            continue
+        if not any(candidate.sign in line for line in lines):
             continue
         if slots and candidate.unit == "slots":
             return candidate

@@ -30,18 +30,18 @@ def read_lines(reopen: Reopen, source: TraceSource, remarks: Remarks) -> Table:
     first = _first_lines(reopen, source)
     layout = layout_of(first[:300], source)
     matched = _first_lines(reopen, source, Matcher(source)) if source.match else first
-    log_format = recognise(matched, slots=bool(source.slot_duration))
-    if log_format and layout.header and log_format.match(layout.header):
-        layout = Layout(None, False, is_wordy([[line] for line in first]))  # a line with a time is no header
-    if layout.names_clock:
-        log_format = None
+    # What passes for a header may be a log's line, if it has a time.
+    header = layout.header or ""
+    if re.search(r"\d", header) and (usual := recognise(first)) and usual.match(header):
+        layout = Layout(None, False, is_wordy([[line] for line in first]))
+    log_format = None if layout.names_clock else recognise(matched, slots=bool(source.slot_duration))
     named = {str(name).strip().lower() for name in source.columns_named()}
     if log_format and layout.names and not (log_format.telling and named <= set(_COLUMNS)):
         log_format = None
     if source.match is None:
         _advise(reopen, first, layout, log_format, source, remarks)
-    elif log_format and (usual := _usual(log_format, matched, source)):
-        remarks.advice.append(Advice("", "", [usual]))
+    elif log_format:
+        remarks.advice += _unit_advice(log_format, matched, source)
     if log_format and not any(map(str.isdecimal, named)):
         plain_table = not (log_format.telling or layout.wordy or source.match)
         if not plain_table or named & set(_COLUMNS):
@@ -83,8 +83,11 @@ def _advise(
     if not (several or layout.wordy or (log_format and log_format.telling)):
         return
     remarks.overview += found.overview()
+    if log_format and not several:
+        remarks.advice += _unit_advice(log_format, first, source)
+        return
     fixes = _fixes(found, log_format, first, source)
-    if layout.wordy and source.column is None and (several or not log_format):
+    if layout.wordy and source.column is None:
         what = f"a log ({log_format.name})" if log_format else "a log, not a table"
         where = "" if log_format else " and where their time is"
         raise source.question(
@@ -124,6 +127,10 @@ def _fixes(
         labelled = own and re.search(_LABELLED, own[0])
         fixes += [*ways, {"match": text}] if labelled else [{"match": text}, *ways]
     return fixes
+
+
+def _unit_advice(log_format: LogFormat, lines: list[str], source: TraceSource) -> list[Advice]:
+    return [Advice("", "", [usual])] if (usual := _usual(log_format, lines, source)) else []
 
 
 def _usual(log_format: LogFormat, lines: list[str], source: TraceSource) -> Options:

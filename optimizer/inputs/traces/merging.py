@@ -12,12 +12,14 @@ from optimizer.inputs.formats.table import Advice, Table, plain_value
 from optimizer.inputs.source import TraceSource, listed, option, quoted
 from optimizer.inputs.traces.selection import Batch
 
+# Names of columns, in lower case and with their letters alone.
 _ID = "(?:id|name|no|num|number|addr|address|eui|mac)"
 _NODE = re.compile(
     rf"(?:node|mote|(?:end)?device|sensor|sender|src|source|client|station|from){_ID}?"
     rf"|(?:dev|tag|entity|mac){_ID}|mac|addr|address|eui|topic"
 )
 _FIELD = re.compile(r"(?:field|measurement|metric|variable|quantity|parameter)(?:name|type)?|sensortype")
+_FIELD_OF_VALUE = re.compile("type|kind|channel")  # only beside a column called "value"
 _VAGUE = re.compile("id|name|host|hostname|tag|key|room|location")
 _SERIES = re.compile("table")  # InfluxDB's number for one field of one node
 _UNNAMED = re.compile("")
@@ -37,7 +39,9 @@ class Labels:
     def __init__(
         self, table: Table, source: TraceSource, settled: Sequence[str], node: Sequence[str]
     ) -> None:
-        dealt_with = [_NODE, _VAGUE, _UNNAMED, _SERIES] * bool(node) + [_FIELD, _SERIES] * bool(source.unique)
+        dealt_with = [_NODE, _VAGUE, _UNNAMED, _SERIES] if node else []
+        if source.unique:  # which counts the fields of a packet once
+            dealt_with += [_FIELD, _FIELD_OF_VALUE, _SERIES]
         self.open = [
             name
             for name in (_label_columns(table) if table.labels is None else table.labels)
@@ -107,13 +111,17 @@ def _label_columns(table: Table) -> list[str]:
     """The columns that speak of a node, and then of a field, unless they hold readings."""
     if not table.named:
         return [name for name, cells in table.sample.items() if _take_turns(cells)]
+    has_value = any(words(name) == ["value"] for name in table.sample)
     names = [
         name
-        for kind in (_NODE, _VAGUE, _FIELD, _SERIES)
+        for kind in (_NODE, _VAGUE, _FIELD, *[_FIELD_OF_VALUE] * has_value, _SERIES)
         for name, cells in table.sample.items()
         # An "id" may be the packet's, which few rows share.
         if _is(kind, name) and (kind is not _VAGUE or 5 * len(set(cells)) <= len(cells))
     ]
+    # A device keeps its EUI when it is renamed, or joins again under a new address.
+    if euis := [name for name in names if name.lower().endswith("eui") and all(table.sample[name][:50])]:
+        names = [euis[0], *(name for name in names if not _is(_NODE, name))]
     return [name for name in dict.fromkeys(names) if not _holds_readings(name, table.sample[name][:50])]
 
 
@@ -134,7 +142,7 @@ def _is(kind: re.Pattern[str], name: str) -> bool:
     """A JSON path counts by its end, as in "device.id". A list within a record holds hops or gateways."""
     path = name.split(".")
     ends = ("".join(words(" ".join(path[-count:]))) for count in (1, 2))
-    return not re.search(r"\.1\.|[a-zA-Z]\d+$", name) and any(map(kind.fullmatch, ends))
+    return not re.search(r"(?i)\.1\.|gateway|[a-z]\d+$", name) and any(map(kind.fullmatch, ends))
 
 
 def _holds_readings(name: str, cells: list[str]) -> bool:

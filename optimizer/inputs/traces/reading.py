@@ -96,7 +96,7 @@ def _read(source: TraceSource, remarks: Remarks | None = None) -> Trace:
     with unpacked(source) as content:
         table = _table(content, source, remarks)
         try:
-            nanoseconds, nodes, node_names, merged = _arrivals(table, source, remarks)
+            nanoseconds, nodes, node_names = _arrivals(table, source, remarks)
         except InputError as error:
             if table.numbering and "column" in str(error):
                 counted = table.numbering[0].lower() + table.numbering[1:-1]
@@ -139,7 +139,7 @@ def _read(source: TraceSource, remarks: Remarks | None = None) -> Trace:
         node_names,
         tuple(remarks.overview),
         samples=bool(samples),
-        merged=merged or len(node_names) > 1,
+        merged=len(node_names) > 1 or any("where" in fix for x in remarks.advice for fix in x.fixes),
     )
 
 
@@ -190,8 +190,8 @@ def _too_many(source: TraceSource) -> InputError:
 
 def _arrivals(
     table: Table, source: TraceSource, remarks: Remarks
-) -> tuple[np.ndarray, np.ndarray | None, tuple[str, ...], bool]:
-    """The times in no order, the code of each one's node, the nodes' names, and whether series are merged."""
+) -> tuple[np.ndarray, np.ndarray | None, tuple[str, ...]]:
+    """The times in no order, the code of each one's node, and the nodes' names."""
     if not any(table.sample.values()):
         raise source.error("a trace needs at least 2 packets, and none was found")
     in_seconds = unit_named(source.unit or "s") == "s" and not source.slot_duration
@@ -230,13 +230,13 @@ def _arrivals(
     if unique:
         kept = first_of_each(times.nanoseconds, np.concatenate(hashes)[times.valid], unique, source, remarks)
     if not node:
-        return times.nanoseconds[kept], None, (), bool(merging)
+        return times.nanoseconds[kept], None, ()
     codes = node_codes.codes()[times.valid][kept]
     known = codes != NO_NODE
     if not known.any():
         raise source.error(f"no row has {quoted(node[0])}, which --node (in a study: node) asks for")
     remarks.skipped["with no node"] += int(np.sum(~known))
-    return times.nanoseconds[kept][known], *node_codes.renumbered(codes[known]), bool(merging)
+    return times.nanoseconds[kept][known], *node_codes.renumbered(codes[known])
 
 
 def _batches(table: Table, names: list[str], source: TraceSource) -> Iterator[Batch]:

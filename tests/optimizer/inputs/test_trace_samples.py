@@ -33,6 +33,7 @@ METERS = {
     ),
     "IoT-LAB": (OML, lambda n: f"2.{n}\t1\t{n}\t{EPOCH + n // 8}\t{n % 8 * 125000}\tnan\t3.3\t0.01", 0.125),
     "IoT-LAB, within a second": (OML, lambda n: f"2.{n}\t1\t{n}\t{EPOCH}\t{n * 300}\t0.1\t3.3\t0.01", 3e-4),
+    "Keithley, slowly": ("Reading,Unit,Relative Time", lambda n: f"3.{n},Volt DC,{n * 60.5}", 60.5),
     "oscilloscope": ("Time (s),Channel 1 (V)", lambda n: f"{n / 100},0.{n}", 0.01),
     "serial monitor": ("", lambda n: f"14:02:{n / 10:06.3f} -> Current: 1.{n} mA", 0.1),
 }
@@ -82,8 +83,8 @@ def test_samples_get_no_traffic_parameters():
 def test_a_run_and_its_report_carry_the_warning():
     Path("meter.csv").write_text(recording("Joulescope's statistics"))
     Path("study.toml").write_text(
-        'model = "mm1k"\nminimize = ["loss", "capacity"]\n'
-        '[given]\ntrace = "meter.csv"\nservice_rate = 5\n[choose]\ncapacity = [1, 2, 3]\n'
+        'model = "wakeup"\nminimize = ["power", "delay"]\n'
+        '[given]\ntrace = "meter.csv"\nservice = "20 ms"\ncapacity = 4\n[search]\nthreshold = [1, 2]\n'
     )
     result = CliRunner().invoke(app, ["run", "study.toml", "--jobs", "1", "--out", "run"])
     assert "samples of current" in " ".join(result.output.split())
@@ -94,6 +95,7 @@ def test_a_run_and_its_report_carry_the_warning():
     "text",
     [
         f"tv_sec,tv_usec\n{EPOCH},750000\n{EPOCH + 2},250000\n",
+        f'tv_sec,tv_usec\n{EPOCH},"750,000"\n{EPOCH + 2},"250,000"\n',
         "time;ms\n10:00:00;750\n10:00:02;250\n",
         "Seconds;Fractional Seconds\n5;0,75\n7;0,25\n",
         '{"stamp": {"nanosec": 750000000, "sec": 5}}\n{"stamp": {"nanosec": 250000000, "sec": 7}}\n',

@@ -78,6 +78,13 @@ def test_a_common_kind_is_preferred_and_called_a_guess():
     assert followed(lines) == (50, 49)
 
 
+def test_statistics_about_packets_are_not_the_packets():
+    lines = [f"[{t}.5] Sending request 4" for t in TIMES] + [
+        f"[{400 + t}] Tx/Rx/MissedTx: 1/1/0" for t in TIMES
+    ]
+    assert followed(lines) == (20, 361)
+
+
 def thrice(row):
     """Three nodes that each send every 30 s."""
     return [row(30 * n + node / 4, node) for n in range(12) for node in (2, 3, 4)]
@@ -90,6 +97,7 @@ def thrice(row):
         (thrice(lambda t, node: f"[{t}] Received a packet from 0x{node}a"), []),
         (thrice(lambda t, node: f"node {node} sent at t={t}s"), ["--pattern", r"t=(?P<time>\S+)"]),
         (["time_s,Node ID", *thrice(lambda t, node: f"{t},mote {node}")], []),
+        (["time_s,type,value", *thrice(lambda t, node: f"{t},{'--abc'[node]},21.5")], []),
         (["time_s,id", *thrice(lambda t, node: f"{t},{node}")], []),
         (thrice(lambda t, node: f"{EPOCH + t},{node},21.5"), []),
         (thrice(lambda t, node: json.dumps({"time_s": t, "device": {"id": node, "devEui": -node}})), []),
@@ -126,6 +134,16 @@ def test_the_conditions_for_a_study_are_toml_and_merging_can_be_meant(read):
     setting = read(text).warnings[0].rpartition("in a study: ")[2].removesuffix(").")
     assert len(read(text, **tomllib.loads(setting)).nanoseconds) == 12
     assert read(text, node="Node ID").warnings == read(text, where={"Node ID": "*"}).warnings == ()
+
+
+def test_destinations_are_not_senders(read):
+    assert read("".join(f"[{n}.5] sent to node {n % 3}\n" for n in range(12))).warnings == ()
+
+
+def test_a_renamed_device_is_one_node(read):
+    assert (
+        read("time_s,device,DevEUI\n" + "".join(f"{n},mote{n // 5},d1d1\n" for n in range(10))).warnings == ()
+    )
 
 
 @pytest.mark.parametrize("column", ["sensor", "id", "rssi"])
@@ -192,7 +210,21 @@ def test_mosquitto(style):
     )
 
 
-def test_meshtastic_has_an_uptime_before_its_clock_is_set():
+def test_mosquitto_without_its_packets_has_connections():
+    lines = [
+        f"{EPOCH + t}: New client connected from 192.0.2.7:{50_000 + t} as shed (p2, c1)." for t in TIMES
+    ]
+    lines += [f"{EPOCH + 400 + n}: Saving in-memory database to /data/mosquitto.db." for n in range(30)]
+    assert followed(lines) == (20, 361)
+
+
+def test_an_epoch_time_first_outranks_a_time_in_the_message(seconds):
+    lines = [f"{EPOCH + t}.5\tData from the node, time: {t // 2}, all is well" for t in TIMES]
+    assert seconds("\n".join(lines)) == TIMES
+
+
+@pytest.mark.parametrize("levels", [True, False])
+def test_meshtastic_has_an_uptime_before_its_clock_is_set(levels):
     lines = []
     for t in TIMES:
         start = f"{'??:??:??' if t < 100 else date(t).time()} {t + 5} [RadioIf]"
@@ -202,7 +234,7 @@ def test_meshtastic_has_an_uptime_before_its_clock_is_set():
             f"INFO  | {start} Packet RX: 300ms",
             f"INFO  | {start} Packet RX: 300ms",
         ]
-    assert followed(lines) == (20, 361)
+    assert followed([line if levels else line.partition("| ")[2] for line in lines]) == (20, 361)
 
 
 @pytest.mark.parametrize(
