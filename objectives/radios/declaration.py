@@ -48,7 +48,7 @@ def run(simulator: str, vectorised: tuple[str, ...] = ()) -> Callable[[Values, C
 
     def run_each(values: Values, wanted: Collection[str], effort: Effort) -> Run:
         columns = {name: values[name].tolist() for name in vectorised if values[name] is not None}
-        designs = [{**values, **dict(zip(columns, row))} for row in zip(*columns.values())] or [values]
+        designs = [{**values, **dict(zip(columns, row))} for row in zip(*columns.values())] or [{**values}]
         return estimated(designs, wanted, (simulate(design, effort) for design in designs))
 
     return run_each

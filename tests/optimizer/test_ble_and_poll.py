@@ -52,6 +52,13 @@ def test_arithmetic_shows_that_jitter_loses_nothing():
     assert pick["holds"] == "yes"
 
 
+def test_a_loss_in_few_phases_is_not_taken_for_none():
+    """With a queue of one, every other packet is lost in 676 us of the 4 s of phases: 0.008% in all."""
+    locked = {"given": {"period": "4 s", "interval": "4 s"}, "search": {"capacity": [1, 2]}}
+    found = picks(changed(STREAM | locked, require=["loss <= 0.005%"]))
+    assert {pick["capacity"] for pick in found if pick["holds"] == "yes"} == {"2"}
+
+
 def test_a_range_of_intervals_needs_a_step():
     ran = motetune("run", saved(changed(LONGEST, search={"interval": {"from": "7.5 ms", "to": "4 s"}})))
     assert ran.returncode == 2 and 'step = "1.25 ms"' in ran.stderr
@@ -100,7 +107,9 @@ def test_the_picks_of_the_ble_study_hold_in_a_plain_program():
         charge = 4.5e-6 * events + 5e-3 * exchange * exchanges
         loss, delay = radios.loss_and_delay(delays[:-40])
         assert pick["holds"] == "yes" and loss <= 1e-3
-        assert float(pick["delay [s]"]) == approx(delay, rel=0.04)
+        parts = [np.mean(part) for part in np.array_split([x for x in delays if x], 16)]
+        error = np.hypot(np.std(parts, ddof=1) / 4, 0.01 * delay)  # a pick's own is at most about 1%
+        assert float(pick["delay [s]"]) == approx(delay, abs=3 * error)
         assert float(pick["current [A]"]) == approx(14.5e-6 + charge / seconds, rel=0.01)
 
 

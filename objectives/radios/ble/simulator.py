@@ -8,6 +8,7 @@ import numpy as np
 from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
 from objectives.radios.ble import link
+from objectives.radios.phases import with_phases_counted
 from objectives.radios.results import Simulation, certain
 from objectives.simulation.contract import Effort
 from objectives.simulation.packets import LOST
@@ -33,6 +34,7 @@ def simulate(values: Values, effort: Effort) -> Simulation:
     lossy = values["link_success"] < 1 and source.rate > 0
     background = 0.0 if source.rate else 1 / interval
     line = timeline((source,), effort, cycle=interval, random=lossy, background=background)
+    line = line if lossy else with_phases_counted(line, source, interval, exchange)
     packets = line.packets[0]
     connection = _Connection(
         interval=float(line.ticks(interval)),

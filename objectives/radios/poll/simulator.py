@@ -4,6 +4,7 @@ import numpy as np
 
 from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
+from objectives.radios.phases import with_phases_counted
 from objectives.radios.poll import schedule
 from objectives.radios.poll.clock import Clock, Timers, advance, become_active, started, stay_awake
 from objectives.radios.results import Simulation
@@ -22,6 +23,7 @@ def simulate(values: Values, effort: Effort) -> Simulation:
     line = timeline(
         (source,), effort, cycle=cycle, random=random, background=0.0 if source.rate else 1 / cycle
     )
+    line = line if random else with_phases_counted(line, source, cycle, service.mean)
     packets = line.packets[0]
     seconds = Timers(
         poll_period=slow,
