@@ -115,7 +115,7 @@ PROBE_ALLOWANCE = 1 / 3
 ENOUGH_IN_SAMPLE = 200
 """The packets that a limit must allow to go wrong in a sample, for that to stand in for a long trace."""
 SENSITIVITY_SECONDS = 0.004
-SENSITIVITY_SHARES = (1 / 64, 1 / 4)
+SENSITIVITY_SHARES = (1 / 64, 1 / 6)
 """For one run with one number changed, which is kept between these shares of a full run."""
 BESIDE_ANALYSIS = 1 / 16
 """The most of a full run for a change that the pick's analysis does not cover: such a study is quick."""

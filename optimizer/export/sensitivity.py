@@ -16,6 +16,7 @@ _NOTABLE = 0.1  # percent for 1% more
 _MOST_NAMED = 4
 _MOST_BOUNDS = 2
 _MOST_BARS = 12
+_FURTHEST = math.log(16)  # in the chart. A robust study's range may start at 0.
 _SMALLEST_BAR = 0.005
 
 
@@ -125,7 +126,7 @@ def _distance(study: Study, row: Sensitivity, end: float) -> float:
     """The logarithm of the factor from the value to one end of its range: 0 if that is not known."""
     end = row.value if math.isnan(end) else end
     parameter = study.model.parameter[row.parameter]
-    return on_log_scale(parameter, end) - on_log_scale(parameter, row.value)
+    return max(on_log_scale(parameter, end) - on_log_scale(parameter, row.value), -_FURTHEST)
 
 
 def _room(study: Study, row: Sensitivity) -> float:

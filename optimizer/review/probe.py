@@ -137,6 +137,7 @@ class Probe:
 
     def read(self, changes: Sequence[Change]) -> list[Reading | None]:
         """None where the model cannot take a change. No change is run twice."""
+        changes = [self._real(change) for change in changes]
         new = [change for change in dict.fromkeys(changes) if change not in self._known]
         together = [change for change in new if self._vectorised(change)]
         found: dict[Change, Reading | None] = dict(zip(together, self._run(together)) if together[1:] else {})
@@ -168,7 +169,15 @@ class Probe:
             return False
         metrics = self.pick.metrics | reading.metrics
         changed = (single(self._model, values | dict(new)) for values, new in zip(self.scenarios, change))
-        return any(self._model.outside(self.study.judged(each).shared, metrics) for each in changed)
+        try:
+            return any(self._model.outside(self.study.judged(each).shared, metrics) for each in changed)
+        except ParameterError:  # the model's own test may need a run that is past its limits
+            return True
+
+    def _real(self, change: Change) -> Change:
+        """Without the values that are as they were."""
+        pairs = zip(self.scenarios, change)
+        return tuple(tuple((name, x) for name, x in new if x != values[name]) for values, new in pairs)
 
     def _vectorised(self, change: Change) -> bool:
         shared = self.study.model.vectorised

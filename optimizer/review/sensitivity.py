@@ -12,7 +12,7 @@ from objectives.declaration.model import Parameter
 from objectives.simulation import rules
 from optimizer.review.findings import Outcome, Pick, Sensitivity
 from optimizer.review.probe import Change, Edge, End, Probe, Reading, share_for
-from optimizer.review.scaling import is_level, on_log_scale, scaled, size_of
+from optimizer.review.scaling import is_energy, is_level, on_log_scale, scaled, size_of
 from optimizer.spec.study import Case, Study
 from optimizer.store.checkpoints import Record
 from optimizer.workers.tasks import Runner, Task, points_key
@@ -21,12 +21,12 @@ REACH = 4.0
 """The factor to which a number is tried, each way."""
 _EXACT_STEP, _SIMULATED_STEP = 1.01, 1.1
 _DIGITS = (15, 3, 2, 1)
+_STEEPEST = 1e4  # a slope, which keeps its power within a float
 
 
 class _Step(NamedTuple):
-    """A small change of one number: its factor, and the number's size after it."""
+    """A small change of one number, and the number's size after it."""
 
-    factor: float
     size: float
     change: Change
 
@@ -68,9 +68,8 @@ def sensitivity(study: Study, case: Case, pick: Pick) -> list[Sensitivity]:
     rows = _rows(probe, [each for each in inputs if not each.leaves_analysis])
     if leaving := [each.parameter for each in inputs if each.leaves_analysis]:
         # The unchanged design must be simulated too, or the noise would pass for an effect.
-        simulating = Probe(
-            study, case, pick, study.deciding, min(share, rules.BESIDE_ANALYSIS), simulate=True
-        )
+        share = min(share, rules.BESIDE_ANALYSIS)
+        simulating = Probe(study, case, pick, study.deciding, share, simulate=True)
         rows |= _rows(simulating, [_Input(simulating, parameter) for parameter in leaving])
     return [rows[each.name] for each in inputs]
 
@@ -102,8 +101,9 @@ class _Input:
         simulated = probe.simulated(self.times(1.0))
         self.exact = not simulated
         up = self._step(1)
-        # An exact 1% is what the table promises. Any larger step is taken both ways, which cancels curvature.
-        self.steps = [up] if up and up.factor == _EXACT_STEP else [x for x in (up, self._step(-1)) if x]
+        # An exact 1% is what the table promises. Any other step is taken both ways, which cancels curvature.
+        alone = up and self.exact and math.isclose(up.size, _EXACT_STEP * self.size)
+        self.steps = [step for step in (up, None if alone else self._step(-1)) if step]
         self.leaves_analysis = any(probe.simulated(step.change) - simulated for step in self.steps)
 
     def times(self, factor: float) -> Change:
@@ -112,16 +112,22 @@ class _Input:
         return next(filter(self._possible, options), None) or self._scaled(factor, _DIGITS[0])
 
     def edges(self) -> list[Edge]:
-        """Downwards and upwards. A number that leaves the limited metrics alone is only tried at the ends."""
+        """Downwards and upwards.
+
+        A number whose small steps leave the limited metrics alone may still matter further out, so it is
+        tried at the ends. An energy would have shown by now, and is not tried.
+        """
         probe = self.probe
         readings = [probe.unchanged, *probe.read([step.change for step in self.steps])]
         moves = len({x and tuple(x.metrics[limit.name] for limit in probe.limits) for x in readings}) > 1
-        steps = [_SIMULATED_STEP] * (not self.exact) + [2.0] if moves else []
+        steps = [2.0 if self.exact else _SIMULATED_STEP] if moves else []
+        inert = self.steps and not moves and is_energy(self.parameter) and not probe.study.own
         precision = rules.EXACT_EDGE if self.exact and not probe.study.model.slow else rules.SIMULATED_EDGE
-        return [
-            Edge(change, [*(step for step in steps if self._possible(change(step))), REACH], *precision)
-            for change in (lambda factor: self.times(1 / factor), self.times)
-        ]
+        edges = []
+        for change in (lambda factor: self.times(1 / factor), self.times):
+            possible = [step for step in steps if self._possible(change(step))]
+            edges.append(Edge(change, [*possible, REACH], *precision, held=REACH if inert else 1.0))
+        return edges
 
     def row(self, edges: list[Edge]) -> Sensitivity:
         changes = {each.name: self._percent(each.name) for each in self.probe.study.objectives}
@@ -142,14 +148,14 @@ class _Input:
         if objective not in self.probe.names:
             return 0.0
         middle, readings = self.probe.unchanged, self.probe.read([step.change for step in self.steps])
-        tried = [(self.size, middle), *zip((step.size for step in self.steps), readings)]
-        points = [(on_log_scale(self.parameter, size), reading) for size, reading in tried if reading]
+        tried = {self.size: middle} | {step.size: reading for step, reading in zip(self.steps, readings)}
+        points = [(on_log_scale(self.parameter, size), reading) for size, reading in tried.items() if reading]
         if middle is None or len(points) < 2:
             return math.nan
         slope = _slope(sorted(points, key=lambda point: point[0]), objective)
         sign = (1 if self._rises else -1) * (-1 if middle.metrics[objective] < 0 else 1)
         exact = all(objective not in reading.simulated for _, reading in points)
-        return round(sign * 100 * (_EXACT_STEP**slope - 1), 6 if exact else 2) + 0.0
+        return round(sign * 100 * (_EXACT_STEP ** min(slope, _STEEPEST) - 1), 6 if exact else 2) + 0.0
 
     def _step(self, sign: int) -> _Step | None:
         """The smallest that changes the number, which may be whole, on a grid, or at the end of its range."""
@@ -157,7 +163,7 @@ class _Input:
             change = self.times(step**sign)
             size = _mean(self._sizes(change))
             if size != self.size and self._possible(change):
-                return _Step(step**sign, size, change)
+                return _Step(size, change)
         return None
 
     def _possible(self, change: Change) -> bool:

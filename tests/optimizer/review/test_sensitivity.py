@@ -1,6 +1,7 @@
 """What the design to choose rests on, against closed forms."""
 
 import math
+from functools import cache
 from pathlib import Path
 
 import pandas as pd
@@ -29,6 +30,11 @@ METER_VALUES = METER["given"] | {"sleep_power": 69e-6, "wake_energy": 50e-6, "ba
 
 def rows(study, **options):
     return optimizer.run(study, "out", overwrite=True, **options).sensitivity.set_index("parameter")
+
+
+@cache
+def mm1k():
+    return rows(MM1K)
 
 
 def printed(study):
@@ -60,7 +66,7 @@ MOST_LOAD = brentq(lambda load: loss(load) - 0.05, 0.1, 1)
 
 
 def test_an_analysis_gives_the_change_for_one_percent_and_the_bounds():
-    found = rows(MM1K)
+    found = mm1k()
     rate, service = found.loc["arrival_rate"], found.loc["service"]
     assert [rate["loss"], service["loss"]] == pytest.approx([percent(loss(0.505), loss(0.5))] * 2, abs=1e-5)
     assert rate["delay [s]"] == pytest.approx(percent(delay(5.05, 0.1), delay(5, 0.1)), abs=1e-5)
@@ -71,14 +77,14 @@ def test_an_analysis_gives_the_change_for_one_percent_and_the_bounds():
 
 def test_a_whole_number_stays_whole():
     """A buffer of 4 loses 3.2%, and one of 3 loses 6.7%."""
-    capacity = rows(MM1K).loc["capacity"]
+    capacity = mm1k().loc["capacity"]
     assert (capacity["low"], capacity["high"]) == (4, 24)
     slope = math.log(loss(0.5, 7) / loss(0.5, 5)) / math.log(7 / 5)
     assert capacity["loss"] == pytest.approx(percent(1.01**slope, 1), abs=1e-5)
 
 
 def test_defaults_have_rows_but_zeros_unset_values_and_searched_numbers_do_not():
-    found = rows(MM1K)
+    found = mm1k()
     defaults = {"sleep_power", "active_power", "wake_energy", "battery", "link_success"}
     assert set(found.index) == {*MM1K["given"], *defaults}
     assert found.loc["battery"].tolist() == [27_000, 6750, 108_000, 0, 0]
@@ -86,11 +92,12 @@ def test_defaults_have_rows_but_zeros_unset_values_and_searched_numbers_do_not()
 
 def test_a_share_stays_at_most_one():
     """Retries until one succeeds make an exponential service longer by 1 / link_success."""
-    link = rows(MM1K).loc["link_success"]
+    link = mm1k().loc["link_success"]
     assert link["high"] == 1 and 0 <= link["low"] - 0.5 / MOST_LOAD < 0.07
     assert link["delay [s]"] == pytest.approx(-percent(delay(5, 0.101), delay(5, 0.1)), abs=0.2)
 
 
+@pytest.mark.slow
 def test_a_bound_that_a_short_run_cannot_show_is_left_empty():
     """The analysis does not cover retries. They can lose 1e-7 in a run that sees no loss."""
     found = rows(changed(MM1K, require="loss <= 1e-9", given={"arrival_rate": 3, "capacity": 20}))
@@ -192,11 +199,22 @@ def test_a_value_that_the_model_refuses_ends_the_range_but_breaks_no_limit():
     assert "jitter" not in printed(study)
 
 
+@pytest.mark.slow
 def test_decibels_change_by_their_power():
     given = {"period": 600, "payload": 4, "snr": 0}
     study = {"model": "lorawan", "minimize": "current", "require": "delay <= 1 h", "given": given}
     found = rows(study | {"search": {"spreading_factor": [9]}, "options": {"effort": 0.25}})
     assert found.loc["snr"].tolist()[:3] == pytest.approx([0, -6.02, 6.02], abs=0.01)
+
+
+def test_a_number_on_a_grid_stays_on_it():
+    """BLE's interval is a multiple of 1.25 ms, and a packet waits for half of one."""
+    given = {"arrival_rate": 0.2, "payload": 20, "interval": "112.5 ms"}
+    study = {"model": "ble", "minimize": "delay", "require": "delay <= 150 ms", "given": given}
+    interval = rows(study | {"search": {"capacity": [8]}}).loc["interval"]
+    assert 0.26 <= interval["high"] <= 0.3 and interval["low"] <= 0.03
+    assert interval["high"] / 0.00125 == pytest.approx(round(interval["high"] / 0.00125))
+    assert interval["delay [s]"] == pytest.approx(1, abs=0.1)
 
 
 def heat(x, gain: float, offset: float):
@@ -220,6 +238,7 @@ def test_an_own_model_is_varied_on_request():
     assert found.loc["offset", "low"] == -8 and -1.06 <= found.loc["offset", "high"] <= -1
 
 
+@pytest.mark.slow
 def test_the_file_is_the_same_after_a_resume_and_goes_when_it_is_not_wanted():
     study, file = changed(WAKEUP, scenarios={"setup_time": [0.001, 0.002]}), Path("out/sensitivity.csv")
     optimizer.run(study, "out", jobs=1)
