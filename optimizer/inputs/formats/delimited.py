@@ -5,6 +5,7 @@ import re
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import IO
 
 from optimizer.errors import InputError
@@ -186,7 +187,7 @@ def _separator(lines: list[str], source: TraceSource) -> str:
     lines = [_sealed(line[:4000]) for line in lines]
     if lines and all(re.match(r"\[[^\]\t]*,[^\]\t]*\]\t", line) for line in lines):
         return "\t"  # the commas and spaces are those of a printed list
-    scores = {separator: _score(lines, separator) for separator in (*SEPARATORS, "", *_SPACES)}
+    scores = _scores(tuple(lines))
     # A title has spaces too, so a header counts for more where it has a real separator.
     best = max(scores, key=lambda mark: (mark in SEPARATORS and all(scores[mark]), scores[mark]))
     if best != "" or scores[""][1]:
@@ -203,7 +204,17 @@ def _separator(lines: list[str], source: TraceSource) -> str:
     return " " if scores[" "][0] and kind_of(body[0]) == "number" else ""
 
 
-def _score(lines: list[str], separator: str) -> tuple[bool, bool, int]:
+@lru_cache(maxsize=1)  # the same lines are scored for the layout, and again to read them
+def _scores(lines: tuple[str, ...]) -> dict[str, tuple[bool, bool, int]]:
+    # A separator that no line has cuts nothing.
+    text = "".join(lines)
+    return {
+        mark: _score(lines, mark) if mark not in SEPARATORS or mark in text else (False, False, -1)
+        for mark in (*SEPARATORS, "", *_SPACES)
+    }
+
+
+def _score(lines: tuple[str, ...], separator: str) -> tuple[bool, bool, int]:
     """Whether it cuts out values at all, whether a header agrees, and how much text becomes values."""
     try:
         rows = [row for line in lines for row in split([line], separator) if "".join(row).strip()]

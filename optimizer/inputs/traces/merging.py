@@ -25,7 +25,7 @@ _SERIES = re.compile("table")  # InfluxDB's number for one field of one node
 _UNNAMED = re.compile("")
 _MOST_COLUMNS = 4
 # The first rows are all looked at, and then a few of each batch, so that a long file loads no slower.
-_FIRST_ROWS, _LATER_ROWS = 5000, 40
+_FIRST_ROWS, _LATER_ROWS = 2000, 40
 # Multiples of the golden ratio spread evenly, and never fall in step with nodes that take turns.
 _SPREAD = np.arange(1, _LATER_ROWS + 1) * 0.6180339887 % 1
 
