@@ -161,7 +161,7 @@ def _interruptions(values: Values) -> dict[str, Any]:
         "link_success": values["link_success"] < 1,
         "duty_limit": values["duty_limit"] is not None and values["duty_limit"] < 1,
         "wake_when_full": _only_timers(values),
-        "overwrite": values["overwrite"],
+        "overwrite": values["overwrite"] and np.logical_not(_cannot_lose(values)),
         "outage": has_outages(values),
     }
 

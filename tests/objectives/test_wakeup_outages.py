@@ -142,6 +142,19 @@ def test_a_design_is_the_same_alone_and_among_others():
             assert alone.errors[name][0] == close(every.errors[name][row], 1e-6)
 
 
+@pytest.mark.slow
+def test_the_bundled_study(tmp_path):
+    """An outage finds 0 to 23 readings, and lasts 2 to 6 h, rounded up to whole reconnect periods."""
+    picks = optimizer.run("outage", out=tmp_path, jobs=1).recommendations.to_dict("records")
+    for pick in picks:
+        retry = pick["reconnect_period [s]"]
+        offline = np.ceil(np.linspace(2 * HOUR, 6 * HOUR, 2001)[1:] / retry) * retry + 5
+        held = np.floor(np.linspace(0, 24, 480, endpoint=False)[:, None] + 0.025 + offline / 300)
+        loss = np.mean(np.maximum(held - pick["capacity"], 0)) / (7 * DAY / 300)
+        assert pick["loss"] == close(loss, 0.3) and (loss <= 1e-3 or pick["holds"] != "yes")
+    assert "yes" in {pick["holds"] for pick in picks}
+
+
 def least_buffer(tmp_path, limit, most, **given):
     study = {"model": "wakeup", "minimize": ["capacity"], "require": [f"loss <= {limit}"]}
     study |= {"given": NODE | given, "search": {"capacity": {"from": 1, "to": most}}}
