@@ -52,11 +52,11 @@ class Outcome(NamedTuple):
 
 def run(workload: Workload, link: Link, wake_period: float, design: Settings, delays: np.ndarray) -> Outcome:
     """`design` has one row. `delays` is filled with each packet's delay."""
-    windows = len(workload.earliest)
+    windows, has_outages = len(workload.earliest), len(link.outages.starts) > 0
     totals = np.zeros((windows, len(TOTALS) + len(EVENT_TOTALS)))
-    left_in = np.full(len(workload.times) if len(link.outages.starts) else 0, windows - 1, dtype=np.int32)
-    _run(workload, link, wake_period, design, totals, delays, left_in)
-    if len(left_in):
+    left_in = np.full(len(workload.times) if has_outages else 0, windows - 1, dtype=np.int32)
+    _run(workload, link, wake_period, design, totals, delays, left_in if has_outages else None)
+    if has_outages:
         _count_by_departure(delays, left_in, totals)
     else:
         _count_by_arrival(delays, totals)
@@ -71,8 +71,9 @@ def _run(
     design: Settings,
     totals: np.ndarray,
     delays: np.ndarray,
-    left_in: np.ndarray,
+    left_in: np.ndarray | None,
 ) -> None:
+    """`left_in` is None where there are no outages. The compiler then leaves out the code for them."""
     times, services, setup = workload.times, workload.services, workload.setup
     earliest, latest = workload.earliest, workload.latest
     attempts, retry_services, outages = link.attempts, link.services, link.outages
@@ -89,15 +90,15 @@ def _run(
     state, left_over = ASLEEP, False  # packets are left over if a silence or an outage cut the sending short
     origin = now = ends = silent_until = 0.0  # `ends` is for a state other than sleep
     tick = wake_period
-    has_outages = len(outages.starts) > 0
+    has_outages = left_in is not None
     down = offline = False  # the node stays offline until it notices that the link is no longer down
     link_change, reconnect = outages.starts[0] if has_outages else np.inf, np.inf
     packet = window = 0
-    while packet < len(times) or waiting or current >= 0 or link_change < np.inf:
+    while packet < len(times) or waiting or current >= 0 or (has_outages and link_change < np.inf):
         held = waiting + (current >= 0)
         arrival = times[packet] - origin if packet < len(times) else np.inf
         oldest = times[queue[head]] - origin if waiting else np.inf
-        outside_event = min(arrival, link_change)
+        outside_event = min(arrival, link_change) if has_outages else arrival
         if has_outages and not held and not offline:
             totals[window, EMPTIED] = 1
         if state == ASLEEP:
@@ -124,7 +125,7 @@ def _run(
 
         ready = False  # to start a send
         gone = -1  # a packet that leaves the buffer now
-        if now == link_change:
+        if has_outages and now == link_change:
             down = not down
             if down:
                 reconnect = reconnect if offline else now + reconnect_period
@@ -177,7 +178,7 @@ def _run(
             ends, silent_until, tick = ends - now, silent_until - now, tick - now
             now, link_change, reconnect = 0.0, link_change - now, reconnect - now
             ready = state == LINGERING
-        if has_outages and gone >= 0:
+        if left_in is not None and gone >= 0:
             left_in[gone] = window
 
         if ready and (down or silent_until > now):
