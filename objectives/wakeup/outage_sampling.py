@@ -70,7 +70,7 @@ def draw(plan: OutagePlan, warm_up: int, counted: int, seed: tuple[int, ...]) ->
     spells, spell_ratios, short = _spells(plan, calm.random((count, 2)))
     cut_after = plan.drain + plan.cycle * np.maximum(cycles.normal(_CYCLES, _SPREAD, count), 0.0)
     cut = spells >= cut_after
-    stretch = np.cumsum(cut) - cut
+    stretch: np.ndarray = np.cumsum(cut) - cut
     first = np.searchsorted(stretch, stretch)  # the first outage of each one's stretch
     batch = np.append(np.full(warm_up, -1), _batches(stretch[warm_up:] - stretch[warm_up], dealing))
     # No two outages of a stretch are in one group, so they stay independent of each other.
