@@ -63,7 +63,7 @@ def default_energies(
         names = ", ".join(f"`{name}`" for name in used(values) if name in defaults)
         if not names:
             return None
-        return f"power, current and lifetime rest on default energies, for {board}; set your own {names}"
+        return f"Power, current and lifetime rest on default energies, for {board}; set your own {names}."
 
     return note
 

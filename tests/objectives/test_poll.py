@@ -97,6 +97,11 @@ def test_a_listening_window_misses_what_comes_outside_it():
     assert found["loss"] == approx(0.5, abs=0.005) and found["delay"] == approx(0.005)
 
 
+def test_polls_in_a_fetch_are_paid_for_but_not_visited():
+    found = evaluate("poll", arrival_rate=1, poll_period=1e-9, poll_energy=1e-9)
+    assert found["power"] == approx(1, rel=1e-3) and found["delay"] == approx(0.005, rel=0.01)
+
+
 def test_it_cannot_listen_for_longer_than_its_period():
     with pytest.raises(ParameterError, match="`listen_time` is above `poll_period`"):
         evaluate("poll", poll_period=1, listen_time=2)

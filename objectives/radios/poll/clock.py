@@ -90,12 +90,13 @@ def _poll(clock: Clock, timers: Timers, until: float) -> None:
         stay_awake(clock, now, timers.listen_time)
         if now + timers.fast_period < clock.active_until:
             period, more = timers.fast_period, np.ceil((clock.active_until - now) / timers.fast_period) - 1
-        if clock.awake_until > now + timers.listen_time:  # a fetch is under way
-            more = 0.0
+        fetching = clock.awake_until - (now + timers.listen_time)
+        if fetching > 0:  # these polls come while it is awake anyway
+            more = min(more, np.floor(fetching / period))
         more = min(more, np.floor((until - now) / period))
         clock.polls += 1 + more
         clock.last_poll = now + more * period
-        if more:
+        if more and fetching <= 0:
             clock.awake += more * min(timers.listen_time, period)
             clock.awake_until = clock.last_poll + timers.listen_time
         active = clock.last_poll + timers.fast_period < clock.active_until
