@@ -10,7 +10,7 @@ from optimizer.export.tables import errors_in, of_columns
 from optimizer.review.findings import Outcome
 from optimizer.search.front import thin
 from optimizer.search.scoring import design_of
-from optimizer.spec.labels import limit_text, settings, unit_of
+from optimizer.spec.labels import limit_text, settings, unit_of, unit_shown
 from optimizer.spec.study import Study
 from optimizer.units import readable
 
@@ -80,7 +80,9 @@ def _marker(study: Study, row: picks.Row, columns: list[str]) -> dict[str, Any]:
 def _quantity(study: Study, name: str) -> dict[str, Any]:
     share = figures.is_share(study.model, name)
     high = share and study.model.metric[name].higher_is_better
-    return {"unit": unit_of(study.model, name), "share": share, "highShare": high}
+    units = [unit_shown(study.model, name, limit.bound) for limit in study.limits if limit.name == name]
+    of_limits = [[unit.suffix.strip(), float(unit.scale)] for unit in units]
+    return {"unit": unit_of(study.model, name), "share": share, "highShare": high, "ofLimits": of_limits}
 
 
 def _rate_over_time(nanoseconds: np.ndarray) -> dict[str, Any]:

@@ -24,8 +24,9 @@ function quantity(name) {
 }
 
 function unitFor(name, size) {
-  const { unit, share } = quantity(name);
-  if (share && (size >= 1e-5 || size === 0)) return ["%", 0.01];
+  const { unit, share, ofLimits = [] } = quantity(name);
+  const written = ofLimits.find(([, scale]) => share || (size >= scale && size < 1000 * scale));
+  if (written || share) return written || ["%", 0.01];
   const steps = unit === "s" ? TIMES : ["W", "J", "C", "A"].includes(unit) ? PREFIXES.map(([p, scale]) => [p + unit, scale]) : [];
   return steps.find(([, scale]) => size >= scale && size < Infinity) || [unit, 1];
 }
@@ -34,6 +35,7 @@ function unitFor(name, size) {
 function readable(name, raw, error = 0) {
   const value = number(raw);
   if (Number.isNaN(value)) return "-";
+  if (quantity(name).share && value > 0.99999 && value < 1) return ">99.999%";
   const [unit, scale] = unitFor(name, Math.abs(value));
   const scaled = value / scale, size = Math.abs(scaled), spread = number(error) / scale;
   const decade = (x) => Math.floor(Math.log10(x)), extreme = size >= 1e7 || (size > 0 && size < 1e-3);
@@ -41,11 +43,8 @@ function readable(name, raw, error = 0) {
   const known = uncertain ? Math.min(Math.max(decade(size) - decade(spread) + 1, 1), 8) : value > 0.99 && value < 1 && !quantity(name).unit ? 5 : 3;
   const rounded = extreme ? scaled.toExponential(known - 1) : size >= 100 && !uncertain && unit !== "%" ? Math.round(scaled).toLocaleString("en") : Number(scaled.toPrecision(known));
   const digits = uncertain ? `${rounded} ±${Number(spread.toPrecision(1))}` : rounded;
-  return `${digits}${unit === "%" || unit === "1/s" || !unit ? "" : " "}${(digits === 1 ? unit.replace(/^(year|day)s$/, "$1") : unit).replace("1/s", "/s")}`;
+  return `${digits}${/^(%|1?\/|$)/.test(unit) ? "" : " "}${(digits === 1 ? unit.replace(/^(year|day)s$/, "$1") : unit).replace("1/s", "/s")}`;
 }
-
-// The same beside other percentages, where a tiny share would need another notation.
-const comparable = (name, raw) => (quantity(name).share && raw > 0 && raw < 1e-5 ? "<0.001%" : readable(name, raw));
 
 // An axis in a readable unit, and logarithmic if the values span a factor of 50.
 function axisFor(name, values, { linear = false } = {}) {
@@ -57,8 +56,7 @@ function axisFor(name, values, { linear = false } = {}) {
   const most = positive.at(-1) || 0;
   // A share that should be high matters near 100%, where a logarithm shows nothing.
   const log = !linear && !quantity(name).highShare && all.every((value) => value >= 0) && most > 50 * positive[0] && positive.length > 0.8 * all.length;
-  let [unit, scale] = unitFor(name, log ? positive[positive.length >> 1] : most);
-  if (log && quantity(name).share) [unit, scale] = positive[0] > 1e-5 ? ["%", 0.01] : ["", 1];
+  const [unit, scale] = unitFor(name, log ? positive[positive.length >> 1] : most);
   const place = (raw) => (Number.isFinite(number(raw)) && (!log || raw > 0) ? raw / scale : null);
   const layout = {
     title: { text: inert(quantity(name).label) + (unit ? ` [${unit}]` : ""), standoff: 6 }, type: log ? "log" : "linear",

@@ -96,7 +96,7 @@ function showTrace(trace, compared) {
     const name = names[place], y = axisFor(name, compared.flatMap((each) => [each.replay[name], each.poisson[name]]), { linear: true });
     const bars = [["replay", "on the trace", BLUE], ["poisson", "if Poisson", GREY]].map(([key, title, color]) => ({
       type: "bar", name: title, x: ["this pick", "Poisson's pick"], y: compared.map((each) => y.place(each[key][name])),
-      text: compared.map((each) => inert(comparable(name, each[key][name]))), textposition: "outside", textfont: { size: 10 }, cliponaxis: false, hoverinfo: "skip", marker: { color },
+      text: compared.map((each) => inert(readable(name, each[key][name]))), textposition: "outside", textfont: { size: 10 }, cliponaxis: false, hoverinfo: "skip", marker: { color },
     }));
     draw(plot, bars, {
       xaxis: { automargin: true }, yaxis: { ...y.layout, range: undefined }, shapes: limitLines(name, y, "y"),
