@@ -202,10 +202,13 @@ class Study:
 
     @cached_property
     def fingerprint(self) -> str:
-        """Equal for studies whose work is the same. More trials continue a study, so they are left out."""
-        table = self.plain()
-        del table["options"]["trials"]
-        digest = hashlib.sha256(json.dumps(table).encode())
+        """Equal for studies whose work is the same."""
+        return self.digest(self.plain())
+
+    def digest(self, table: dict[str, Any]) -> str:
+        """Of a plain table and the trace. More trials continue a study, so they are left out."""
+        options = {name: value for name, value in table["options"].items() if name != "trials"}
+        digest = hashlib.sha256(json.dumps(table | {"options": options}).encode())
         if self.trace:
             digest.update(np.ascontiguousarray(self.trace.nanoseconds, dtype="<i8").data)
             if (nodes := self.trace.recording.nodes) is not None:

@@ -24,8 +24,9 @@ from optimizer.store import declaration, files
 from optimizer.store.build import build, build_of
 from optimizer.version import __version__
 
-FORMAT = 2
-"""Format 2 adds a trace's nodes and options, and the declaration of a model that is not built in."""
+FORMAT = 3
+"""Format 2 adds a trace's nodes and options, and the declaration of a model that is not built in. Format 3
+adds choices, weights, and the units in which the study wrote its values."""
 
 
 def save(folder: Path, study: Study, findings: dict[str, Any]) -> None:

@@ -3,12 +3,8 @@
 A fingerprint covers every parameter, defaults included, so it changes when a model gains one.
 """
 
-import hashlib
 import json
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from objectives.declaration.kinds import plain
 from objectives.declaration.model import REQUIRED
@@ -16,9 +12,7 @@ from optimizer.errors import InputError
 from optimizer.spec.study import Study
 from optimizer.store.manifest import open_run
 
-_FORMAT_1 = Path(__file__).with_name("format-1.json")  # the parameters that each model had, with defaults
-_SECTIONS = ("model", "minimize", "maximize", "require", "given", "search", "scenarios", "baseline")
-_OPTIONS = ("method", "seed", "robust")
+_FORMATS = Path(__file__).with_name("formats.json")  # the parameters that each model had in each format
 
 
 def same_study(folder: Path, fingerprint: str, study: Study) -> bool:
@@ -31,25 +25,20 @@ def same_study(folder: Path, fingerprint: str, study: Study) -> bool:
             return True
     except (InputError, KeyError):
         pass
-    return fingerprint == _format_1_fingerprint(study)
+    formats = json.loads(_FORMATS.read_text(encoding="utf-8"))
+    return any(fingerprint == _then(study, models.get(study.model.name)) for models in formats.values())
 
 
-def _format_1_fingerprint(study: Study) -> str | None:
-    """An unfinished run of that format left nothing else. None if the study sets what did not exist then."""
-    table = study.plain()
-    if "choices" in table or "weights" in table["options"]:
+def _then(study: Study, parameters: list[str] | None) -> str | None:
+    """The fingerprint when the model had these parameters: an unfinished run left nothing else.
+
+    None if the study sets what did not exist then.
+    """
+    if parameters is None:
         return None
-    given, model = table["given"], study.model
-    defaults = {p.name: plain(p.parse(p.default)) for p in model.parameters if p.default is not REQUIRED}
-    then: dict[str, Any] | None = json.loads(_FORMAT_1.read_text(encoding="utf-8")).get(model.name)
-    if then is not None:
-        names = [*then, *(["time_scale", "trace"] if study.trace else [])]
-        if any(value != defaults.get(name) for name, value in given.items() if name not in names):
-            return None
-        table["given"] = {name: given[name] for name in names if name in given}
-    old = {section: table[section] for section in _SECTIONS}
-    old["options"] = {name: table["options"][name] for name in _OPTIONS}
-    digest = hashlib.sha256(json.dumps(old).encode())
-    if study.trace:
-        digest.update(np.ascontiguousarray(study.trace.nanoseconds, dtype="<i8").data)
-    return digest.hexdigest()
+    table = study.plain()
+    given, names = table["given"], [*parameters, "time_scale", "trace"]
+    defaults = {p.name: plain(p.parsed_default) for p in study.model.parameters if p.default is not REQUIRED}
+    if any(value != defaults.get(name) for name, value in given.items() if name not in names):
+        return None
+    return study.digest(table | {"given": {name: given[name] for name in names if name in given}})

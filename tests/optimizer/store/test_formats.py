@@ -8,6 +8,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from optimizer.spec.load import load
+from optimizer.store.versions import same_study
 from tests.support.runs import ROOT, manifest, motetune, results, stored
 
 
@@ -32,6 +34,24 @@ def test_format_2_opens_with_a_traces_nodes_and_without_a_users_code():
     assert "#define ORCHESTRA_CONF_UNICAST_PERIOD 17\n" in header and "capacity from 4 to 7" in header
     assert motetune("check", "network", "--trace", "network/packets.csv").returncode == 0
     assert "#define MOTETUNE_SIZE 3\n" in motetune("export", "own", "--format", "c").stdout
+
+
+def test_an_unfinished_run_of_format_2_is_known_again():
+    old = Path(shutil.copytree(ROOT / "tests" / "fixtures" / "format-2" / "network", "network"))
+    fingerprint = manifest(old)["fingerprint"]
+    (old / "run.json").unlink()
+    assert same_study(old, fingerprint, load(old / "node.toml"))
+    text = (old / "node.toml").read_text().replace("[given]", "[given]\ncapture = 0.5")
+    (old / "node.toml").write_text(text)
+    assert not same_study(old, fingerprint, load(old / "node.toml"))
+
+
+def test_format_3_opens_with_its_choices_and_units():
+    folder = shutil.copytree(ROOT / "tests" / "fixtures" / "format-3", "new")
+    assert motetune("export", folder).stdout.encode() == results(folder)[1]
+    assert {trial.params["mode"] for trial in stored(folder).trials} == {"light", "deep"}
+    header = motetune("export", folder, "--format", "c", "--pick", "delay").stdout
+    assert "mode light" in header and "max_wait 70 min" in header
 
 
 def test_its_study_still_runs_in_it_with_the_same_columns_and_values(folder):
