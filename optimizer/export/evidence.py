@@ -20,7 +20,7 @@ _OBJECTIONS = {
     Doubt.TOO_CLOSE: ("too close to {limit} to tell at 95% confidence", "Leave more room"),
     Doubt.FEW_EVENTS: ("but from too few independent events to be sure of {limit}", "Leave more room"),
     Doubt.RARE_SERVICE: (
-        "but the longest service times are too rare for the run to draw, and could break {limit}",
+        "but the longest service times or outages are too rare for the run to draw, and could break {limit}",
         "Bound them with a time-out",
     ),
     Doubt.NEVER_SEEN: ("which only means that the run never saw the event", "Limit the loss instead"),

@@ -39,8 +39,13 @@ def verdict(claimed: float, estimate: Estimate, allowance: float = 0.0) -> str:
 
 
 def with_search(searched: float, error: float, estimate: Estimate) -> Comparison:
-    """The search's run has an error of its own. Two runs that both saw nothing confirm nothing."""
+    """The search's run has an error of its own.
+
+    A run that saw nothing confirms nothing. If it was the search's, it refutes nothing either.
+    """
     both = replace(estimate, error=math.hypot(error, estimate.error))
-    saw_nothing = estimate.share and estimate.value in (0, 1) and estimate.interval[0] < estimate.interval[1]
-    answer = UNCHECKED if saw_nothing else verdict(searched, both, rules.RERUN_ALLOWANCE)
+    random = estimate.share and estimate.interval[0] < estimate.interval[1]
+    answer = verdict(searched, both, rules.RERUN_ALLOWANCE)
+    if random and (estimate.value in (0, 1) or (searched in (0, 1) and answer == DISAGREES)):
+        answer = UNCHECKED
     return Comparison(searched, estimate, answer, computed=False)

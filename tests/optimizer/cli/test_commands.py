@@ -14,11 +14,11 @@ from optimizer.cli import terminal
 from optimizer.spec.files import BUNDLED, bundled_names
 from tests.support.runs import WAKEUP, apart, changed, manifest, motetune, saved, stored
 
-MODELS = ["wakeup", "deadline", "overflow", "tsch", "network", "mm1k"]
+MODELS = ["wakeup", "deadline", "overflow", "tsch", "network", "ble", "poll", "lorawan", "csma", "mm1k"]
 MM1K = ["arrival_rate=500/s", "service={dist=exponential,mean=1ms}", "threshold=1", "capacity=2"]
 
 
-SLOW = {name: pytest.param(name, marks=pytest.mark.slow) for name in ("network", "orchestra")}
+SLOW = {name: pytest.param(name, marks=pytest.mark.slow) for name in ("network", "orchestra", "csma")}
 
 
 @pytest.mark.parametrize("name", [SLOW.get(name, name) for name in bundled_names()])

@@ -56,7 +56,7 @@ def test_a_stall_too_rare_for_any_run_leaves_the_limit_open():
         for limit in ("loss <= 0.01%", "loss <= 1%")
     )
     assert (strict["holds"], loose["holds"]) == ("unsure", "yes")
-    assert "longest service times are too rare" in strict["because"]
+    assert "too rare for the run to draw" in strict["because"]
 
 
 def test_a_clock_too_slow_to_simulate_is_refused():
