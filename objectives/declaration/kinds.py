@@ -80,6 +80,8 @@ class Kind:
     """Checks one value and returns it in a hashable form."""
 
     takes_list: ClassVar[bool] = False
+    step: ClassVar[float | None] = None
+    """Set where only its multiples are legal. A range then takes those."""
 
     @property
     def number(self) -> "Number | None":

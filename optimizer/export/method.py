@@ -8,13 +8,14 @@ from optimizer.review.findings import Findings, Pick
 def notes(findings: Findings) -> list[str]:
     """What to keep in mind when reading the picks' figures."""
     study = findings.study
-    designs = (
+    designs = [
         (study.values(scenario, pick.design), pick.metrics)
         for outcome in findings.met
         for pick in outcome.picks + outcome.baselines
         for scenario in outcome.case.scenarios
-    )
-    said = [figures.shelf_life(study.model, designs), study.model.remark]
+    ]
+    assumed = dict.fromkeys(study.model.assumptions(values, study.defaults) for values, _ in designs)
+    said = [figures.shelf_life(study.model, designs), study.model.remark, *assumed]
     return [note for note in said if note]
 
 

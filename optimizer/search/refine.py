@@ -11,6 +11,7 @@ from optimizer.store.checkpoints import Record
 from optimizer.workers.tasks import Runner, Task
 
 _SCAN = 257
+_FINER_SCAN = 65
 _VALLEYS = 3
 _TOLERANCE = 1e-10  # of the range
 
@@ -84,9 +85,11 @@ def _optimum(study: Study, case: Case, number: int) -> Record:
 
     line, grid = _Line(study, case, number), np.linspace(0, 1, _SCAN)
     scanned = line.judge(grid.tolist())
-    if line.tally.noisy:  # finer steps would only chase the noise
-        return shortlist(study, Scores.join(line.parts)).record(line.tally)
     order = np.lexsort(scanned.T[::-1])
+    if line.tally.noisy:  # one finer scan; more would only chase the noise
+        low, high = grid[max(order[0] - 1, 0)], grid[min(order[0] + 1, _SCAN - 1)]
+        line.judge(np.linspace(low, high, _FINER_SCAN).tolist())
+        return shortlist(study, Scores.join(line.parts)).record(line.tally)
     rank = np.concatenate([[_SCAN], np.argsort(order), [_SCAN]])
     valleys = [
         row for row in order if rank[row + 1] < min(rank[row], rank[row + 2]) and scanned[row, 0] < 1e300

@@ -35,9 +35,11 @@ def read_design(model: Model, settings: Mapping[str, Any], base: Path) -> OneDes
     written, _, notes = read_named_files(written, model, base)
     read = reader_for(model, written)
     values = (trace.values(model) if trace else {}) | model.parse(written, read)
-    values |= model.defaults(values)
+    defaults = model.defaults(values)
+    values |= defaults
     for _, reason in single(model, values).impossible():
         raise ParameterError(reason)
     if trace and trace.method == "fit":
         values = trace.fitted(model, values)
-    return OneDesign(model, values, trace, (*notes, *default_voltage_note(read, written)))
+    assumed = filter(None, [model.assumptions(values, defaults)])
+    return OneDesign(model, values, trace, (*notes, *default_voltage_note(read, written), *assumed))

@@ -258,6 +258,9 @@ def _range(parameter: Parameter, table: dict[str, Any], read: Reader) -> Axis:
     log = within("`log`", Flag(), table.get("log", False))
     if log and (low <= 0 or step not in (None, 1) or isinstance(step, float)):
         raise ParameterError("`log` needs `from` above 0, and no `step`")
+    if step is None and (step := parameter.kind.step):
+        low, log = float(math.ceil(_decimal(low) / _decimal(step)) * _decimal(step)), False
+        high = max(low, high)
     if step and (high - low) / step > _MOST_STEPS:
         raise ParameterError(f"the range is past the limit of {_MOST_STEPS:,} steps; use a larger `step`")
     return Axis(parameter, low=low if abs(low) > 1e-200 else type(low)(0), high=high, step=step, log=log)

@@ -59,9 +59,18 @@ def test_a_loss_in_few_phases_is_not_taken_for_none():
     assert {pick["capacity"] for pick in found if pick["holds"] == "yes"} == {"2"}
 
 
-def test_a_range_of_intervals_needs_a_step():
-    ran = motetune("run", saved(changed(LONGEST, search={"interval": {"from": "7.5 ms", "to": "4 s"}})))
-    assert ran.returncode == 2 and 'step = "1.25 ms"' in ran.stderr
+def test_a_range_of_intervals_takes_the_legal_ones():
+    (pick,) = picks(changed(LONGEST, search={"interval": {"from": "8 ms", "to": "40 ms"}}))
+    assert float(pick["interval [s]"]) == 0.03
+
+
+def test_default_energies_are_named_unless_they_are_set():
+    def said(*settings):
+        return " ".join(motetune("eval", "ble", "interval=1s", "sleep_power=1uW", *settings).stderr.split())
+
+    assert "default energies, for an SF32LB52x board; set your own `event_energy`" in said()
+    assert "default energies" not in said("event_energy=13.5uJ")
+    assert "default energies" in " ".join(motetune("run", saved(STREAM), "--jobs", "1").stdout.split())
 
 
 def test_the_longest_poll_period_for_zigbee():

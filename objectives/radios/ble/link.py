@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from objectives.declaration.kinds import Kind, Number, ParameterError, Period, ReadUnit, brief
+from objectives.declaration.kinds import Kind, Number, Period, ReadUnit
 from objectives.declaration.model import Values
 from objectives.radios import bounds
 from objectives.radios.bounds import tidied
@@ -28,13 +28,7 @@ class Interval(Kind):
         return Period("s", low=0.0075, high=4)
 
     def parse(self, raw: Any, read: ReadUnit = None) -> float:
-        seconds = self.number.parse(raw, read)
-        if tidied(seconds * 1e6) % 1:
-            # A continuous range draws such values. Skipping them would leave only its ends to choose from.
-            raise ParameterError(
-                f'must be a multiple of 1.25 ms, not {brief(raw)}; in a range, add step = "1.25 ms"'
-            )
-        return seconds
+        return self.number.parse(raw, read)
 
     def describe(self) -> str:
         return "a multiple of 1.25 ms, from 7.5 ms to 4 s"
