@@ -17,6 +17,8 @@ PARAMETERS = (common.DEADLINE, common.PACKET_ENERGY, common.BATTERY, common.SELF
 """They follow a radio's own, which include its traffic, `capacity` and `sleep_power`."""
 ENERGIES = ("sleep_power", "active_power", "packet_energy", "battery", "self_discharge", "voltage")
 """They change no timeline, so a simulator can have them `vectorised`."""
+POWERS = ("sleep_power", "active_power", "receive_power")
+"""Those of a radio that sleeps, sends and listens."""
 
 
 def capacity(default: int, help: str = "packets held, the one being sent included") -> Parameter:

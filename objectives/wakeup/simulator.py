@@ -7,6 +7,7 @@ import numpy as np
 from objectives.declaration.model import Values
 from objectives.simulation.contract import Effort, Run
 from objectives.simulation.estimates import ratios
+from objectives.simulation.phases import with_phases_counted
 from objectives.simulation.runs import bounded, run_of
 from objectives.wakeup import policy, startup, totals, weighing
 from objectives.wakeup.sample_path import SamplePath
@@ -49,4 +50,6 @@ def _calm(
         metrics |= startup.estimates(values, path.workload, totals.settings_of(values, line), span)
     service, load = values["service"].distribution, policy.load(values)
     metrics = bounded(metrics, policy.loss_bounds(values))
+    if values["wake_period"] is not None and not values["restart_timer"]:
+        line = with_phases_counted(line, path.source, values["wake_period"], service.mean)
     return run_of(line, metrics, delay=metrics["delay"], service=service, load=load), columns

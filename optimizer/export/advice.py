@@ -169,7 +169,8 @@ def _doubts(findings: Findings) -> list[str]:
     study, tally = findings.study, findings.tally
     found = list(tally.cautions)[:_MOST_ALIKE]
     guards = [metric.name for metric in study.model.metrics if metric.guards_loss]
-    if guards and not set(guards) & set(study.deciding):
+    has_traffic = not all(pick.idle for outcome in findings.met for pick in outcome.picks)
+    if guards and has_traffic and not set(guards) & set(study.deciding):
         found.append(
             "the study neither limits nor minimises loss, so the search can win by dropping packets; "
             'add require = ["loss <= 0.1%"]'

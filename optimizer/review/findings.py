@@ -124,6 +124,11 @@ class Pick:
         return min(self.room.faster, self.room.by_bursts)
 
     @property
+    def idle(self) -> bool:
+        """Whether the node has no traffic at all: it delivers nothing, and loses nothing."""
+        return self.metrics.get("throughput") == self.metrics.get("loss") == 0
+
+    @property
     def cross_checked(self) -> bool:
         """Whether its verdict compares an analysis with the simulator, and not two simulations."""
         found = self.evidence.comparisons.values()

@@ -28,7 +28,7 @@ _EXTRA_PACKETS = (1, 4, 16, 64, 256)
 
 def headroom(study: Study, case: Case, pick: Pick) -> Headroom:
     """Factors are rounded down: to four digits where nothing is noisy, and else to a sixth of the margin."""
-    if not study.limits or study.model.traffic is None:
+    if not study.limits or study.model.traffic is None or pick.idle:
         return Headroom()
     share = share_for(study, rules.PROBE_SECONDS, 1 / 16, 1 / 2)
     probe = Probe(study, case, pick, limited_metrics(study), share)

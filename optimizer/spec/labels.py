@@ -1,6 +1,7 @@
 """How a study's names and values are written: exactly for files, and briefly for people."""
 
 import json
+import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -13,6 +14,8 @@ from optimizer.spec.notation import notation_of
 from optimizer.spec.space import as_number
 from optimizer.spec.study import Case, Study
 from optimizer.units import Fair, Unit, in_unit, readable, usual_unit
+
+_SETTING_DIGITS = 6
 
 
 def unit_of(model: Model, name: str) -> str:
@@ -27,6 +30,9 @@ def unit_shown(model: Model, name: str, value: float) -> Unit:
 
 
 def fairness(model: Model, name: str, value: float) -> Fair:
+    """A setting that has few digits keeps them all: 232 ms is not an interval of 232.5 ms."""
+    if name not in model.metric and float(f"{value:.{_SETTING_DIGITS}g}") == value:
+        return lambda rounded: math.isclose(rounded, value)
     return partial(notation_of(model).agree, name, value)
 
 

@@ -137,3 +137,10 @@ def test_the_picks_of_the_poll_study_hold_in_a_plain_program():
         assert pick["holds"] == "yes" and loss <= 0.01
         assert float(pick["delay [s]"]) == approx(delay, rel=2.5 / pairs**0.5)
         assert float(pick["current [A]"]) == approx(3.05e-6 + (18e-6 * polls + 5e-3 * awake) / end, rel=0.01)
+
+
+def test_a_node_without_traffic_hears_nothing_of_packets_and_its_interval_keeps_its_digits():
+    study = {"model": "ble", "minimize": "current", "require": "command_delay <= 233 ms"}
+    ran = motetune("run", saved(study | {"search": {"interval": {"from": 0.2, "to": 0.25}}}), "--jobs", "1")
+    assert "Choose interval 232.5 ms" in ran.stdout
+    assert "Traffic can" not in ran.stdout and "dropping packets" not in ran.stderr

@@ -8,10 +8,10 @@ import numpy as np
 from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
 from objectives.radios.ble import link
-from objectives.radios.phases import with_phases_counted
 from objectives.radios.results import Simulation, certain
 from objectives.simulation.contract import Effort
 from objectives.simulation.packets import LOST
+from objectives.simulation.phases import with_phases_counted
 from objectives.simulation.timeline import timeline
 from objectives.traffic.source import Source
 

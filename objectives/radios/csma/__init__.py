@@ -62,6 +62,7 @@ MODEL = Model(
     check=policy.faults,
     caution=policy.caution,
     load=policy.load,
+    assumptions=radio.default_energies("a Z1 board by its data sheet", lambda values: radio.POWERS),
     simulator=Simulator(run=radio.run(_SIMULATOR), memory=policy.memory, cost=policy.cost),
     traffic=radio.takes_traces(lambda values: timing.shortest_service(values) * timing.SECONDS),
     example=_EXAMPLE,

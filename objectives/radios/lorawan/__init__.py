@@ -81,6 +81,7 @@ MODEL = Model(
     caution=policy.caution,
     load=policy.load,
     outside=policy.outside,
+    assumptions=radio.default_energies("a measured LoRa radio on an nRF52840", lambda values: radio.POWERS),
     simulator=Simulator(run=radio.run(_SIMULATOR), memory=policy.memory, cost=policy.cost),
     traffic=radio.takes_traces(lambda values: frames.air_times(values)[-1] + frames.region(values).busy),
     example=_EXAMPLE,

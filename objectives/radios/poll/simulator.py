@@ -4,12 +4,12 @@ import numpy as np
 
 from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
-from objectives.radios.phases import with_phases_counted
 from objectives.radios.poll import schedule
 from objectives.radios.poll.clock import Clock, Timers, advance, become_active, started, stay_awake
 from objectives.radios.results import Simulation
 from objectives.simulation.contract import Effort
 from objectives.simulation.packets import LOST
+from objectives.simulation.phases import with_phases_counted
 from objectives.simulation.timeline import timeline
 from objectives.traffic.source import Source
 

@@ -122,3 +122,12 @@ def test_check_does_not_claim_a_limit_that_its_recording_is_too_short_for():
     assert ran.returncode == 0 and "meets the limits" not in ran.stdout and "too short to show" in ran.stdout
     found = json.loads(motetune("check", "out", "--trace", "short.csv", "--json").stdout)
     assert (found["holds"], found["answer"]) == (True, "unsure") and "too short" in found["doubt"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_loss_in_few_phases_of_a_timer_is_not_taken_for_none(seed):
+    """Ten packets wait at each tick. In one phase of 10,000, the eleventh comes while the first is sent."""
+    given = {"period": 1, "service": 1e-4, "wake_period": 10, "wake_when_full": False}
+    study = {"model": "wakeup", "minimize": "capacity", "require": "loss <= 1e-6", "given": given}
+    picks = answers(study | {"search": {"capacity": [10]}, "options": {"seed": seed, "effort": 0.25}})
+    assert "yes" not in [pick["holds"] for pick in picks]
