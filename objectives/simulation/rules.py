@@ -120,7 +120,7 @@ SENSITIVITY_SHARES = (1 / 64, 1 / 6)
 BESIDE_ANALYSIS = 1 / 16
 """The most of a full run for a change that the pick's analysis does not cover: such a study is quick."""
 EXACT_EDGE = (1e-3, 0.0)
-SIMULATED_EDGE = (0.01, 1 / 10)
+SIMULATED_EDGE = (0.015, 1 / 10)
 """How near a bound comes to where a limit breaks: a share of the bound or, if more, of its margin."""
 ON_A_LINE = 12.7
 """A slope through three points over its bend. This is Student's t at 95% with one degree of freedom."""

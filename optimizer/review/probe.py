@@ -129,7 +129,9 @@ class Probe:
                 if reading is None or reading.broken:
                     edge.failed, edge.end = factor, End.BROKEN if reading else End.REFUSED
                 elif cautious and any(self._in_doubt(limit, change, reading) for limit in self.limits):
-                    edge.failed, edge.end = factor, End.IN_DOUBT
+                    # Where no step has broken a limit, bisecting would only find the edge of the noise.
+                    first = edge.held == 1 and edge.end is None
+                    edge.failed, edge.end = 1.0 if first else factor, End.IN_DOUBT
                 elif self._leaves_model(change, reading):
                     edge.failed, edge.end = factor, End.OUTSIDE
                 else:

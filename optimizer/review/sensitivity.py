@@ -138,8 +138,14 @@ class _Input:
         return Sensitivity(self.name, self.size, changes, low, high, breaks_below, breaks_above)
 
     def _bound(self, edge: Edge, furthest: Callable[[list[float]], float]) -> tuple[float, bool]:
-        """The bound, and whether a limit may break past it. Unknown if even the least change is in doubt."""
-        if edge.end is End.IN_DOUBT and edge.held == 1:
+        """The bound, and whether a limit may break past it. It is NaN where only noise ended the search."""
+        if edge.change(REACH) == self.times(1.0):  # at the end of its range
+            return furthest(self._sizes(self.times(1.0))), False
+        usual, noise = self.probe.unchanged, False
+        if edge.end is End.IN_DOUBT:
+            [beyond] = self.probe.read([edge.change(REACH if edge.held > 1 else edge.steps[0])])
+            noise = not (beyond and beyond.broken) or (edge.held == 1 and edge.steps[0] == REACH)
+        if noise or (edge.end and usual and usual.broken):
             return math.nan, False
         return furthest(self._sizes(edge.change(edge.held))), edge.end not in (None, End.REFUSED)
 
