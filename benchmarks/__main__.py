@@ -9,6 +9,8 @@ PARTS = (
     "network_search",
     "simulated_wakeup",
     "orchestra",
+    "csma",
+    "studies",
     "safe_picks",
     "holds",
     "scaling",

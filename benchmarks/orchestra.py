@@ -1,13 +1,12 @@
 """The network simulators: their speed, their growth with the tree, and their figures beside Contiki-NG's."""
 
 import json
-import tempfile
 import tracemalloc
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from benchmarks.measure import MOTETUNE, command, duration, once, table, timed
+from benchmarks.measure import duration, once, table, timed
 from objectives import ParameterError, evaluate
 from objectives.network import MODEL, arrivals, listing, work
 from objectives.simulation.contract import Effort
@@ -23,7 +22,6 @@ _SEEDS = count()
 
 def main() -> None:
     _binary_tree()
-    _study()
     _growth()
     _refusal()
     _beside_the_stack()
@@ -51,17 +49,6 @@ def _binary_tree() -> None:
             [schedule, f"{work.loads(values).max():.2f}", f"{rate / 1e6:,.0f}", f"{rate / _TSCH_SIM:.0f} x"]
         )
     table(["15-node binary tree", "Load", "Million node-slots a second", "Over TSCH-Sim"], rows)
-
-
-def _study() -> None:
-    seconds = {}
-    for name in ("wakeup", "orchestra") * 2:  # the first round compiles
-        with tempfile.TemporaryDirectory() as folder:
-            seconds[name] = command([*MOTETUNE, "run", name, "--out", Path(folder, "out")])[0]
-    table(
-        ["`motetune run`, warm", "Time", "Over wakeup"],
-        ([name, duration(each), f"{each / seconds['wakeup']:.1f} x"] for name, each in seconds.items()),
-    )
 
 
 def _growth() -> None:

@@ -1,7 +1,7 @@
 """Whole runs at a usual size and at ten times that."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,19 +9,27 @@ import numpy as np
 
 from benchmarks.measure import PLANE, duration, table, whole_run
 
+Growth = tuple[str, tuple[int, int], Callable[[int], dict[str, Any]]]
+"""What grows, its two sizes, and the study for a size."""
+
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        table(["What grows", "Usual", "Ten times", "Time ratio", "Memory ratio"], _rows(Path(folder)))
+        growths: list[Growth] = [
+            ("Capacity, with 64 thresholds", (1024, 10_240), _capacity),
+            ("Designs", (5_000_000, 50_000_000), _designs),
+            ("Trace packets, 128 designs", (1_000_000, 10_000_000), lambda size: _trace(size, Path(folder))),
+            ("Network nodes, 100 trials", (100, 1000), _network),
+        ]
+        growth_table(growths)
 
 
-def _rows(folder: Path) -> Iterator[list[str]]:
-    for name, sizes, study in (
-        ("Capacity, with 64 thresholds", (1024, 10_240), _capacity),
-        ("Designs", (5_000_000, 50_000_000), _designs),
-        ("Trace packets, 128 designs", (1_000_000, 10_000_000), lambda size: _trace(size, folder)),
-        ("Network nodes, 100 trials", (100, 1000), _network),
-    ):
+def growth_table(growths: Iterable[Growth]) -> None:
+    table(["What grows", "Usual", "Ten times", "Time ratio", "Memory ratio"], _rows(growths))
+
+
+def _rows(growths: Iterable[Growth]) -> Iterator[list[str]]:
+    for name, sizes, study in growths:
         whole_run(study(sizes[0]), "--jobs", 1)
         usual, large = (whole_run(study(size), "--jobs", 1) for size in sizes)
         cells = [
@@ -42,16 +50,16 @@ def _designs(size: int) -> dict[str, Any]:
     return PLANE | {"search": search}
 
 
-def _trace(size: int, folder: Path) -> dict[str, Any]:
-    path = folder / f"{size}.csv"
+def poisson_trace(packets: int, mean_gap: float, folder: Path) -> Path:
+    path = folder / f"{packets}-{mean_gap}.csv"
     if not path.exists():
-        np.savetxt(
-            path,
-            np.cumsum(np.random.default_rng(0).exponential(0.01, size)),
-            "%.6f",
-            header="time",
-            comments="",
-        )
+        times = np.cumsum(np.random.default_rng(0).exponential(mean_gap, packets))
+        np.savetxt(path, times, "%.6f", header="time", comments="")
+    return path
+
+
+def _trace(size: int, folder: Path) -> dict[str, Any]:
+    path = poisson_trace(size, 0.01, folder)
     search = {"threshold": {"from": 1, "to": 8}, "capacity": {"from": 9, "to": 24}}
     return PLANE | {"given": {"trace": str(path), "service": 0.004}, "search": search}
 

@@ -1,0 +1,82 @@
+"""The bundled studies that simulate: against the exact `wakeup` study, and at ten times the size."""
+
+import statistics
+import tempfile
+import tomllib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from benchmarks.measure import MOTETUNE, command, duration, table
+from benchmarks.scaling import Growth, growth_table, poisson_trace
+
+_FOLDER = Path(__file__).parents[1] / "studies"
+_TARGETS = {"ble": 3, "poll": 3, "lorawan": 3, "outage": 3, "csma": 6, "orchestra": 6}
+_REPEATS = 3
+
+
+def main() -> None:
+    _against_wakeup()
+    with tempfile.TemporaryDirectory() as folder:
+        growth_table(_growths(Path(folder)))
+
+
+def _run(name: str) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        return command([*MOTETUNE, "run", name, "--out", Path(folder, "out")])
+
+
+def _against_wakeup() -> None:
+    """The studies take turns, after a round that compiles."""
+    names = ["wakeup", *_TARGETS]
+    rounds = [{name: _run(name) for name in names} for _ in range(_REPEATS + 1)][1:]
+    seconds = {name: statistics.median(each[name][0] for each in rounds) for name in names}
+    rows = (
+        [
+            name,
+            duration(seconds[name]),
+            f"{seconds[name] / seconds['wakeup']:.1f} x",
+            f"{_TARGETS[name]} x" if name in _TARGETS else "",
+            f"{max(each[name][1] for each in rounds):.0f} MB",
+        ]
+        for name in names
+    )
+    table(["`motetune run`, warm", "Time", "Over wakeup", "At most", "Peak memory"], rows)
+
+
+def _growths(folder: Path) -> Iterator[Growth]:
+    yield "`ble` designs", (480, 4800), lambda size: _finer("ble", "interval", 0.0075, 0.00125, size // 12)
+    yield "`poll` designs", (200, 2000), lambda size: _finer("poll", "poll_period", 0.2, 40 / size, size // 4)
+    yield "`lorawan` trace packets", (100_000, 1_000_000), lambda size: _replaying("lorawan", size, folder)
+    yield "`csma` nodes", (10, 100), _room
+    yield "`outage` designs", (225, 2250), _outages
+
+
+def _bundled(name: str) -> dict[str, Any]:
+    return tomllib.loads((_FOLDER / f"{name}.toml").read_text())
+
+
+def _finer(name: str, parameter: str, start: float, step: float, count: int) -> dict[str, Any]:
+    """The bundled study, with `count` values of one parameter."""
+    study = _bundled(name)
+    study["search"][parameter] = [round(start + step * place, 9) for place in range(count)]
+    return study
+
+
+def _replaying(name: str, packets: int, folder: Path) -> dict[str, Any]:
+    study = _bundled(name)
+    del study["given"]["period"]
+    study["given"]["trace"] = str(poisson_trace(packets, 300, folder))
+    return study
+
+
+def _room(nodes: int) -> dict[str, Any]:
+    """The answers to a query spread out as the nodes grow, so that the channel is as busy."""
+    study = _bundled("csma")
+    study["given"] |= {"nodes": nodes, "jitter": 0.004 * (nodes - 10)}
+    return study
+
+
+def _outages(designs: int) -> dict[str, Any]:
+    periods = designs // 45
+    return _finer("outage", "reconnect_period", 120, 3480 / (periods - 1), periods)
