@@ -4,6 +4,7 @@ A block that starts with `# NAME.toml` is saved under that name. In a `console` 
 is run, and the lines below it must be among those that it prints. Python blocks are run.
 """
 
+import itertools
 import re
 import shlex
 import shutil
@@ -17,7 +18,14 @@ from optimizer.spec.files import BUNDLED
 from tests.support.runs import ROOT, motetune
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES_OF_MODELS = [page for page in PAGES if page.parent.name == "models"]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+SHARED = {
+    *("arrival_rate", "period", "jitter", "burst", "burst_spacing", "batch"),
+    *("deadline", "packet_energy", "battery", "self_discharge", "voltage"),
+    *("throughput", "lifetime", "current", "delay_p99", "on_time", "burst_loss", "energy"),
+}
+"""Listed once, as `wakeup` declares them. A model that declares one otherwise has its own row for it."""
 
 
 @pytest.mark.parametrize(
@@ -46,17 +54,49 @@ def test_examples(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_links(page):
-    targets = re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        assert not anchor or anchor in anchors(linked), f"{target}#{anchor}"
     assert page.name == "README.md" or f"({page.relative_to(ROOT)})" in PAGES[0].read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("name", [page.stem for page in PAGES if page.parent.name == "models"])
-def test_a_models_page_ends_in_its_declaration(name):
+@pytest.mark.parametrize(
+    "page", [ROOT / "docs" / "choosing.md", *PAGES_OF_MODELS], ids=lambda page: page.stem
+)
+def test_a_reference_is_the_declaration(page):
     """To renew a page, replace its tables by the expected text."""
-    expected = ""
-    for names, rows in reference.tables(registry.find(name)):
-        lines = [names, ["---"] * len(names), *([f"`{row[0]}`", *row[1:]] for row in rows)]
-        expected += "\n" + "".join("| " + " | ".join(line) + " |\n" for line in lines)
-    text = (ROOT / "docs" / "models" / f"{name}.md").read_text(encoding="utf-8")
-    assert text.partition("## Reference\n")[2] == expected
+    assert page.read_text(encoding="utf-8").partition("## Reference\n")[2] == expected_reference(page.stem)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", BLOCK.sub("", page.read_text(encoding="utf-8")), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def expected_reference(name):
+    """The page "choosing" has the shared rows, and a model's page all its others."""
+    shared = [(head, row) for head, row in declared_rows("wakeup") if row[0] in SHARED]
+    if name == "choosing":
+        return markdown_tables(shared)
+    rows = declared_rows(name)
+    names = ", ".join(f"`{row[0]}`" for head, row in rows if (head, row) in shared)
+    own = markdown_tables([each for each in rows if each not in shared])
+    return f"{own}\n[Shared with other models](../choosing.md#reference): {names}.\n"
+
+
+def declared_rows(model):
+    """Each row with its table's head. Units and ranges are left to `motetune models`."""
+    found = []
+    for head, rows in reference.tables(registry.find(model)):
+        kept = [at for at, column in enumerate(head) if column not in ("unit", "takes")]
+        found += [([head[at] for at in kept], [row[at] for at in kept]) for row in rows]
+    return found
+
+
+def markdown_tables(rows):
+    text = ""
+    for head, group in itertools.groupby(rows, key=lambda each: each[0]):
+        text += f"\n| {' | '.join(head)} |\n|{'---|' * len(head)}\n"
+        text += "".join(f"| `{name}` | {' | '.join(rest)} |\n" for _, (name, *rest) in group)
+    return text
