@@ -4,6 +4,7 @@ import math
 
 from objectives.simulation import rules
 from objectives.simulation.estimates import Doubt, Estimate
+from optimizer.export.figures import listed
 from optimizer.review.agreement import AGREES, DISAGREES, UNCHECKED
 from optimizer.review.evidence import NO_SIMULATOR
 from optimizer.review.findings import Pick, value_of
@@ -40,7 +41,7 @@ def because(study: Study, pick: Pick) -> str:
     if worst.doubt == Doubt.OUTSIDE_MODEL:
         return (
             f"The model is not known to be right here: {pick.evidence.outside}. "
-            "Choose a design inside its range, or try this one on your own nodes."
+            "Only a trial on your own nodes would settle it for this design."
         )
     if worst.doubt == Doubt.UNCONFIRMED:
         return _unconfirmed(study, pick, worst)
@@ -158,7 +159,7 @@ def _confirmation(study: Study, pick: Pick) -> str:
         x.limit.name: compared[x.limit.name].estimate if x.limit.name in compared else x.estimate
         for x in checks
     }
-    values = " and ".join(_given(study, name, estimate) for name, estimate in estimates.items())
+    values = listed([_given(study, name, estimate) for name, estimate in estimates.items()])
     if all(name in compared and compared[name].computed for name in estimates):
         on_edge = any(breaks(check.limit, estimates[check.limit.name].value) for check in checks)
         return f"{_INDEPENDENT} confirms it{' within its own error' * on_edge}: it gives {values}."

@@ -57,9 +57,11 @@ function axisFor(name, values, { linear = false } = {}) {
   // A share that should be high matters near 100%, where a logarithm shows nothing.
   const log = !linear && !quantity(name).highShare && all.every((value) => value >= 0) && most > 50 * positive[0] && positive.length > 0.8 * all.length;
   const [unit, scale] = unitFor(name, log ? positive[positive.length >> 1] : most);
-  const place = (raw) => (Number.isFinite(number(raw)) && (!log || raw > 0) ? raw / scale : null);
+  // A logarithm has no place for 0, and the design that loses nothing must not vanish.
+  const zero = log && positive.length < all.length ? positive[0] / 10 : 0;
+  const place = (raw) => (Number.isFinite(number(raw)) && (!log || raw > 0 || zero) ? (raw || zero) / scale : null);
   const layout = {
-    title: { text: inert(quantity(name).label) + (unit ? ` [${unit}]` : ""), standoff: 6 }, type: log ? "log" : "linear",
+    title: { text: inert(quantity(name).label) + (unit ? ` [${unit}]` : "") + (zero ? ", with 0 at the low end" : ""), standoff: 6 }, type: log ? "log" : "linear",
     exponentformat: log && positive[0] > 1e-3 * scale && most < 1e5 * scale ? "none" : "power",
     gridcolor: "#edf0f4", zeroline: false, automargin: true,
     ...(log && most < 1e4 * positive[0] ? { dtick: 1 } : {}),
