@@ -184,7 +184,7 @@ def usual_unit(value: float, unit: str, *, share: bool = False) -> Unit:
 
 def in_unit(value: float, unit: Unit, error: float = 0.0, fair: Fair = lambda rounded: True) -> str:
     """It takes more digits where fewer would not be `fair`, or would round a share up to 100%."""
-    percent, scaled = unit.suffix == "%", value / unit.scale
+    percent, scaled = unit.suffix == "%", float(value / unit.scale)
     if percent and NEARLY_ALL < value < 1 and error < 1 - NEARLY_ALL and fair(NEARLY_ALL):
         return f">{NEARLY_ALL:.3%}"
     usual = 5 if percent and 0.99 < value < 1 else 3
