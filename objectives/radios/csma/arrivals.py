@@ -23,6 +23,7 @@ _STEP_PACKETS = 64  # machine: a window costs about as much as a few packets
 _FEWEST_STEPS = 16  # standard: each is a batch, and Schmeiser advises 10 to 30
 _TURNOVERS = 32  # tuned: times that a run could fill the queues
 _WARM_UP_SHARE = 1 / 32  # tuned: of the steps
+_PART_EVENTS = 2**15  # machine: drawn at once, so that the work stays in the processor's cache
 _TRACE_LAPS = 8  # a full run misses a given packet of a trace once in exp(6) runs
 _MOST_FOR_TRACE = 2**23  # machine: packets
 _MOST_KEPT = 2**21  # machine: packets of a timeline that is kept for the next designs
@@ -131,20 +132,34 @@ def _events(
     phases = np.repeat(phases, nodes) if in_step else phases
     first = before(phases - jitter)
     counts = before(phases + step) - first
-    draws = np.repeat(np.arange(len(phases)), counts)
-    laps, places = np.divmod(np.arange(len(draws)) + (first + counts - np.cumsum(counts))[draws], len(once))
-    times = laps * lap + once[places] - phases[draws]
-    if jitter:
-        times += np.floor(jitter * rng.random(len(times)))
-        within = (times >= 0) & (times < step)
-        times, draws = times[within], draws[within]
-    steps, senders = np.divmod(draws, nodes)
-    times += starts[steps]
+    per_step = counts.reshape(len(starts), nodes)
+
+    def of_steps(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        own, earlier = per_step[steps].ravel(), steps[0] * nodes
+        draws = np.repeat(np.arange(len(own)), own)
+        offsets = first[earlier : earlier + len(own)] + own - np.cumsum(own)
+        laps, places = np.divmod(np.arange(len(draws)) + offsets[draws], len(once))
+        draws += earlier
+        times = laps * lap + once[places] - phases[draws]
+        if jitter:
+            times += np.floor(jitter * rng.random(len(times)))
+            within = (times >= 0) & (times < step)
+            times, draws = times[within], draws[within]
+        return _in_order(times + starts[draws // nodes], (draws % nodes).astype(np.int16))
+
+    parts = np.array_split(np.arange(len(starts)), min(1 + counts.sum() // _PART_EVENTS, len(starts)))
+    times, senders = map(np.concatenate, zip(*map(of_steps, parts)))
     if source.poisson_rate:
         end = line.edges[-1]
         count = rng.poisson(nodes * source.poisson_rate / source.mean_size * end / line.per_second)
         times = np.append(times, np.floor(end * rng.random(count)))
-        senders = np.append(senders, rng.integers(nodes, size=count))
+        times, senders = _in_order(
+            times, np.append(senders, rng.integers(nodes, size=count).astype(np.int16))
+        )
         counts = counts + count / len(counts)
+    return times, senders, counts
+
+
+def _in_order(times: np.ndarray, senders: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     order = np.argsort(times, kind="stable")
-    return times[order], senders[order].astype(np.int16), counts
+    return times[order], senders[order]

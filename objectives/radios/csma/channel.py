@@ -26,7 +26,8 @@ _ARRIVED, _BUSY, _UNANSWERED, _ACKNOWLEDGED = range(4)  # what has just happened
 _NODE = np.dtype(
     [(name, np.int64) for name in ("held", "first", "last", "gone", "free", "serving", "backoffs", "retries")]
 )
-_PACKET = np.dtype([("arrival", np.int64), ("next", np.int32), ("window", np.int32)])
+# A place for a packet that a node holds. `next` links each queue, and also the places that are spare.
+_PACKET = np.dtype([(name, np.int64) for name in ("number", "arrival", "window", "next")])
 
 
 class Mac(NamedTuple):
@@ -46,7 +47,8 @@ def contend(
     mac: Mac, times: np.ndarray, senders: np.ndarray, bounds: np.ndarray, per_second: float, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each packet's delay in ticks, and the totals by the window of its arrival."""
-    nodes, packets = np.zeros(mac.nodes, _NODE), np.empty(len(times), _PACKET)
+    nodes, packets = np.zeros(mac.nodes, _NODE), np.empty(min(mac.nodes * mac.capacity, len(times)), _PACKET)
+    packets["next"] = np.arange(1, len(packets) + 1)
     return _contend(mac, nodes, packets, times, senders, bounds, per_second / 1e6, np.uint64(seed))
 
 
@@ -63,7 +65,7 @@ def _contend(
 ) -> tuple[np.ndarray, np.ndarray]:
     delays, totals = np.full(len(times), LOST), np.zeros((len(bounds) - 1, 5), np.int64)
     checks, checkers = np.full(mac.nodes + 2, _NEVER), np.zeros(mac.nodes + 2, np.int64)
-    checking = coming = window = rivals = 0
+    checking = coming = window = rivals = spare = 0
     arrival = 0 if len(times) else _NEVER
     # The `first` transmission is this node's frame, or the acknowledgement for it, and `ends` then.
     first, is_ack, ends = _NOBODY, False, _NEVER
@@ -72,23 +74,24 @@ def _contend(
     while True:
         state = _advance(state)
         if arrival < min(ends, checks[0]):
-            now, sender, happened, packet = arrival, int(senders[coming]), _ARRIVED, coming
+            now, sender, happened, number = arrival, int(senders[coming]), _ARRIVED, coming
             coming += 1
-            arrival = now + _gap(times[packet], times[coming], microsecond) if coming < len(times) else _NEVER
-            while packet >= bounds[window + 1]:
+            arrival = now + _gap(times[number], times[coming], microsecond) if coming < len(times) else _NEVER
+            while number >= bounds[window + 1]:
                 window += 1
             node = nodes[sender]
             if node["held"] + (now < node["gone"]) >= mac.capacity:
                 totals[window, NO_ROOM] += 1
                 continue
-            packets[packet]["arrival"], packets[packet]["window"] = now, window
+            place, packet = spare, packets[spare]
+            packet["number"], packet["arrival"], packet["window"], spare = number, now, window, packet["next"]
             if node["held"]:
-                packets[node["last"]]["next"] = packet
-            node["last"] = packet
+                packets[node["last"]]["next"] = place
+            node["last"] = place
             node["held"] += 1
             if node["held"] > 1:
                 continue
-            node["first"] = packet
+            node["first"] = place
         elif checks[0] < ends:
             now, sender, happened = checks[0], checkers[0], _BUSY
             checking -= 1
@@ -105,9 +108,9 @@ def _contend(
             chance = 1.0 if rivals == 0 else mac.capture if rivals == 1 else 0.0
             received = _uniform(state) < (chance if is_ack else chance * mac.link_success)
             if received and not is_ack:
-                packet = nodes[sender]["first"]
-                if delays[packet] == LOST:
-                    delays[packet] = (now - packets[packet]["arrival"]) * microsecond
+                packet = packets[nodes[sender]["first"]]
+                if delays[packet["number"]] == LOST:
+                    delays[packet["number"]] = (now - packet["arrival"]) * microsecond
                 is_ack, ends, rivals = True, now + TURNAROUND + ACK, 0
                 rival_until, busy_from, busy_until = busy_until, now + TURNAROUND, ends
                 continue
@@ -125,13 +128,14 @@ def _contend(
             node["backoffs"], node["retries"] = 0, node["retries"] + 1
             done = node["retries"] > mac.max_retries
         if done:
-            packet = node["first"]
-            counted = packets[packet]["window"]
+            place, packet = node["first"], packets[node["first"]]
+            counted = packet["window"]
             totals[counted, RADIO_TIME] += now - node["serving"]
-            if delays[packet] == LOST:
+            if delays[packet["number"]] == LOST:
                 totals[counted, NO_ACCESS if happened == _BUSY else NO_RETRIES] += 1
             node["gone"], node["free"] = now, now + mac.pause * (happened == _ACKNOWLEDGED)
-            node["held"], node["first"] = node["held"] - 1, packets[packet]["next"]
+            node["held"], node["first"] = node["held"] - 1, packet["next"]
+            packet["next"], spare = spare, place
             if not node["held"]:
                 continue
         if done or happened == _ARRIVED:

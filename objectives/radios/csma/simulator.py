@@ -12,7 +12,7 @@ from objectives.radios.csma.channel import FRAMES, NO_ACCESS, NO_RETRIES, NO_ROO
 from objectives.radios.csma.timing import SECONDS
 from objectives.radios.results import Simulation
 from objectives.simulation.contract import Effort
-from objectives.simulation.estimates import Estimate, ratio
+from objectives.simulation.estimates import Estimate, ratios
 from objectives.traffic.source import Source
 
 
@@ -38,7 +38,8 @@ def simulate(values: Values, effort: Effort) -> Simulation:
         "radio_time": radio_time,
     }
     counts = line.batches(np.diff(bounds))
-    own = {name: ratio(line.batches(each), counts, empty=0.0) for name, each in by_window.items()}
+    per_packet = ratios(line.batches(np.array(list(by_window.values()))), counts, empty=0.0)
+    own = {name: per_packet[row] for row, name in enumerate(by_window)}
     if not source.rate:
         own = {name: replace(Estimate.exact(0.0), least=0.0, most=0.0) for name in own}
     energy = {
