@@ -1,5 +1,6 @@
 """From a design to a simulator's counts, and from those to the metrics."""
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from objectives.declaration.model import Values
 from objectives.network import arrivals, dedicated, work
 from objectives.network.contiki import contention, settings
 from objectives.simulation.contract import Effort, Run
-from objectives.simulation.estimates import Estimate, Estimates, extreme, ratio, ratios
+from objectives.simulation.estimates import Estimate, Estimates, ratio, ratios
 from objectives.simulation.runs import run_of
 from objectives.simulation.timeline import Timeline
 from objectives.tsch.simulator import radio_quotients
@@ -61,6 +62,11 @@ def count(values: Values, effort: Effort) -> Counted:
 
 
 def _extreme(by_node: Estimates, *, least: bool) -> Estimate:
-    if not len(by_node.value):
+    """The least or the greatest. Picking it out of many biases it, so its error is widened."""
+    values, errors = by_node.value, by_node.error
+    if not len(values) or np.isnan(values).any():
         return Estimate(np.nan, np.inf, reliable=False)
-    return extreme([by_node[node] for node in range(len(by_node.value))], least=least)
+    found = by_node[int(values.argmin() if least else values.argmax())]
+    with np.errstate(invalid="ignore"):  # Two infinite values are rivals.
+        rivals = errors[~(np.abs(values - found.value) > 4 * errors)]
+    return replace(found, error=float(rivals.max()) * (1 + math.log(len(rivals)) / 4))
