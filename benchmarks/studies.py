@@ -73,7 +73,7 @@ def _replaying(name: str, packets: int, folder: Path) -> dict[str, Any]:
 def _room(nodes: int) -> dict[str, Any]:
     """The answers to a query spread out as the nodes grow, so that the channel is as busy."""
     study = _bundled("csma")
-    study["given"] |= {"nodes": nodes, "jitter": 0.004 * (nodes - 10)}
+    study["given"] |= {"nodes": nodes, "jitter": 0.01 * nodes}
     return study
 
 
