@@ -46,9 +46,9 @@ def caution(values: Values) -> str | None:
 
 
 def _may_relay(values: Values) -> str | None:
-    """For a star. Any other tree in one room is outside the model's range."""
+    """For a star under `orchestra`. Any other network in one room is outside the model's range."""
     parents = values["parents"].parents
-    if not (settings.applies(values) and values["all_hear"]) or len(parents) == 1 or any(parents):
+    if not (values["schedule"] == "orchestra" and values["all_hear"]) or len(parents) == 1 or any(parents):
         return None
     return (
         "with `all_hear`, RPL may not keep this star: nodes can choose each other as parents, and one that "

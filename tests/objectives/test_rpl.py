@@ -66,6 +66,7 @@ def test_yes_holds_on_the_stack():
         ({"parents": [0] * 5, "arrival_rate": 0.4}, "nearly full"),
         ({"link_success": [1, 0.3, 1]}, "drops a parent"),
         ({"all_hear": True}, "unlikely to keep the relays"),
+        ({"parents": [0] * 20, "schedule": "minimal", "all_hear": True}, "RPL leaf"),  # lost up to 19%
     ],
 )
 def test_outside_names_the_cause(given, cause):

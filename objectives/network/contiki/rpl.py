@@ -39,6 +39,11 @@ def outside(values: Values, metrics: Mapping[str, float]) -> str | None:
             "with `all_hear` every node hears the sink, so RPL is unlikely to keep the relays in `parents`. "
             "Make the sink every node's parent, or list who hears whom in `links`"
         )
+    if values["all_hear"] and len(values["parents"]) > 1 and values["schedule"] != "orchestra":
+        return (
+            "with `all_hear` RPL is unlikely to keep this star: nodes choose each other as parents, and those "
+            "that relay overflow. Use `orchestra`, or build every node but the sink as an RPL leaf"
+        )
     if np.min(values["link_success"]) < _WEAKEST_LINK:
         return (
             f"a `link_success` is below {_WEAKEST_LINK}, and RPL drops a parent once a packet takes "

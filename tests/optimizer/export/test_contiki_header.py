@@ -146,6 +146,14 @@ def test_every_node_hears_the_common_cell(given, common):
     assert ("common_slotframe from 31 to 33" in prose(header)) == (common == "33")
 
 
+@pytest.mark.parametrize(("all_hear", "rings"), [(False, 1), (True, 2)])
+def test_the_pool_has_a_spare_ring_where_a_node_can_change_its_parent(all_hear, rings):
+    header = export(TREE, schedule="orchestra", all_hear=all_hear).stdout
+    defined = macros(header)
+    assert int(defined["QUEUEBUF_CONF_NUM"]) == rings * int(defined["TSCH_QUEUE_CONF_NUM_PER_NEIGHBOR"])
+    assert ("only parent and child hear each other" in prose(header)) != all_hear
+
+
 @pytest.mark.parametrize(("schedule", "probing"), [("orchestra", "0"), ("orchestra-sender", None)])
 def test_probes_are_off_where_they_would_stick(schedule, probing):
     header = export(TREE, schedule=schedule, addresses=[1, 7, 7, 9]).stdout

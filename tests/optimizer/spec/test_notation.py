@@ -38,7 +38,7 @@ MODEL = load(STUDY).model
         ("link_success", 0.71, "71%"),
         ("arrival_rate", 1 / 900, "1/15min"),
         ("wake_period", 1 / 256, "256 Hz"),
-        ("wake_period", 1 / 128, "7.81 ms"),
+        ("wake_period", 1 / 128, "7.8125 ms"),
         ("delay", 4500.0, "75 min"),
         ("delay", 0.03, "30 ms"),
         ("delay", 5400.6, "90.01 min"),

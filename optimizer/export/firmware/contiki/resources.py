@@ -23,19 +23,25 @@ def add_queue(setup: Setup, design: Design) -> None:
         return
     ring = 1 << capacity.bit_length()
     setup.rounded |= design.with_capacity(ring - 1)
-    ram = f"about {ring * _BUFFER_BYTES / 1000:.1f} kB of RAM"
+    pool = ring * (2 if _can_strand_a_queue(design.values) else 1)
+    ram = f"about {pool * _BUFFER_BYTES / 1000:.1f} kB of RAM"
     setup.blocks += [
         ctext.override(
             f"Each neighbour's queue: a power of two, which holds one packet fewer, {ring - 1}.",
             TSCH_QUEUE_CONF_NUM_PER_NEIGHBOR=ring,
         ),
-        ctext.override(f"The pool that all queues share. It takes {ram}.", QUEUEBUF_CONF_NUM=ring),
+        ctext.override(f"The pool that all queues share. It takes {ram}.", QUEUEBUF_CONF_NUM=pool),
     ]
-    if ring >= _POOL_TOO_LARGE:
+    if pool >= _POOL_TOO_LARGE:
         setup.warnings.append(
-            f"a pool of {ring} buffers takes {ram}, which small boards lack: one of {_POOL_TOO_LARGE} "
+            f"a pool of {pool} buffers takes {ram}, which small boards lack: one of {_POOL_TOO_LARGE} "
             "overflows a Zoul Firefly in Contiki-NG's simple-node example"
         )
+
+
+def _can_strand_a_queue(values: Values) -> bool:
+    """Under receiver-based Orchestra, a node that changes its parent keeps the packets for the former one."""
+    return values.get("schedule") == "orchestra" and bool(values.get("all_hear") or values.get("links"))
 
 
 def stop_probes(setup: Setup) -> None:
@@ -55,6 +61,11 @@ def add_tables(setup: Setup, values: Values, links: int | None = None) -> None:
     """Tables that the tree outgrows. Without a count of `links`, a node has one for each neighbour."""
     if (tree := values.get("parents")) is not None:
         neighbours = _most_neighbours(values)
+        if len(tree) > 1 and not (values.get("all_hear") or values.get("links")):
+            setup.notes.append(
+                "The figures assume that only parent and child hear each other. Where others do too, the loss "
+                "can be far higher: set `all_hear` or `links` in the study."
+            )
         links = neighbours + CONTROL_LINKS if links is None else links
         if len(tree) > _DEFAULT_ROUTES - 1:
             why = "The sink needs an entry for every node, and one for itself."
