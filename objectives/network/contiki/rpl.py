@@ -41,8 +41,8 @@ def outside(values: Values, metrics: Mapping[str, float]) -> str | None:
         )
     if values["all_hear"] and len(values["parents"]) > 1 and values["schedule"] != "orchestra":
         return (
-            "with `all_hear` RPL is unlikely to keep this star: nodes choose each other as parents, and those "
-            "that relay overflow. Use `orchestra`, or build every node but the sink as an RPL leaf"
+            "with `all_hear` RPL is unlikely to keep this star: nodes choose each other as parents, and "
+            "those that relay overflow. Use `orchestra`, or build every node but the sink as an RPL leaf"
         )
     if np.min(values["link_success"]) < _WEAKEST_LINK:
         return (

@@ -55,6 +55,7 @@ def test_an_approximation_is_named_whichever_scenario_has_it(hops, approximate, 
     assert ("again on fresh seeds" in motetune("export", "out").stdout) == approximate
 
 
+@pytest.mark.slow
 def test_no_wolf_over_hundreds_of_picks():
     scenarios = {
         "arrival_rate": {"from": 1, "to": 200, "step": 4},

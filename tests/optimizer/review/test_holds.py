@@ -41,6 +41,7 @@ def test_never_yes(name):
     assert "yes" not in [pick["holds"] for pick in answers(STUDIES / f"{name}.toml")]
 
 
+@pytest.mark.slow
 def test_only_the_buffer_that_outlasts_a_rare_stall_holds():
     picks = answers(STUDIES / "rare-stall.toml")
     assert [pick["capacity"] for pick in picks if pick["holds"] == "yes"] == [4096]

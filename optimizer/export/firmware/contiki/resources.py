@@ -63,8 +63,8 @@ def add_tables(setup: Setup, values: Values, links: int | None = None) -> None:
         neighbours = _most_neighbours(values)
         if len(tree) > 1 and not (values.get("all_hear") or values.get("links")):
             setup.notes.append(
-                "The figures assume that only parent and child hear each other. Where others do too, the loss "
-                "can be far higher: set `all_hear` or `links` in the study."
+                "The figures assume that only parent and child hear each other. Where others do too, the "
+                "loss can be far higher: set `all_hear` or `links` in the study."
             )
         links = neighbours + CONTROL_LINKS if links is None else links
         if len(tree) > _DEFAULT_ROUTES - 1:
