@@ -68,6 +68,20 @@ def _fetch(
     ends, expiries = np.full(len(arrivals) + 1, np.inf), np.full(len(arrivals) + 1, np.inf)
     fetched = ended = doomed = expired = edge = 0
     free = -np.inf
+
+    def advance_and_count(until: float, edge: int) -> int:
+        """Note the totals at each edge on the way, from this one on, and return the next.
+
+        It is an inner function because numba inlines those, and then counts no references to arrays.
+        """
+        while edge < len(edges) and edges[edge] <= until:
+            advance(clock, timers, edges[edge])
+            totals[0, edge] = clock.polls
+            totals[1, edge] = clock.awake - max(clock.awake_until - edges[edge], 0.0)
+            edge += 1
+        advance(clock, timers, until)
+        return edge
+
     for message, arrival in enumerate(arrivals):
         while ends[ended] <= arrival:
             ended += 1
@@ -77,10 +91,10 @@ def _fetch(
             continue
         begin = free
         if arrival > free:
-            edge = _advance_and_count(clock, timers, arrival, edges, totals, edge)
+            edge = advance_and_count(arrival, edge)
             while arrival > clock.last_poll + timers.listen_time:
                 wake = min(clock.next_poll, clock.next_report)
-                edge = _advance_and_count(clock, timers, wake, edges, totals, edge)
+                edge = advance_and_count(wake, edge)
             begin = max(arrival, clock.last_poll)
         if begin - arrival > expiry:
             expiries[doomed], doomed = arrival + expiry, doomed + 1
@@ -89,21 +103,7 @@ def _fetch(
         delays[message], free = begin - arrival + fetch, begin + fetch
         ends[fetched], fetched = free, fetched + 1
         stay_awake(clock, begin, fetch)
-        edge = _advance_and_count(clock, timers, free, edges, totals, edge)
+        edge = advance_and_count(free, edge)
         become_active(clock, timers, free)
-    _advance_and_count(clock, timers, edges[-1], edges, totals, edge)
+    advance_and_count(edges[-1], edge)
     return delays, totals
-
-
-@kernel
-def _advance_and_count(
-    clock: Clock, timers: Timers, until: float, edges: np.ndarray, totals: np.ndarray, edge: int
-) -> int:
-    """Note the totals at each edge on the way, from this one on, and return the next."""
-    while edge < len(edges) and edges[edge] <= until:
-        advance(clock, timers, edges[edge])
-        totals[0, edge] = clock.polls
-        totals[1, edge] = clock.awake - max(clock.awake_until - edges[edge], 0.0)
-        edge += 1
-    advance(clock, timers, until)
-    return edge
