@@ -1,7 +1,7 @@
 """What a simulation measured, and how sure it is."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 from typing import Any
@@ -160,13 +160,16 @@ def extreme(estimates: Sequence[Estimate], *, least: bool) -> Estimate:
     return replace(found, error=max(rivals) * (1 + math.log(len(rivals)) / 4))
 
 
-def percentile(slowest: np.ndarray, batch: np.ndarray, counts: np.ndarray, share: float) -> Estimate:
+def percentile(
+    slowest: np.ndarray, count: Callable[[np.ndarray], np.ndarray], counts: np.ndarray, share: float
+) -> Estimate:
     """The least value that `share` of some samples do not exceed. Each batch has `counts` of them.
 
-    Only the `slowest` are given, each with its `batch`: all from some value up, and `tail_share` or more.
-    The error is how far the percentile moves within the error of the share above it.
+    Only the `slowest` are given: all from some value up, and `tail_share` or more. `count` takes a mask of
+    them to its counts by batch. The error is how far the percentile moves within the error of the share
+    above it.
     """
-    size, batches = int(counts.sum()), len(counts)
+    size, batches = round(counts.sum()), len(counts)
     if not size:
         return Estimate(math.inf, math.inf, reliable=False)
     top, below = np.sort(slowest), size - len(slowest)
@@ -177,8 +180,8 @@ def percentile(slowest: np.ndarray, batch: np.ndarray, counts: np.ndarray, share
     value = at(share)
     if batches == 1:
         return Estimate(value, 0.0, False, size)
-    above = ratio(np.bincount(batch, slowest > value, batches), counts)
-    reaching = ratio(np.bincount(batch, slowest >= value, batches), counts)
+    above = ratio(count(slowest > value), counts)
+    reaching = ratio(count(slowest >= value), counts)
     reach = 3 * max(above.error, reaching.error * min(1, 2 * (1 - share) / reaching.value), 1 / size)
     error = max(value - at(share - reach), at(share + reach) - value) / 3
     return Estimate(value, error, reach < 0.4 * (1 - share), size)

@@ -41,10 +41,8 @@ def by_packet(
         found["on_time"] = ratio(offered - missed, offered)
     if "burst_loss" in wanted:
         lost = np.flatnonzero(delays == LOST)
-        if packets.events is None:
+        if not packets.has_bursts:
             found["burst_loss"] = ratio(count(lost), offered)
         else:
-            damaged = np.zeros(len(packets.event_starts), dtype=bool)
-            damaged[packets.events[lost]] = True
-            found["burst_loss"] = ratio(count(packets.event_starts[damaged]), count(packets.event_starts))
+            found["burst_loss"] = ratio(count(packets.starts_of(lost)), count(packets.event_starts))
     return found

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 from objectives.declaration.kinds import ParameterError
 from objectives.simulation.contract import Effort
-from objectives.simulation.rules import BATCHES
+from objectives.simulation.rules import BATCHES, LONG_TRACE
 from objectives.traffic.source import Source, ticks
 
 MOST_PACKETS = 50_000_000  # machine: a run keeps several floats for each
@@ -30,7 +30,7 @@ _RARE_STRETCH = 16  # tuned: the most that they lengthen a run by
 _BURSTS = 8  # tuned: the fewest times that the longest burst fits into a run
 _WARM_UP_SHARE = 1 / 32  # tuned: of the counted time; that it grows with the run is standard
 
-_LONG_TRACE = 250_000  # tuned: packets from which one lap is enough to screen on
+_PAIRS = 32  # standard, as for the batches: the parts of a long trace that are each replayed twice
 _FIXED_REPLAY = 4096  # tuned: the fewest packets of a replay with nothing random in it
 
 _SWEEP_STEPS = 31  # tuned: phases in a batch; a prime, so that they fall in step with few periods
@@ -58,7 +58,8 @@ class Plan:
     `packets` are simulated. `length` is the effort that they stand for, which is more in a run that was
     capped. `events` are those in the counted time. `phases` counts the independent draws of the phases, where
     several nodes each have their own, or a batch has room for only one. It is infinite where a single phase
-    is swept evenly, or there is none.
+    is swept evenly, or there is none. In a `paired` run, the later half of the batches repeats the traffic of
+    the earlier half.
     """
 
     per_second: float
@@ -75,6 +76,7 @@ class Plan:
     margin: float
     run_out: float
     slack: float
+    paired: bool
 
     @property
     def end(self) -> float:
@@ -97,6 +99,7 @@ class _Batches:
     margin: float = 0.0
     run_out: float = 0.0
     slack: float = 0.0
+    paired: bool = False
 
     @property
     def seconds(self) -> float:
@@ -147,6 +150,7 @@ def plan(
         margin=cut.margin * unit,
         run_out=cut.run_out * unit,
         slack=cut.slack * per_second,
+        paired=cut.paired,
     )
 
 
@@ -228,7 +232,10 @@ def _swept_periods(source: Source, period: float, wanted: float, cycle: float, c
 def _laps(
     sources: list[Source], effort: Effort, wanted: float, cycle: float | None, random: bool, most: int
 ) -> _Batches:
-    """Every batch replays the whole trace, so batches differ only by the phase and the node's own luck."""
+    """Every batch replays the whole trace, so batches differ only by the phase and the node's own luck.
+
+    A long trace would have too few such batches. Its parts are replayed in pairs instead.
+    """
     replay = sources[0].replay
     assert replay is not None
     packets = len(replay.recording)
@@ -236,11 +243,14 @@ def _laps(
         return _Batches(
             1, replay.lap, math.ceil(max(_FIXED_REPLAY, 2 * _TURNOVERS * effort.memory) / packets)
         )
-    if packets >= _LONG_TRACE and effort.screens:
+    if packets >= LONG_TRACE and effort.screens:
         # One lap is enough to screen on. Its parts differ, so their error is too large, which does no harm.
         parts = _Batches(_SHORT_RUN_BATCHES, replay.lap, 1 / _SHORT_RUN_BATCHES)
         return replace(parts, steps=_SWEEP_STEPS, sweep=min(cycle, replay.quiet_gap)) if cycle else parts
-    fewest = 4 if packets < _LONG_TRACE else 3 if packets <= MOST_PACKETS / 20 else 2
+    laps = max(math.floor(wanted / 2 / replay.lap + 0.1), 1)  # in each half of a paired run
+    if packets >= LONG_TRACE and not cycle and 2 * laps * packets < MOST_PACKETS:
+        return _Batches(2 * _PAIRS, replay.lap, laps / _PAIRS, paired=True)
+    fewest = 4 if packets < LONG_TRACE else 3 if packets <= MOST_PACKETS / 20 else 2
     count = min(max(math.ceil(wanted / replay.lap), fewest), most)
     laps = math.ceil(max(wanted / count, _BATCH_CYCLES * (cycle or 0.0)) / replay.lap)
     cut = _Batches(count, replay.lap, laps)

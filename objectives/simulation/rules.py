@@ -82,6 +82,8 @@ PLOT_SECONDS_ON_TRACE = 0.15
 
 # Traces. The margins and `EVEN_RATES` are tuned on 27 real series and on synthetic bursts, none of which
 # docs/benchmarks.md reports on.
+LONG_TRACE = 250_000
+"""From so many packets on, one lap is enough to rank designs, and two give their errors. Tuned."""
 EXTRA_IF_EVEN = 0.1
 EXTRA_IF_UNEVEN = 0.5
 """The share of extra packets with which `safe` still meets the limits."""

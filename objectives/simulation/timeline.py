@@ -24,7 +24,7 @@ class Timeline:
     """Window w runs from `edges[w]` to `edges[w + 1]`, in ticks, and counts towards `batch[w]`.
 
     Batch -1 is not counted: the warm-up, the end, and the time around a change of phase. The traffic goes
-    on undisturbed for `run_out` after a counted window. That and the counts before it are as in `Plan`.
+    on undisturbed for `run_out` after a counted window. The fields from `length` on are as in `Plan`.
     """
 
     packets: tuple[Packets, ...]  # for each source
@@ -37,6 +37,7 @@ class Timeline:
     regular: bool
     phases: float
     run_out: float
+    paired: bool = False
 
     @property
     def batch_count(self) -> int:
@@ -69,7 +70,19 @@ class Timeline:
         """Sums by window, on the last axis, as sums by batch."""
         counted, starts = self._counted
         sums = by_window[..., counted]
-        return np.add.reduceat(sums, starts, axis=-1) if len(starts) < len(counted) else sums
+        return self._compared(np.add.reduceat(sums, starts, axis=-1) if len(starts) < len(counted) else sums)
+
+    def _compared(self, by_batch: np.ndarray) -> np.ndarray:
+        """The batches of a paired run as half as many, which have the same total and differ by luck alone.
+
+        The parts of a trace differ by their traffic, which is no error. Two replays of one part differ by
+        luck, and their difference has the same variance as their sum. This is the variance estimate for two
+        units in each stratum (Cochran, "Sampling Techniques", chapter 5).
+        """
+        if not self.paired:
+            return by_batch
+        first, second = np.split(by_batch, 2, axis=-1)
+        return first - second + 2 * second.mean(axis=-1, keepdims=True)
 
     def sums(self, by_packet: np.ndarray, bounds: np.ndarray) -> np.ndarray:
         """A number for each packet, as sums by batch."""
@@ -89,7 +102,12 @@ class Timeline:
             batch = np.repeat(self.batch, np.diff(np.searchsorted(tail, bounds)))
             if np.count_nonzero(batch >= 0) > tail_share(share) * counts.sum():
                 break
-        return percentile(by_packet[tail[batch >= 0]], batch[batch >= 0], counts, share)
+        batch = batch[(counted := batch >= 0)]
+
+        def count(chosen: np.ndarray) -> np.ndarray:
+            return self._compared(np.bincount(batch, chosen, self.batch_count))
+
+        return percentile(by_packet[tail[counted]], count, counts, share)
 
 
 def timeline(
@@ -126,8 +144,8 @@ def _build(sources: tuple[Source, ...], planned: Plan, seed: tuple[int, ...]) ->
     elif planned.margin:
         packets = _redrawn(sources, packets, starts[:-1], planned, rng)
     edges, batch = _windows(starts, slips, planned, rng)
-    counts = (planned.length, planned.events, planned.regular, planned.phases)
-    return Timeline(tuple(packets), edges, batch, planned.per_second, seed, *counts, planned.run_out)
+    counts = (planned.length, planned.events, planned.regular, planned.phases, planned.run_out)
+    return Timeline(tuple(packets), edges, batch, planned.per_second, seed, *counts, planned.paired)
 
 
 _build_and_keep = lru_cache(maxsize=4)(_build)

@@ -22,6 +22,10 @@ class Packets:
     numbers: np.ndarray | None = None
     tied: bool = False
 
+    @property
+    def has_bursts(self) -> bool:
+        return self.tied or self.numbers is not None
+
     @cached_property
     def events(self) -> np.ndarray | None:
         """Each packet's burst, numbered from 0 in the order in which they start. None without bursts."""
@@ -30,8 +34,22 @@ class Packets:
     @cached_property
     def event_starts(self) -> np.ndarray:
         """The first packet of each burst."""
-        assert self.events is not None
-        return np.flatnonzero(np.diff(np.maximum.accumulate(self.events), prepend=-1))
+        marks = self.times if self.tied else np.maximum.accumulate(self._numbers)
+        return np.flatnonzero(np.append(len(marks) > 0, marks[1:] != marks[:-1]))
+
+    def starts_of(self, places: np.ndarray) -> np.ndarray:
+        """The first packet of each burst that has a packet at one of the `places`, in rising order."""
+        chosen = np.zeros(len(self.times), dtype=bool)
+        if self.tied:
+            chosen[np.searchsorted(self.times, self.times[places])] = True
+        else:
+            chosen[self.event_starts[self._numbers[places]]] = True
+        return np.flatnonzero(chosen)
+
+    @property
+    def _numbers(self) -> np.ndarray:
+        assert self.numbers is not None
+        return self.numbers
 
     def in_order(self) -> "Packets":
         if np.all(self.times[1:] >= self.times[:-1]):

@@ -18,14 +18,14 @@ from objectives.simulation.packets import LOST
 from objectives.wakeup import kernel_types as columns
 from objectives.wakeup.kernel_types import Settings, Workload
 
-LANES = 64
+LANES = 64  # one bit of an integer stands for each
 _VECTOR = 8  # lanes are run in multiples of this
 
 # One flat array, with these rows at fixed offsets: only so can the compiler see that no two overlap.
 _STRIDE = LANES + _VECTOR  # at a power of two, the processor would mistake one row for another
 _ROWS = range(0, 18 * _STRIDE, _STRIDE)
 _THRESHOLD, _CAPACITY, _MAX_WAIT, _LINGER, _BEHIND = _ROWS[:5]
-_WAIT, _WORK, _HELD, _SERVED, _TOOK = _ROWS[5:10]
+_WAIT, _WORK, _HELD, _FIRST, _TOOK = _ROWS[5:10]
 _SUMS = _ASLEEP, _SENDING, _LINGERING, _WAKEUPS, _DELIVERED, _WAITED = tuple(_ROWS[10:16])
 _WINDOW, _BEGUN = _ROWS[16:]  # the window that a lane is in, and its first packet
 _COLUMNS = (
@@ -37,12 +37,16 @@ _COLUMNS = (
     columns.WAITED,
 )
 
+# The powers of two up to 2**63 all leave different remainders by this prime, which so tell them apart.
+_PRIME = 67
+_LANE_OF_BIT = np.bincount([2**lane % _PRIME for lane in range(LANES)], range(LANES), _PRIME).astype(np.int64)
+
 
 def run(workload: Workload, settings: Settings, delays: np.ndarray, *, whole: bool = False) -> np.ndarray:
     """Totals by design, window and column, for up to `LANES` designs.
 
-    `delays` has a row per design to fill with each packet's delay, or no rows. `whole` says that every
-    packet arrives on a whole tick.
+    `delays` has a row per design to fill with each packet's delay, or no rows. `whole` says that all
+    arrival times and random service times are whole ticks.
     """
     designs, fixed = len(settings.capacity), len(workload.services) == 1
     state = _aligned_zeros(_ROWS.stop)
@@ -52,12 +56,13 @@ def run(workload: Workload, settings: Settings, delays: np.ndarray, *, whole: bo
     state[_LINGER : _LINGER + designs] = settings.linger
     state[_WORK : _WORK + designs] = -settings.linger  # it starts asleep
     state[_BEHIND : _BEHIND + designs] = (settings.capacity - 1) * workload.services[0]
-    ring = np.zeros(0 if fixed else LANES << int(settings.capacity.max() - 1).bit_length())
+    ring = None if fixed else np.zeros((designs + 1, 1 << int(settings.capacity.max() - 1).bit_length()))
     totals = np.zeros((designs, len(workload.earliest), len(columns.TOTALS)))
     gathering = np.empty(delays.shape, dtype=bool)
-    arrays = (state, ring, np.empty(2 * LANES, dtype=np.uint64), totals, delays, gathering)
+    arrays = (state, ring, totals, delays, gathering)
     if whole and not len(delays) and _is_plain(workload, settings):
-        _plain_windows(workload, 0, np.isfinite(settings.max_wait).any(), arrays)
+        places = (0, 1, 2, 3) if fixed else (0,)
+        _plain_windows(workload, 0, np.isfinite(settings.max_wait).any(), places, *arrays)
     else:
         _steps(workload, len(workload.earliest), 0, 0, *arrays)
     for lane in range(len(delays)):
@@ -70,12 +75,12 @@ def run(workload: Workload, settings: Settings, delays: np.ndarray, *, whole: bo
 
 
 def _is_plain(workload: Workload, settings: Settings) -> bool:
-    """Whether the radio never lingers, and its times are fixed whole ticks, so that their sums are exact."""
-    if len(workload.services) > 1 or settings.linger.any():
+    """Whether the radio never lingers, and its times are whole ticks, so that their sums are exact."""
+    if settings.linger.any():
         return False
-    service, timers = workload.services[0], settings.max_wait[np.isfinite(settings.max_wait)]
+    service, timers = workload.services.max(), settings.max_wait[np.isfinite(settings.max_wait)]
     times = np.append(timers, [service, workload.setup, workload.setup + settings.capacity.max() * service])
-    return bool(service > 0 and np.all(times % 1 == 0) and times.max() < 2**51)
+    return bool(workload.services.min() > 0 and np.all(times % 1 == 0) and times.max() < 2**51)
 
 
 def _aligned_zeros(size: int) -> np.ndarray:
@@ -92,20 +97,19 @@ def _steps(
     packet: int,
     window: int,
     state: np.ndarray,
-    ring: np.ndarray,
-    places: np.ndarray,
+    ring: np.ndarray | None,
     totals: np.ndarray,
     delays: np.ndarray,
     gathering: np.ndarray,
 ) -> int:
     """From a packet and its window, until so many `windows` have ended. Returns the next packet.
 
-    With random services, `ring` has each lane's time spent sending, up to each packet that it holds.
+    `ring` is None if the service time is fixed. The compiler then leaves out the code for it.
     """
     times, services, setup = workload.times, workload.services, workload.setup
     earliest, latest = workload.earliest, workload.latest
     designs = unfinished = len(totals)
-    lanes, wrap = _lanes_for(designs), len(ring) // LANES - 1
+    lanes = _lanes_for(designs)
     while window < windows:
         gap = times[packet] - (times[packet - 1] if packet else 0.0) if packet < len(times) else 0.0
         if packet >= earliest[window]:
@@ -126,7 +130,7 @@ def _steps(
                 window, unfinished = window + 1, designs
                 continue
 
-        service = services[packet if len(ring) else 0]
+        service, crowded = services[0 if ring is None else packet], 0
         for lane in range(lanes):
             wait, work, held = state[_WAIT + lane], state[_WORK + lane], state[_HELD + lane]
             max_wait, linger = state[_MAX_WAIT + lane], state[_LINGER + lane]
@@ -149,21 +153,15 @@ def _steps(
             state[_WAIT + lane] = 0.0 if held >= state[_THRESHOLD + lane] else wait
             state[_WORK + lane], state[_HELD + lane] = work, held
             state[_TOOK + lane] = LOST if full else work
-            state[_SERVED + lane] += sending
+            crowded |= ((held >= capacity) & (not full)) << lane
             state[_ASLEEP + lane] += slept + (idle - lingered)
             state[_SENDING + lane] += sending
             state[_LINGERING + lane] += lingered
             state[_WAKEUPS + lane] += 1.0 if cold else 0.0
             state[_DELIVERED + lane] += accepted
             state[_WAITED + lane] += waited + accepted * work
-        if len(ring):
-            for lane in range(lanes):  # apart from the next loop, so that this much is vectorised
-                held, capacity = state[_HELD + lane], state[_CAPACITY + lane]
-                places[lane] = (int(held) & wrap) * LANES + lane
-                places[LANES + lane] = (int(held + 1 - capacity) & wrap) * LANES + lane
-            for lane in range(designs):
-                served = ring[places[lane]] = state[_SERVED + lane]
-                state[_BEHIND + lane] = served - ring[places[LANES + lane]]
+        if ring is not None:
+            _update_behind(services, packet, crowded, state, ring)
         for lane in range(len(delays)):
             delays[lane, packet], gathering[lane, packet] = state[_TOOK + lane], state[_WAIT + lane] > 0
         packet += 1
@@ -171,44 +169,87 @@ def _steps(
 
 
 @kernel
-def _plain_windows(workload: Workload, packet: int, timed: bool, arrays: tuple[np.ndarray, ...]) -> None:
+def _update_behind(
+    services: np.ndarray, packet: int, crowded: int, state: np.ndarray, ring: np.ndarray
+) -> None:
+    """Bring up to date the service times of the latest `capacity` - 1 packets, where they matter.
+
+    `crowded` has a bit for each lane that accepted this packet, and has now `held` its capacity or more. None
+    is lost before that, so the first `capacity` packets follow each other from `_FIRST`. The later ones have
+    their service times in the lane's row of the `ring`. Its last row has the running sum over all packets.
+    """
+    designs, wrap = len(ring) - 1, ring.shape[1] - 1
+    offered = ring[designs, packet & wrap] = ring[designs, (packet - 1) & wrap] + services[packet]
+    if designs < LANES:
+        crowded &= (1 << designs) - 1
+    while crowded:
+        lane = _LANE_OF_BIT[np.uint64(crowded & -crowded) % np.uint64(_PRIME)]
+        crowded &= crowded - 1
+        held, capacity = int(state[_HELD + lane]), int(state[_CAPACITY + lane])
+        if held == capacity:
+            state[_FIRST + lane] = first = packet + 1 - capacity
+            state[_BEHIND + lane] = offered - ring[designs, first & wrap]
+        else:
+            ring[lane, (held - 1) & wrap] = services[packet]
+            place, first = held - capacity, int(state[_FIRST + lane])
+            oldest = services[first + place] if place < capacity else ring[lane, place & wrap]
+            state[_BEHIND + lane] += services[packet] - oldest
+
+
+@kernel
+def _plain_windows(
+    workload: Workload,
+    packet: int,
+    timed: bool,
+    places: tuple[int, ...],
+    state: np.ndarray,
+    ring: np.ndarray | None,
+    totals: np.ndarray,
+    delays: np.ndarray,
+    gathering: np.ndarray,
+) -> None:
     """Plain steps within each window, and the general ones over its end. `timed` if any lane has a timer.
 
     The first `packet` is an argument because numba would compile `_steps` once more for a literal 0.
     """
-    times, services, setup, earliest = workload.times, workload.services, workload.setup, workload.earliest
-    state, _, _, totals, _, _ = arrays
-    for window in range(len(earliest)):
-        if 0 < packet < earliest[window]:
-            packet += _plain_steps(
-                times[packet - 1 : earliest[window]], services[0], setup, timed, len(totals), state
-            )
-        packet = _steps(workload, window + 1, packet, window, *arrays)
+    for window, end in enumerate(workload.earliest):
+        if 0 < packet < end:
+            packet = _plain_steps(workload, packet, end, timed, places, len(totals), state, ring)
+        packet = _steps(workload, window + 1, packet, window, state, ring, totals, delays, gathering)
 
 
 @kernel
 def _plain_steps(
-    times: np.ndarray, service: float, setup: float, timed: bool, designs: int, state: np.ndarray
+    workload: Workload,
+    start: int,
+    end: int,
+    timed: bool,
+    places: tuple[int, ...],
+    designs: int,
+    state: np.ndarray,
+    ring: np.ndarray | None,
 ) -> int:
-    """`_steps` for a plain radio, to the same bits, from the second time on. Returns the packets taken.
+    """`_steps` for a plain radio, to the same bits, from a packet to near the `end`. Returns the next packet.
 
-    It takes four at a time, so that a lane's numbers stay in registers between them. The time asleep is not
-    added up: it is the time that has passed, less the work done.
+    It takes a packet for each of the `places` at a time, so that a lane's numbers stay in registers between
+    them. With a `ring` that must be one. The time asleep is not added up: it is the time that has passed,
+    less the work done.
     """
-    lanes = _lanes_for(designs)
-    packets = (len(times) - 1) // 4 * 4
+    times, services, setup = workload.times, workload.services, workload.setup
+    lanes, stop = _lanes_for(designs), end - (end - start) % len(places)
+    fixed = services[0] if ring is None else 0.0
     for lane in range(lanes):
-        state[_ASLEEP + lane] += times[packets] - times[0] + _work_done(state, lane, service, setup)
-    for first in range(0, packets, 4):
-        at = times[first:]
-        gaps = (at[1] - at[0], at[2] - at[1], at[3] - at[2], at[4] - at[3])
+        state[_ASLEEP + lane] += times[stop - 1] - times[start - 1] + _work_done(state, lane, fixed, setup)
+    for first in range(start, stop, len(places)):
+        last, service, crowded = first + len(places) - 1, services[0 if ring is None else first], 0
+        gaps = _gaps(times, first, last)
         for lane in range(lanes):
             wait, work, held = state[_WAIT + lane], state[_WORK + lane], state[_HELD + lane]
             threshold, max_wait = state[_THRESHOLD + lane], state[_MAX_WAIT + lane]
             capacity, behind = state[_CAPACITY + lane], state[_BEHIND + lane]
             wakeups = state[_WAKEUPS + lane]
             delivered, waited = state[_DELIVERED + lane], state[_WAITED + lane]
-            for place in range(4):
+            for place in range(len(places)):
                 gap = gaps[place]
                 if timed:
                     slept = _either(wait < gap, wait, gap)
@@ -225,13 +266,29 @@ def _plain_steps(
                     wait = _either(held >= threshold, 0.0, _either(empty, max_wait, wait))
                 delivered = _either(full, delivered, delivered + 1)
                 waited += _either(full, gathered, gathered + work)
-            state[_WAIT + lane] = wait if timed else _either(held >= threshold, 0.0, np.inf)
+                if ring is not None:
+                    state[_SENDING + lane] += _either(full, 0.0, service)
+                    crowded |= ((held >= capacity) & (not full)) << lane
+            if timed:
+                state[_WAIT + lane] = wait
             state[_WORK + lane], state[_HELD + lane] = work, held
             state[_WAKEUPS + lane] = wakeups
             state[_DELIVERED + lane], state[_WAITED + lane] = delivered, waited
+        if ring is not None:
+            _update_behind(services, first, crowded, state, ring)
     for lane in range(lanes):
-        state[_ASLEEP + lane] -= _work_done(state, lane, service, setup)
-    return packets
+        state[_ASLEEP + lane] -= _work_done(state, lane, fixed, setup)
+        if not timed:
+            state[_WAIT + lane] = _either(state[_HELD + lane] >= state[_THRESHOLD + lane], 0.0, np.inf)
+    return stop
+
+
+@kernel
+def _gaps(times: np.ndarray, first: int, last: int) -> tuple[float, float, float, float]:
+    """Before the packets from `first` to `last`, of which there are up to four."""
+    second, third = min(first + 1, last), min(first + 2, last)
+    one, two, three, four = times[first], times[second], times[third], times[last]
+    return one - times[first - 1], two - one, three - two, four - three
 
 
 @kernel
@@ -241,8 +298,10 @@ def _lanes_for(designs: int) -> int:
 
 
 @kernel
-def _work_done(state: np.ndarray, lane: int, service: float, setup: float) -> float:
-    return setup * state[_WAKEUPS + lane] + service * state[_DELIVERED + lane] - state[_WORK + lane]
+def _work_done(state: np.ndarray, lane: int, fixed: float, setup: float) -> float:
+    """Up to a constant. Plain steps add up the time spent sending only where no service time is `fixed`."""
+    sending = state[_SENDING + lane] + fixed * state[_DELIVERED + lane]
+    return setup * state[_WAKEUPS + lane] + sending - state[_WORK + lane]
 
 
 @kernel

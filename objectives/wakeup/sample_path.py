@@ -20,6 +20,8 @@ from objectives.wakeup.outage_sampling import OutagePlan
 _MOST_ATTEMPTS = 500_000_000
 _FEWEST_PACKETS = 500  # a run lasts a limited number of timer ticks
 _MOST_KEPT = 2**23  # packets of a path that is kept for the next designs
+_LONG_REPLAY = 30_000  # packets: the parts and the sample of a long trace have more
+_FINE_TICKS = 1e5  # in a mean service time that may be rounded
 _kept: list["SamplePath"] = []
 
 
@@ -111,7 +113,15 @@ class SamplePath:
 
     @cached_property
     def _whole(self) -> bool:
-        return np.array_equal(self.workload.times, np.floor(self.workload.times))
+        """Whether all arrival times and random service times are whole ticks."""
+        times = self.workload.times
+        return self._rounds or (self._fixed and np.array_equal(times, np.floor(times)))
+
+    @property
+    def _rounds(self) -> bool:
+        """A long replay arrives on whole ticks. With service times to match, it takes the quicker steps."""
+        replay, mean = self.source.replay, self.service.distribution.mean * self.line.per_second
+        return replay is not None and len(replay.recording) >= _LONG_REPLAY and mean >= _FINE_TICKS
 
     @property
     def _fixed(self) -> bool:
@@ -124,4 +134,4 @@ class SamplePath:
         if isinstance(distribution, Atoms):  # only these can tie with another time
             return line.ticks(drawn)
         drawn *= line.per_second
-        return drawn
+        return np.ceil(drawn, out=drawn) if self._rounds else drawn

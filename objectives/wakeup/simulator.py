@@ -17,7 +17,7 @@ from objectives.wakeup.usage import Usage
 def run(values: Values, wanted: Collection[str], effort: Effort) -> Run:
     path = SamplePath.of(values, effort)
     by_packet = [name for name in ("delay_p99", "on_time") if name in wanted]
-    if "burst_loss" in wanted and path.line.packets[0].events is not None:
+    if "burst_loss" in wanted and path.line.packets[0].has_bursts:
         by_packet.append("burst_loss")
     calm, columns = _calm(path, policy.without_outages(values), wanted, by_packet)
     if policy.has_outages(values):

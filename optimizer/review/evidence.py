@@ -14,6 +14,7 @@ from objectives.simulation.estimates import Doubt, Estimate
 from optimizer.review.agreement import AGREES, DISAGREES, VERDICTS, Comparison, with_search
 from optimizer.review.findings import Evidence, Pick, value_of
 from optimizer.review.results import Results
+from optimizer.review.traces.drift import Evenness, evenness
 from optimizer.search.front import thin
 from optimizer.spec.limits import Limit
 from optimizer.spec.study import Case, Study
@@ -67,6 +68,8 @@ def _simulated(
     seconds *= rules.CROSS_CHECK_SECONDS / rules.CHECK_SECONDS if only_checks else 1
     most = _affordable(study, seconds / len(due))
     share = min(max(most, rules.SHORTEST_CHECK), 1.0) if only_checks else 1.0
+    if study.budget.long_trace:  # asking for less gives the same run, which lengthening would only repeat
+        share = max(share, 2 * study.budget.least / full.length)
     while True:
         effort = study.budget.fresh(share, seed)
         for row in due:
@@ -94,6 +97,7 @@ def _lengthening(study: Study, results: Results, affordable: float) -> float:
             undecided = answer == DISAGREES or (answer != AGREES and name in study.deciding)
         else:
             checks = [Check.of(x, estimate, rules.CLEARLY) for x in study.limits if x.name == name]
+            checks = [x for x in checks if x.doubt != Doubt.TOO_CLOSE or not _needs_margin(study)]
             # A run does not grow for a limit that is too small for the longest one too.
             undecided = any(
                 x.doubt and (x.doubt != Doubt.FEW_EVENTS or x.shortfall <= affordable) for x in checks
@@ -101,6 +105,12 @@ def _lengthening(study: Study, results: Results, affordable: float) -> float:
             needs.append(_for_precision(study, name, estimate))
         needs.append(rules.LENGTHENING if undecided else 1.0)
     return max(needs)
+
+
+def _needs_margin(study: Study) -> bool:
+    """Whether a `yes` takes a margin of traffic, which a pick within a long trace's small error has not."""
+    trace = study.trace if study.budget.long_trace else None
+    return trace is not None and evenness(trace.recording) != Evenness.PERIODIC
 
 
 def _for_precision(study: Study, name: str, estimate: Estimate) -> float:

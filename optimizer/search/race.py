@@ -44,6 +44,8 @@ class _Field:
         long_enough = self.study.budget.least >= self.study.budget.effort(_LONGER).length
         self.had_longer = (self.scores.standing == APPROXIMATE) | long_enough
         self.twins = _twins(self.study, self.scores)
+        replayed = self.study.budget.long_trace and not np.any(self.scores.standing == APPROXIMATE)
+        self.ranked = self.scores.costs(self.study).copy() if replayed else None
         seconds = rules.RACE_SECONDS * self.study.effort / len(self.study.cases) / len(found.case.scenarios)
         budget = self.study.budget
         fewest = max(_FEWEST, self.study.trials // 10) if self.study.model.slow else _FEWEST
@@ -68,16 +70,26 @@ class _Field:
     def _contenders(self, turn: int) -> np.ndarray:
         """The rows that deserve more runs. Each round reaches further behind the leaders."""
         scores, confirmed = self.scores, self._confirmed
-        costs = scores.costs(self.study)
-        with np.errstate(invalid="ignore"):
-            hopes = costs - _DOUBT * scores.cost_errors(self.study)
-        hopes[np.isnan(hopes)] = -np.inf
+        costs, hopes = self._costs_and_hopes()
         rows = np.flatnonzero((scores.standing != FINAL) & ~np.isin(self.twins, self.twins[confirmed]))
         rows = rows[_place_among_equals(self.twins[rows]) < 4**turn]
         rows = rows[~beaten(hopes[rows], costs[confirmed])]
         leaders = rows[scores.miss[rows] == 0]
         close = ~beaten(hopes[rows], costs[leaders])
         return rows[close | (layers(costs[rows]) < 2**turn)] if turn else rows[close]
+
+    def _costs_and_hopes(self) -> tuple[np.ndarray, np.ndarray]:
+        """What designs are compared by, and the best that each may turn out to be.
+
+        One lap of a long trace ranks designs as well as a full run does, and all had the same luck in it. So
+        the ranking stands, and full runs only decide the limits and give the errors.
+        """
+        if self.ranked is not None:
+            return self.ranked, self.ranked
+        costs = self.scores.costs(self.study)
+        with np.errstate(invalid="ignore"):
+            hopes = costs - _DOUBT * self.scores.cost_errors(self.study)
+        return costs, np.where(np.isnan(hopes), -np.inf, hopes)
 
     def _run(self, rows: np.ndarray, share: float) -> None:
         rows = self._most_promising(rows, max(self.left[share], _FEWEST_LATER))

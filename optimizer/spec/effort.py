@@ -26,13 +26,15 @@ class Budget:
     """`simulated` are the metrics that some design of the study gets from a simulator.
 
     `full` is the longest run of the search. `step` is a guess at the seconds for each step of a run, and
-    `least` the steps that every run takes, such as a trace's packets.
+    `least` the steps that every run takes, such as a trace's packets. A `long_trace` has more packets than a
+    full run asks for. It is replayed once for a short run, and at least twice for a full one.
     """
 
     simulated: frozenset[str]
     full: Effort
     step: float
     least: int
+    long_trace: bool = False
 
     def effort(self, share: float) -> Effort:
         """A share of a full run, on the search's random numbers."""
@@ -63,11 +65,10 @@ def budget(study: "Study") -> Budget:
     if study.model.slow:
         length = simulator.length
     replayed = study.trace is not None and study.trace.method == "replay"
-    least = max(
-        len(study.trace.recording) if study.trace and replayed else 0, 32 * memory if memory > 1 else 0
-    )
+    recorded = len(study.trace.recording) if study.trace and replayed else 0
+    least = max(recorded, 32 * memory if memory > 1 else 0)
     full = Effort(max(1, round(length * study.effort)), (study.seed, 0), memory)
-    return Budget(frozenset(simulated), full, step, least)
+    return Budget(frozenset(simulated), full, step, least, recorded >= max(rules.LONG_TRACE, full.length))
 
 
 def _full_length(study: "Study", usual: int, services: list["Service"]) -> float:

@@ -298,11 +298,14 @@ def test_extreme_overload_keeps_the_radio_on():
 
 
 @pytest.mark.parametrize("timers", [[NEVER], [3, 25, NEVER]], ids=str)
-@pytest.mark.parametrize("service", [3, 30, 10 / 3], ids=["light", "overload", "no whole tick"])
+@pytest.mark.parametrize(
+    "service", [3, 30, 10 / 3, None], ids=["light", "overload", "no whole tick", "random"]
+)
 def test_the_plain_step_gives_the_same_bits(timers, service):
     times = np.cumsum(np.random.default_rng(0).choice([0.0, 1, 2, 40], 20_001))
     earliest, latest = np.array([101, 103, 9000, 20_001]), np.array([103, 151, 9050, 20_001])
-    packets = kernel_types.Workload(times, np.array([float(service)]), earliest, latest, 2.0)
+    services = np.array([service] if service else np.random.default_rng(1).integers(1, 20, len(times)), float)
+    packets = kernel_types.Workload(times, services, earliest, latest, 2.0)
     grid = [(n, k, wait) for n in (1, 2, 5, 7) for k in (5, 6, 9, 60) for wait in timers]
     threshold, capacity, max_wait = np.array([x for x in grid if x[0] <= x[1] or x[2] < NEVER], float).T
     never, none = np.full(len(capacity), NEVER), np.zeros(len(capacity))
