@@ -128,7 +128,7 @@ def ratios(sums: Any, counts: Any, *, empty: float = math.nan) -> Estimates:
         scaled = residuals / spread[..., None]
         carrying = 1 / np.sum((scaled**2) ** 2, axis=-1)  # how many batches hold the variance
         lag_one = np.clip(np.sum(scaled[..., 1:] * scaled[..., :-1], axis=-1), 0.0, 0.99)
-        error = spread * np.sqrt(batches / freedom * (1 + lag_one) / (1 - lag_one)) * _student(freedom)
+        error = spread * np.sqrt(batches / freedom * (1 + lag_one) / (1 - lag_one)) * student(freedom)
     constant = spread <= 1e-3 * rules.ROUNDING * np.abs(value)
     correlated = lag_one >= rules.MOST_CORRELATION * math.sqrt(BATCHES / batches)
     reliable = ~constant & ~correlated & (carrying >= rules.FEWEST_CARRYING * batches)
@@ -196,7 +196,7 @@ def _place(share: float, size: int) -> int:
     return math.ceil(share * size - 1e-9) - 1
 
 
-def _student(freedom: int) -> float:
+def student(freedom: int) -> float:
     """Student's 97.5% quantile over CONFIDENCE. The series is within 3% of it from three degrees up."""
     quantile = {1: 12.71, 2: 4.30}.get(freedom, 1.96 + 2.37 / freedom + 3.8 / freedom**2)
     return quantile / CONFIDENCE

@@ -30,7 +30,7 @@ _RARE_STRETCH = 16  # tuned: the most that they lengthen a run by
 _BURSTS = 8  # tuned: the fewest times that the longest burst fits into a run
 _WARM_UP_SHARE = 1 / 32  # tuned: of the counted time; that it grows with the run is standard
 
-_PAIRS = 32  # standard, as for the batches: the parts of a long trace that are each replayed twice
+_PAIRS = 64  # tuned: the parts of a long trace that are each replayed twice
 _FIXED_REPLAY = 4096  # tuned: the fewest packets of a replay with nothing random in it
 
 _SWEEP_STEPS = 31  # tuned: phases in a batch; a prime, so that they fall in step with few periods

@@ -8,7 +8,7 @@ import numpy as np
 from objectives.maths.distributions import Service
 from objectives.simulation import rules
 from objectives.simulation.contract import Run
-from objectives.simulation.estimates import Doubt, Estimates
+from objectives.simulation.estimates import Doubt, Estimates, student
 from objectives.simulation.timeline import Timeline
 
 Bound = np.ndarray | float
@@ -36,6 +36,8 @@ def run_of(
         filling = np.greater(load, 1 + rules.ROUNDING) & _lost_nothing(metrics)
         unsettled = filling | (delay.doubt == Doubt.UNSETTLED)
     metrics = {name: replace(each, doubt=_doubt(each, unsettled, line)) for name, each in metrics.items()}
+    if line.paired:
+        metrics = {name: _widened(each) for name, each in metrics.items()}
     events = line.phases if line.regular else np.minimum(events, line.phases)
     overrun, factor = service.beyond_reach(rules.ENOUGH_DRAWS / line.length) if service else (0.0, 0.0)
     return Run(metrics, line.length, events, line.batch_count == 1, overrun * line.length / seconds, factor)
@@ -49,6 +51,11 @@ def bounded(metrics: dict[str, Estimates], bounds: Mapping[str, tuple[Bound, Bou
         if name in metrics
     }
     return metrics | kept
+
+
+def _widened(estimates: Estimates) -> Estimates:
+    """Where few parts of a trace hold the variance, as one busy spell does, one pair may be all there is."""
+    return replace(estimates, error=estimates.error * np.where(estimates.reliable, 1.0, student(1)))
 
 
 def _doubt(estimates: Estimates, unsettled: np.ndarray | np.bool_, line: Timeline) -> np.ndarray:

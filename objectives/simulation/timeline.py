@@ -70,9 +70,9 @@ class Timeline:
         """Sums by window, on the last axis, as sums by batch."""
         counted, starts = self._counted
         sums = by_window[..., counted]
-        return self._compared(np.add.reduceat(sums, starts, axis=-1) if len(starts) < len(counted) else sums)
+        return self.compared(np.add.reduceat(sums, starts, axis=-1) if len(starts) < len(counted) else sums)
 
-    def _compared(self, by_batch: np.ndarray) -> np.ndarray:
+    def compared(self, by_batch: np.ndarray) -> np.ndarray:
         """The batches of a paired run as half as many, which have the same total and differ by luck alone.
 
         The parts of a trace differ by their traffic, which is no error. Two replays of one part differ by
@@ -105,7 +105,7 @@ class Timeline:
         batch = batch[(counted := batch >= 0)]
 
         def count(chosen: np.ndarray) -> np.ndarray:
-            return self._compared(np.bincount(batch, chosen, self.batch_count))
+            return self.compared(np.bincount(batch, chosen, self.batch_count))
 
         return percentile(by_packet[tail[counted]], count, counts, share)
 
@@ -138,7 +138,9 @@ def _build(sources: tuple[Source, ...], planned: Plan, seed: tuple[int, ...]) ->
     rng = np.random.default_rng([_SALT, *seed, 1])
     starts = start + np.arange(planned.batches * planned.steps + 1) * (planned.batch_length / planned.steps)
     slips = np.zeros(len(starts))
-    if planned.sweep:
+    if planned.paired:
+        starts = _by_packets(starts, max((each.times for each in packets), key=len))
+    elif planned.sweep:
         slips = _slips(planned, rng)
         packets = [_shifted(each, starts, np.append(0.0, slips)) for each in packets]
     elif planned.margin:
@@ -149,6 +151,17 @@ def _build(sources: tuple[Source, ...], planned: Plan, seed: tuple[int, ...]) ->
 
 
 _build_and_keep = lru_cache(maxsize=4)(_build)
+
+
+def _by_packets(starts: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """The starts of a paired run's batches, moved so that a busy spell is spread over as many as it fills."""
+    pairs = len(starts) // 2
+    first, middle, end = starts[0], starts[pairs], starts[-1]
+    low, high = np.searchsorted(times, [first, middle])
+    if high == low:
+        return starts
+    half = np.append(first, times[low + np.arange(1, pairs) * (high - low) // pairs])
+    return np.concatenate([half, half + (middle - first), [end]])
 
 
 def _windows(

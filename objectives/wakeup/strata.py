@@ -14,7 +14,7 @@ from objectives.simulation import rules
 from objectives.simulation.estimates import Estimate, Estimates, ratios, tail_share
 from objectives.simulation.packets import LOST
 from objectives.simulation.plan import MOST_PACKETS
-from objectives.traffic.source import Packets, ticks
+from objectives.simulation.timeline import Timeline
 
 _P99 = 0.99
 
@@ -40,19 +40,17 @@ class Strata:
 
 
 class Departures(NamedTuple):
-    """One design's packets: the delay of each, and its window. Then each window's batch and weight."""
+    """One design's packets: the delay of each, and its window of the `line`. Then each window's weight."""
 
-    packets: Packets
+    line: Timeline
     delays: np.ndarray
     windows: np.ndarray
-    batch: np.ndarray
     weights: np.ndarray
-    per_second: float
 
     def weigh(self, chosen: np.ndarray | slice = slice(None)) -> np.ndarray:
         """The weight of some packets in each batch, as the one row of a table."""
-        by_window = np.bincount(self.windows[chosen], minlength=len(self.batch))
-        return np.bincount(self.batch + 1, self.weights * by_window)[None, 1:]
+        by_window = np.bincount(self.windows[chosen], minlength=len(self.line.batch))
+        return self.line.compared(np.bincount(self.line.batch + 1, self.weights * by_window)[None, 1:])
 
 
 def by_packet(
@@ -70,17 +68,17 @@ def by_packet(
 
 
 def _on_time(departures: Departures, deadline: float) -> tuple[np.ndarray, np.ndarray]:
-    missed = (departures.delays == LOST) | (departures.delays > ticks(deadline, departures.per_second))
+    missed = (departures.delays == LOST) | (departures.delays > departures.line.ticks(deadline))
     offered = departures.weigh()
     return offered - departures.weigh(missed), offered
 
 
 def _damaged(departures: Departures) -> tuple[np.ndarray, np.ndarray]:
     """An event that loses packets counts with the first of them."""
-    lost, events = np.flatnonzero(departures.delays == LOST), departures.packets.events
+    lost, events = np.flatnonzero(departures.delays == LOST), departures.line.packets[0].events
     assert events is not None
     first = lost[np.unique(events[lost], return_index=True)[1]]
-    return departures.weigh(first), departures.weigh(departures.packets.event_starts)
+    return departures.weigh(first), departures.weigh(departures.line.packets[0].event_starts)
 
 
 def _percentile(strata: Strata, outage: Departures, calm: Departures) -> Estimate:
@@ -91,15 +89,15 @@ def _percentile(strata: Strata, outage: Departures, calm: Departures) -> Estimat
     total = float(delivered[0].sum() + scale * delivered[1].sum())
     if not total:
         return Estimate(math.inf, math.inf, reliable=False)
-    weights = [outage.weights * (outage.batch >= 0), scale * (calm.batch >= 0)]
+    weights = [outage.weights * (outage.line.batch >= 0), scale * (calm.line.batch >= 0)]
 
     def slowest(least: float, most_packets: int) -> tuple[np.ndarray, np.ndarray]:
         """The delays above `least` seconds, slowest first, and the share of the packets before each."""
         seconds, shares = [np.array([max(least, 0.0)])], [np.zeros(1)]
         for departures, weight in zip(both, weights):
-            stride = len(departures.delays) // most_packets | 1
-            places = stride * np.flatnonzero(departures.delays[::stride] > least * departures.per_second)
-            seconds.append(departures.delays[places] / departures.per_second)
+            stride, per_second = len(departures.delays) // most_packets | 1, departures.line.per_second
+            places = stride * np.flatnonzero(departures.delays[::stride] > least * per_second)
+            seconds.append(departures.delays[places] / per_second)
             shares.append(weight[departures.windows[places]] * (stride / total))
         order = np.argsort(-np.concatenate(seconds), kind="stable")
         return np.concatenate(seconds)[order], np.cumsum(np.concatenate(shares)[order])
@@ -110,7 +108,7 @@ def _percentile(strata: Strata, outage: Departures, calm: Departures) -> Estimat
         return float(seconds[min(int(np.searchsorted(shares, max(share, 0.0) + 1e-12)), len(seconds) - 1)])
 
     def slower(than: float) -> Estimate:
-        late = [each.weigh(each.delays > than * each.per_second) for each in both]
+        late = [each.weigh(each.delays > than * each.line.per_second) for each in both]
         return strata.ratios((late[0], delivered[0]), (late[1], delivered[1]))[0]
 
     allowed = 1 - _P99

@@ -130,9 +130,7 @@ def _simulate(values: Values, by_packet: Collection[str], path: SamplePath, calm
         estimates = {}
         if by_packet:
             design, deadline = _rows(values, rows), deadlines[rows[0]] / line.per_second
-            departures = strata.Departures(
-                line.packets[0], delays, left_in, line.batch, schedule.weights, line.per_second
-            )
+            departures = strata.Departures(line, delays, left_in, schedule.weights)
             both = _strata(schedule, calm.columns[..., rows])
             estimates = strata.by_packet(
                 deadline, by_packet, both, departures, _calm_departures(design, calm.path)
@@ -209,6 +207,4 @@ def _calm_departures(design: Values, path: SamplePath) -> strata.Departures:
     else:
         by_window = path.by_lanes(settings, delays)[0]
     windows = np.repeat(np.arange(len(line.batch), dtype=np.int32), by_window[:, OFFERED].astype(np.int64))
-    return strata.Departures(
-        line.packets[0], delays[0], windows, line.batch, np.ones(len(line.batch)), line.per_second
-    )
+    return strata.Departures(line, delays[0], windows, np.ones(len(line.batch)))

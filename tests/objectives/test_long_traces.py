@@ -9,6 +9,7 @@ from objectives.simulation.estimates import ratio
 from objectives.simulation.timeline import timeline
 from objectives.traffic.recording import Recording, Replay
 from objectives.traffic.source import Packets, Source
+from tests.support.models import replay
 
 PACKETS = rules.LONG_TRACE
 
@@ -46,3 +47,12 @@ def test_the_error_is_that_of_the_luck_and_not_of_the_traffic():
 def test_a_burst_is_counted_once_at_its_first_packet(packets):
     assert packets.event_starts.tolist() == [0, 2, 3]
     assert packets.starts_of(np.array([1, 4, 5])).tolist() == [0, 3]
+
+
+def test_outages_on_a_long_trace_lose_what_arrives_during_them():
+    """They take 1% of the time, and each lasts for a hundred times as many packets as the buffer holds."""
+    times = np.arange(PACKETS) * 100
+    service = {"dist": "uniform", "low": 0.001, "high": 0.002}
+    found = replay("wakeup", times, service=service, threshold=1, capacity=1, outage=10, outage_rate=1e-3)
+    assert found["loss"] == pytest.approx(0.01, rel=0.05)
+    assert found["delay_p99"] == pytest.approx(0.002, rel=0.05)
