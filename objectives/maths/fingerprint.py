@@ -8,6 +8,7 @@ was edited after its import. Comments, line numbers and the rest of a file do no
 import hashlib
 from collections.abc import Iterator
 from enum import Enum, EnumMeta
+from inspect import CO_OPTIMIZED
 from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -63,7 +64,8 @@ def _parts(thing: Any) -> list[object]:
     if isinstance(thing, np.ndarray):
         return [thing.dtype, thing.shape, thing.strides, hashlib.sha256(thing.tobytes()).digest()]
     if isinstance(thing, CodeType):
-        arguments = thing.co_argcount, thing.co_kwonlyargcount, thing.co_flags, thing.co_varnames
+        flags = thing.co_flags | CO_OPTIMIZED  # A kernel loses this flag when it is called under a profiler.
+        arguments = thing.co_argcount, thing.co_kwonlyargcount, flags, thing.co_varnames
         return [thing.co_code, thing.co_consts, thing.co_names, thing.co_exceptiontable, arguments]
     if isinstance(thing, Dispatcher):
         return [thing.py_func]
