@@ -21,6 +21,7 @@ _CONGESTED = 0.05
 
 def nodes(values: Values) -> Columns:
     tree, layout, table = values["parents"], lay_out(values), _by_node(tuple(values.items()))
+    bottleneck = _bottleneck(table)
     return {
         "node": [tree.name(node + 1) for node in range(len(tree))],
         "parent": [tree.name(parent) for parent in tree.parents],
@@ -37,7 +38,7 @@ def nodes(values: Values) -> Columns:
         "queue_loss": table["queue_loss"].copy(),
         "retry_loss": table["retry_loss"].copy(),
         "load": table["load"].copy(),
-        "bottleneck": ["yes" if node == _bottleneck(table) else "" for node in range(len(tree))],
+        "bottleneck": ["yes" if node == bottleneck else "" for node in range(len(tree))],
     }
 
 
