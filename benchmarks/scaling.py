@@ -24,13 +24,15 @@ def main() -> None:
         growth_table(growths)
 
 
-def growth_table(growths: Iterable[Growth]) -> None:
-    table(["What grows", "Usual", "Ten times", "Time ratio", "Memory ratio"], _rows(growths))
+def growth_table(growths: Iterable[Growth], *, warm: bool = False) -> None:
+    """`warm` says that the kernels are compiled already."""
+    table(["What grows", "Usual", "Ten times", "Time ratio", "Memory ratio"], _rows(growths, warm))
 
 
-def _rows(growths: Iterable[Growth]) -> Iterator[list[str]]:
+def _rows(growths: Iterable[Growth], warm: bool) -> Iterator[list[str]]:
     for name, sizes, study in growths:
-        whole_run(study(sizes[0]), "--jobs", 1)
+        if not warm:
+            whole_run(study(sizes[0]), "--jobs", 1)
         usual, large = (whole_run(study(size), "--jobs", 1) for size in sizes)
         cells = [
             f"{size:,}: {duration(seconds)}, {megabytes:.0f} MB"

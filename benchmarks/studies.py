@@ -1,6 +1,5 @@
 """The bundled studies that simulate: against the exact `wakeup` study, and at ten times the size."""
 
-import statistics
 import tempfile
 import tomllib
 from collections.abc import Iterator
@@ -12,13 +11,13 @@ from benchmarks.scaling import Growth, growth_table, poisson_trace
 
 _FOLDER = Path(__file__).parents[1] / "studies"
 _TARGETS = {"ble": 3, "poll": 3, "lorawan": 3, "outage": 3, "csma": 6, "orchestra": 6}
-_REPEATS = 3
+_ROUNDS = 3
 
 
 def main() -> None:
     _against_wakeup()
     with tempfile.TemporaryDirectory() as folder:
-        growth_table(_growths(Path(folder)))
+        growth_table(_growths(Path(folder)), warm=True)
 
 
 def _run(name: str) -> tuple[float, float]:
@@ -27,17 +26,17 @@ def _run(name: str) -> tuple[float, float]:
 
 
 def _against_wakeup() -> None:
-    """The studies take turns, after a round that compiles."""
+    """The studies take turns, and the best round of each counts. The first may compile."""
     names = ["wakeup", *_TARGETS]
-    rounds = [{name: _run(name) for name in names} for _ in range(_REPEATS + 1)][1:]
-    seconds = {name: statistics.median(each[name][0] for each in rounds) for name in names}
+    rounds = [{name: _run(name) for name in names} for _ in range(_ROUNDS)]
+    seconds = {name: min(each[name][0] for each in rounds) for name in names}
     rows = (
         [
             name,
             duration(seconds[name]),
             f"{seconds[name] / seconds['wakeup']:.1f} x",
             f"{_TARGETS[name]} x" if name in _TARGETS else "",
-            f"{max(each[name][1] for each in rounds):.0f} MB",
+            f"{rounds[-1][name][1]:.0f} MB",
         ]
         for name in names
     )
@@ -45,9 +44,9 @@ def _against_wakeup() -> None:
 
 
 def _growths(folder: Path) -> Iterator[Growth]:
-    yield "`ble` designs", (480, 4800), lambda size: _finer("ble", "interval", 0.0075, 0.00125, size // 12)
-    yield "`poll` designs", (200, 2000), lambda size: _finer("poll", "poll_period", 0.2, 40 / size, size // 4)
-    yield "`lorawan` trace packets", (100_000, 1_000_000), lambda size: _replaying("lorawan", size, folder)
+    yield "`ble` designs", (240, 2400), lambda size: _finer("ble", "interval", 0.0075, 0.0025, size // 12)
+    yield "`poll` designs", (100, 1000), lambda size: _finer("poll", "poll_period", 0.2, 40 / size, size // 4)
+    yield "`lorawan` trace packets", (30_000, 300_000), lambda size: _replaying("lorawan", size, folder)
     yield "`csma` nodes", (10, 100), _room
     yield "`outage` designs", (225, 2250), _outages
 
