@@ -44,7 +44,7 @@ class _Line:
         self.parts: list[Scores] = []
         self.known: dict[float, tuple[float, float]] = {}
 
-    def judge(self, positions: list[float]) -> np.ndarray:
+    def scored(self, positions: list[float]) -> np.ndarray:
         """Rows of (miss, cost)."""
         axis = self.study.space.axes[self.place]
         at = np.array(positions)
@@ -63,10 +63,10 @@ class _Line:
         return np.array([self.known[value] for value in values])
 
     def miss(self, position: float) -> float:
-        return float(self.judge([position])[0, 0])
+        return float(self.scored([position])[0, 0])
 
     def cost(self, position: float) -> float:
-        miss, cost = self.judge([position])[0]
+        miss, cost = self.scored([position])[0]
         return float(cost) if miss == 0 else 1e300
 
     def edge(self, inside: float, outside: float) -> float:
@@ -75,7 +75,7 @@ class _Line:
             return outside
         while abs(outside - inside) > _TOLERANCE:
             tried = np.linspace(inside, outside, 9)
-            broken = int(np.argmax(self.judge(tried.tolist())[:, 0] > 0))
+            broken = int(np.argmax(self.scored(tried.tolist())[:, 0] > 0))
             inside, outside = tried[broken - 1], tried[broken]
         return float(inside)
 
@@ -84,11 +84,11 @@ def _optimum(study: Study, case: Case, number: int) -> Record:
     from scipy.optimize import minimize_scalar
 
     line, grid = _Line(study, case, number), np.linspace(0, 1, _SCAN)
-    scanned = line.judge(grid.tolist())
+    scanned = line.scored(grid.tolist())
     order = np.lexsort(scanned.T[::-1])
     if line.tally.noisy:  # one finer scan; more would only chase the noise
         low, high = grid[max(order[0] - 1, 0)], grid[min(order[0] + 1, _SCAN - 1)]
-        line.judge(np.linspace(low, high, _FINER_SCAN).tolist())
+        line.scored(np.linspace(low, high, _FINER_SCAN).tolist())
         return shortlist(study, Scores.join(line.parts)).record(line.tally)
     rank = np.concatenate([[_SCAN], np.argsort(order), [_SCAN]])
     valleys = [

@@ -251,7 +251,7 @@ def _range(parameter: Parameter, table: dict[str, Any], read: Reader) -> Axis:
     low, high = (within(f"`{key}`", number, table[key], read) for key in ("from", "to"))
     if low > high:
         raise ParameterError("the range is empty, as `from` is above `to`; swap them")
-    step = 1 if number.integer else None
+    step: float | None = 1 if number.integer else None
     if "step" in table:
         kind = Number(number.unit, low=1 if number.integer else 1e-30, integer=number.integer)
         step = within("`step`", kind, table["step"], read)
