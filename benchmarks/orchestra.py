@@ -95,7 +95,7 @@ def _refusal() -> None:
 
 
 def _beside_the_stack() -> None:
-    """The tables of docs/contiki-ng.md."""
+    """Every run, of which docs/contiki-ng.md shows a selection."""
     runs = json.loads(_RUNS.read_text())
     for stable in (True, False):
         names = [

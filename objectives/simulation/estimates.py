@@ -151,15 +151,6 @@ def replicated(outcomes: np.ndarray) -> Estimate:
     return ratio(np.bincount(batch, outcomes, BATCHES), np.bincount(batch, minlength=BATCHES))
 
 
-def extreme(estimates: Sequence[Estimate], *, least: bool) -> Estimate:
-    """The least or the greatest. Picking it out of many biases it, so its error is widened."""
-    if any(math.isnan(estimate.value) for estimate in estimates):
-        return Estimate(math.nan, math.inf, reliable=False)
-    found = (min if least else max)(estimates, key=lambda estimate: estimate.value)
-    rivals = [each.error for each in estimates if not abs(each.value - found.value) > 4 * each.error]
-    return replace(found, error=max(rivals) * (1 + math.log(len(rivals)) / 4))
-
-
 def percentile(
     slowest: np.ndarray, count: Callable[[np.ndarray], np.ndarray], counts: np.ndarray, share: float
 ) -> Estimate:
