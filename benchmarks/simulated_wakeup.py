@@ -1,6 +1,7 @@
 """Simulated `wakeup` studies: a long trace against the first release, a search against Optuna and SimPy."""
 
 import csv
+import itertools
 import random
 import statistics
 import tempfile
@@ -33,6 +34,7 @@ from optimizer.store.checkpoints import Checkpoints
 from optimizer.workers.local import LocalWorkers
 from optimizer.workers.tasks import Runner
 
+_TO_COMPILE = 40_000  # packets, which is enough for the kernels of a long trace
 _FEW, _MANY = 1_000_000, 10_000_000
 _ON_TRACE = """
 model = "wakeup"
@@ -79,9 +81,9 @@ def _whole_runs() -> Iterator[list[str]]:
     """On one core, with checks and `safe`. With a random service the two versions draw different times."""
     with released() as release, tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        _write_trace(folder, 10_000)
-        for program in (release, MOTETUNE):
-            _run(program, folder, "fixed")  # compiles
+        _write_trace(folder, _TO_COMPILE)
+        for program, service in itertools.product((release, MOTETUNE), _SERVICES):
+            _run(program, folder, service)
         _write_trace(folder, _FEW)
         for service in _SERVICES:
             before, _, old_front = _run(release, folder, service)
