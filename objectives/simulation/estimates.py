@@ -157,8 +157,7 @@ def percentile(
     """The least value that `share` of some samples do not exceed. Each batch has `counts` of them.
 
     Only the `slowest` are given: all from some value up, and `tail_share` or more. `count` takes a mask of
-    them to its counts by batch. The error is how far the percentile moves within the error of the share
-    above it.
+    them to its counts by batch.
     """
     size, batches = round(counts.sum()), len(counts)
     if not size:
@@ -173,9 +172,22 @@ def percentile(
         return Estimate(value, 0.0, False, size)
     above = ratio(count(slowest > value), counts)
     reaching = ratio(count(slowest >= value), counts)
-    reach = 3 * max(above.error, reaching.error * min(1, 2 * (1 - share) / reaching.value), 1 / size)
+    return with_percentile_error(at, share, size, above, reaching)
+
+
+def with_percentile_error(
+    at: Callable[[float], float], share: float, size: float, above: Estimate, reaching: Estimate
+) -> Estimate:
+    """The percentile `at(share)` of `size` samples, by the method of Woodruff.
+
+    Its error is how far it moves within the error of the share `above` it. Where many samples tie with it,
+    the share `reaching` it counts too.
+    """
+    value, allowed = at(share), 1 - share
+    tied = reaching.error * min(1, 2 * allowed / max(reaching.value, allowed))
+    reach = 3 * max(above.error, tied, 1 / size)
     error = max(value - at(share - reach), at(share + reach) - value) / 3
-    return Estimate(value, error, reach < 0.4 * (1 - share), size)
+    return Estimate(value, error, reach < 0.4 * allowed, size)
 
 
 def tail_share(share: float) -> float:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from objectives.simulation import rules
-from objectives.simulation.estimates import Estimate, Estimates, ratios, tail_share
+from objectives.simulation.estimates import Estimate, Estimates, ratios, tail_share, with_percentile_error
 from objectives.simulation.packets import LOST
 from objectives.simulation.plan import MOST_PACKETS
 from objectives.simulation.timeline import Timeline
@@ -115,8 +115,4 @@ def _percentile(strata: Strata, outage: Departures, calm: Departures) -> Estimat
     tail = slowest(at(slowest(0.0, 4096), tail_share(_P99)), MOST_PACKETS)
     value = at(tail, allowed)
     above, reaching = slower(value * (1 + rules.ROUNDING)), slower(value * (1 - rules.ROUNDING))
-    reach = 3 * max(
-        above.error, reaching.error * min(1, 2 * allowed / max(reaching.value, allowed)), 1 / total
-    )
-    error = max(value - at(tail, allowed + reach), at(tail, allowed - reach) - value) / 3
-    return Estimate(value, error, reach < 0.4 * allowed, total)
+    return with_percentile_error(lambda share: at(tail, 1 - share), _P99, total, above, reaching)
