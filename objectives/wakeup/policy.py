@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from objectives.declaration.model import Values
+from objectives.simulation import rules
 from objectives.traffic import parameters as traffic
 from objectives.traffic.source import Source
 
@@ -118,7 +119,8 @@ def _cannot_lose(values: Values) -> Any:
     """Whether the buffer holds the worst backlog of regular traffic, whatever its jitter and service times.
 
     When the radio wakes, under a threshold of packets wait. Then come the events that fit into the set-up,
-    squeezed together by their jitter, and from there on the radio sends as fast as packets come.
+    squeezed together by their jitter, and from there on the radio sends as fast as packets come. A timer
+    bounds the backlog too, as if the set-up were longer by its time.
     """
     source, longest = Source.of(values), values["service"].distribution.longest
     burst = len(source.sizes)
@@ -128,11 +130,18 @@ def _cannot_lose(values: Values) -> Any:
         return False
     if has_outages(values):  # random outages can follow each other for any length of time
         return False
-    lead = values["setup_time"] + source.jitter + source.burst_length
-    events = math.floor(lead / source.period) + 1
-    sent_before_next = math.ceil((events * source.period - lead) / longest) - 1
-    backlog = burst * events + max(burst - sent_before_next, 0)
-    return threshold(values) - 1 + backlog <= values["capacity"]
+    period = source.period
+
+    def backlog(pause: Any) -> Any:
+        lead = pause + values["setup_time"] + source.jitter + source.burst_length
+        events = np.floor(lead / period + rules.ROUNDING) + 1
+        sent_before_next = np.ceil((events * period - lead) / longest - rules.ROUNDING) - 1
+        return burst * events + np.maximum(burst - sent_before_next, 0)
+
+    worst = threshold(values) - 1 + backlog(0.0)
+    for timer in ("wake_period", "max_wait"):
+        worst = worst if values[timer] is None else np.minimum(worst, backlog(values[timer]))
+    return worst <= values["capacity"]
 
 
 def analysis_cost(values: Values) -> float:

@@ -69,6 +69,8 @@ def test_where_arithmetic_says_that_nothing_is_lost_no_run_loses_anything():
         given = {"period": 1, "jitter": rng.random(), "burst": burst, "burst_spacing": rng.choice([0, 0.1])}
         given |= {"service": {"dist": "uniform", "low": 0.9 / burst * rng.random(), "high": 0.95 / burst}}
         given |= {"setup_time": 3 * rng.random(), "threshold": threshold}
+        if (timer := rng.choice(["", "wake_period", "max_wait"])) != "":
+            given |= {str(timer): int(rng.integers(1, 4)), "threshold": None, "wake_when_full": False}
         loss = simulated("wakeup", 4000, capacity=threshold + int(rng.integers(0, 16)), **given)["loss"]
         proven += loss.most == 0
         assert loss.most == 1 or loss.error == 0
