@@ -129,10 +129,6 @@ class Study:
             return group
         return replace(group, shared=self.trace.fitted(self.model, group.shared))
 
-    def exact_values(self, values: Values) -> Values:
-        """One design with a trace turned into Poisson traffic at its rate."""
-        return self.trace.poisson().fitted(self.model, values) if self.trace else values
-
     def higher_is_better(self, name: str) -> bool:
         directions = [objective.maximize for objective in self.objectives if objective.name == name]
         directions += [not limit.upper for limit in self.limits if limit.name == name]

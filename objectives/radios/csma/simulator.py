@@ -1,7 +1,6 @@
 """From a design to its nodes' packets, through the channel, to what the run counted."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -10,9 +9,9 @@ from objectives.radios.csma import policy, timing
 from objectives.radios.csma.arrivals import arrivals
 from objectives.radios.csma.channel import FRAMES, NO_ACCESS, NO_RETRIES, NO_ROOM, RADIO_TIME, Mac, contend
 from objectives.radios.csma.timing import SECONDS
-from objectives.radios.results import Simulation
+from objectives.radios.results import Simulation, certain
 from objectives.simulation.contract import Effort
-from objectives.simulation.estimates import Estimate, ratios
+from objectives.simulation.estimates import ratios
 from objectives.traffic.source import Source
 
 
@@ -41,7 +40,7 @@ def simulate(values: Values, effort: Effort) -> Simulation:
     per_packet = ratios(line.batches(np.array(list(by_window.values()))), counts, empty=0.0)
     own = {name: per_packet[row] for row, name in enumerate(by_window)}
     if not source.rate:
-        own = {name: replace(Estimate.exact(0.0), least=0.0, most=0.0) for name in own}
+        own = {name: certain(0.0) for name in own}
     energy = {
         "sending": values["active_power"] * sending,
         "listening": values["receive_power"] * (radio_time - sending),

@@ -8,9 +8,9 @@ from objectives.declaration.model import Values
 from objectives.radios.lorawan import frames, policy
 from objectives.radios.lorawan.device import ACKNOWLEDGED, FRAMES, ON_AIR, Device, send
 from objectives.radios.lorawan.frames import DAY, HOUR
-from objectives.radios.results import Simulation
+from objectives.radios.results import Simulation, certain
 from objectives.simulation.contract import Effort
-from objectives.simulation.estimates import Estimate, ratio
+from objectives.simulation.estimates import ratio
 from objectives.simulation.timeline import Timeline, timeline
 from objectives.traffic.source import Source
 
@@ -45,8 +45,8 @@ def simulate(values: Values, effort: Effort) -> Simulation:
         if abs(success[-1] - assumed[-1]) <= tolerance * (1 - assumed[-1]):
             break
     own = {
-        "air_time": _known(float(air[-1])),
-        "daily_air_time": ratio(DAY * sent[ON_AIR], offered) if source.rate else _known(0.0),
+        "air_time": certain(float(air[-1])),
+        "daily_air_time": ratio(DAY * sent[ON_AIR], offered) if source.rate else certain(0.0),
     }
     return Simulation(
         line,
@@ -57,10 +57,6 @@ def simulate(values: Values, effort: Effort) -> Simulation:
         load=policy.load(values),
         bounds=policy.bounds(values, success),
     )
-
-
-def _known(value: float) -> Estimate:
-    return Estimate(value, 0.0, samples=math.inf, least=value, most=value)
 
 
 def _guess(values: Values, rate: float, air: np.ndarray) -> np.ndarray:
