@@ -2,12 +2,12 @@
 
 import math
 
-from objectives.simulation import rules
 from objectives.simulation.estimates import Doubt, Estimate
 from optimizer.export.figures import listed
 from optimizer.review.agreement import AGREES, DISAGREES, UNCHECKED
 from optimizer.review.evidence import NO_SIMULATOR
 from optimizer.review.findings import Pick, value_of
+from optimizer.spec import rules
 from optimizer.spec.labels import limit_text, shown
 from optimizer.spec.limits import Limit
 from optimizer.spec.study import Study

@@ -3,8 +3,9 @@
 import math
 from dataclasses import dataclass, replace
 
-from objectives.simulation import rules
 from objectives.simulation.estimates import Estimate
+from objectives.simulation.rules import ROUNDING, STEADY
+from optimizer.spec import rules
 from optimizer.spec.limits import Limit
 from optimizer.spec.verdict import Check
 
@@ -28,13 +29,13 @@ def verdict(claimed: float, estimate: Estimate, allowance: float = 0.0) -> str:
         return AGREES if claimed == estimate.value and math.isinf(estimate.samples) else UNCHECKED
     size, gap = abs(estimate.value), abs(claimed - estimate.value)
     few_events = not estimate.reliable
-    slack = (allowance + rules.ROUNDING + rules.UNRELIABLE_ALLOWANCE * few_events) * size
+    slack = (allowance + ROUNDING + rules.UNRELIABLE_ALLOWANCE * few_events) * size
     limits = Limit("", "<=", claimed + slack), Limit("", ">=", claimed - slack)
     if any(Check.of(limit, estimate, rules.DISAGREEMENT).broken for limit in limits):
         # A mean that never varied in a run says little of a claim that rests on rare events.
         return UNCHECKED if few_events and not estimate.share and not size else DISAGREES
     low, high = estimate.interval
-    known = high - low <= 4 * rules.STEADY * size and gap <= (allowance + rules.STEADY) * size + (high - low)
+    known = high - low <= 4 * STEADY * size and gap <= (allowance + STEADY) * size + (high - low)
     return AGREES if estimate.reliable or known or gap == estimate.error == 0 else UNCHECKED
 
 

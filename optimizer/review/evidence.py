@@ -9,13 +9,14 @@ from dataclasses import replace
 
 from objectives.declaration.designs import single
 from objectives.declaration.kinds import ParameterError
-from objectives.simulation import rules
 from objectives.simulation.estimates import Doubt, Estimate
+from objectives.simulation.rules import CONFIDENCE
 from optimizer.review.agreement import AGREES, DISAGREES, VERDICTS, Comparison, with_search
 from optimizer.review.findings import Evidence, Pick, value_of
 from optimizer.review.results import Results
 from optimizer.review.traces.drift import Evenness, evenness
 from optimizer.search.front import thin
+from optimizer.spec import rules
 from optimizer.spec.limits import Limit
 from optimizer.spec.study import Case, Study
 from optimizer.spec.verdict import Check, breaks
@@ -118,7 +119,7 @@ def _for_precision(study: Study, name: str, estimate: Estimate) -> float:
     if not (name in _ALWAYS_PRECISE or _is_objective(study, name)) or not 0 < abs(estimate.value) < math.inf:
         return 1.0
     aim = rules.PRECISION / math.sqrt(study.effort) * abs(estimate.value)
-    return 1.1 * (rules.CONFIDENCE * estimate.error / aim) ** 2
+    return 1.1 * (CONFIDENCE * estimate.error / aim) ** 2
 
 
 def _is_objective(study: Study, name: str) -> bool:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from objectives.declaration.model import Values
-from objectives.simulation import rules
 from optimizer.review.findings import Headroom, Pick, limited_metrics
 from optimizer.review.probe import Change, Edge, End, Probe, share_for
 from optimizer.review.scaling import scaled
 from optimizer.review.traces.bursts import Bursts
+from optimizer.spec import rules
 from optimizer.spec.study import Case, Study
 
 MOST_GROWTH = 1024.0

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from objectives.simulation import rules
 from objectives.simulation.contract import Effort
 from optimizer.search.moves import neighbours
+from optimizer.spec import rules
 from optimizer.spec.space import Axis, Space
 from optimizer.spec.study import Study
 

@@ -8,7 +8,6 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from objectives.simulation import rules
 from optimizer.review.evidence import examined
 from optimizer.review.findings import Evidence, Headroom, Outcome, Pick, outcome_of, pick_for
 from optimizer.review.headroom import headroom
@@ -16,6 +15,7 @@ from optimizer.review.nearby import affordable, nearby
 from optimizer.search.front import best_of
 from optimizer.search.scores import Scores
 from optimizer.search.spread import score_all
+from optimizer.spec import rules
 from optimizer.spec.study import Case, Study
 from optimizer.spec.verdict import decide
 from optimizer.store.checkpoints import Record

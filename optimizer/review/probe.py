@@ -16,13 +16,13 @@ import numpy as np
 from objectives.declaration.designs import Designs, single
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import AccuracyWarning, Values
-from objectives.simulation import rules
 from objectives.simulation.estimates import Doubt, Estimate
 from objectives.simulation.judging import Judged, judge, simulated_metrics
 from objectives.traffic.recording import Recording
 from optimizer.review.findings import Pick
 from optimizer.review.scaling import is_energy
 from optimizer.review.traces.parts import sample
+from optimizer.spec import rules
 from optimizer.spec.limits import Limit
 from optimizer.spec.study import Case, Study
 from optimizer.spec.verdict import Check, decide

@@ -9,10 +9,11 @@ from dataclasses import dataclass, field, replace
 from objectives.declaration.designs import single
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import AccuracyWarning, Model, Values
-from objectives.simulation import judging, rules
+from objectives.simulation import judging
 from objectives.simulation.contract import Effort
 from objectives.simulation.estimates import Doubt, Estimate
 from optimizer.review.agreement import AGREES, DISAGREES, UNCHECKED, Comparison, verdict
+from optimizer.spec import rules
 from optimizer.spec.limits import Limit
 from optimizer.spec.verdict import Check, breaks
 

@@ -5,13 +5,13 @@ from itertools import islice
 
 import numpy as np
 
-from objectives.simulation import rules
 from objectives.simulation.estimates import Doubt
 from optimizer.review.findings import SAFE, YES, Outcome, Pick, pick_at, value_of
 from optimizer.review.nearby import affordable, nearby
 from optimizer.review.picks import examine
 from optimizer.search.front import distance_from_ideal, thin
 from optimizer.search.spread import score_all
+from optimizer.spec import rules
 from optimizer.spec.study import Case, Study
 from optimizer.workers.tasks import Runner
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from objectives.declaration.designs import single
 from objectives.declaration.model import Parameter
-from objectives.simulation import rules
 from optimizer.review.findings import Outcome, Pick, Sensitivity
 from optimizer.review.probe import Change, Edge, End, Probe, Reading, share_for
 from optimizer.review.scaling import is_energy, is_level, on_log_scale, scaled, size_of
+from optimizer.spec import rules
 from optimizer.spec.study import Case, Study
 from optimizer.store.checkpoints import Record
 from optimizer.workers.tasks import Runner, Task, points_key

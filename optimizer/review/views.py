@@ -10,12 +10,12 @@ import numpy as np
 from objectives.declaration.designs import single
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import AccuracyWarning, Columns, Values
-from objectives.simulation import rules
 from objectives.simulation.judging import can_draw
 from optimizer.review.findings import Outcome, Pick
 from optimizer.search.front import thin
 from optimizer.search.scores import Tally
 from optimizer.search.scoring import design_of, possible, score
+from optimizer.spec import rules
 from optimizer.spec.labels import shown
 from optimizer.spec.space import Axis
 from optimizer.spec.study import Case, Study

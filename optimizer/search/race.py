@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from objectives.simulation import rules
 from optimizer.search.front import Found, beaten, best_of, layers, thin
 from optimizer.search.scores import APPROXIMATE, FINAL, JUDGED, SCREENED, Scores, Tally
 from optimizer.search.spread import score_all
+from optimizer.spec import rules
 from optimizer.spec.study import Study
 from optimizer.workers.tasks import Runner
 

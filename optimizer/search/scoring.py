@@ -8,7 +8,6 @@ import numpy as np
 from objectives.declaration.designs import Designs
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import AccuracyWarning, Values
-from objectives.simulation import rules
 from objectives.simulation.contract import Effort
 from objectives.simulation.estimates import Estimates
 from objectives.simulation.judging import Judged, judge
@@ -23,6 +22,7 @@ from optimizer.search.scores import (
     Tally,
     count_reason,
 )
+from optimizer.spec import rules
 from optimizer.spec.study import Case, Study
 from optimizer.spec.verdict import decide
 from optimizer.store.checkpoints import Record

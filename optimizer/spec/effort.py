@@ -9,9 +9,10 @@ import numpy as np
 from objectives.declaration.designs import single
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import Values
-from objectives.simulation import rules
 from objectives.simulation.contract import Effort
 from objectives.simulation.judging import simulated_metrics
+from objectives.simulation.rules import ENOUGH_DRAWS, ENOUGH_EVENTS, LONG_TRACE
+from optimizer.spec import rules
 
 if TYPE_CHECKING:
     from objectives.maths.distributions import Service
@@ -68,7 +69,7 @@ def budget(study: "Study") -> Budget:
     recorded = len(study.trace.recording) if study.trace and replayed else 0
     least = max(recorded, 32 * memory if memory > 1 else 0)
     full = Effort(max(1, round(length * study.effort)), (study.seed, 0), memory)
-    return Budget(frozenset(simulated), full, step, least, recorded >= max(rules.LONG_TRACE, full.length))
+    return Budget(frozenset(simulated), full, step, least, recorded >= max(LONG_TRACE, full.length))
 
 
 def _full_length(study: "Study", usual: int, services: list["Service"]) -> float:
@@ -78,9 +79,9 @@ def _full_length(study: "Study", usual: int, services: list["Service"]) -> float
     """
     longest = rules.LONGEST_FULL_RUN * usual
     limits = [x for x in study.limits if x.name in study.every_metric and study.model.metric[x.name].share]
-    lengths = [100 / x.allowed for x in limits if x.allowed * longest >= rules.ENOUGH_EVENTS]
+    lengths = [100 / x.allowed for x in limits if x.allowed * longest >= ENOUGH_EVENTS]
     for service in services:
-        missed, at_best = (service.beyond_reach(rules.ENOUGH_DRAWS / each)[1] for each in (usual, longest))
+        missed, at_best = (service.beyond_reach(ENOUGH_DRAWS / each)[1] for each in (usual, longest))
         lengths += [longest] if missed > 1 > at_best else []
     return min(max([usual, *lengths]), longest)
 

@@ -16,10 +16,10 @@ from objectives.declaration.designs import Designs
 from objectives.declaration.kinds import plain
 from objectives.declaration.model import Model, Values
 from objectives.simulation.contract import Effort
-from objectives.simulation.rules import SCREENING
 from optimizer.own.source import ABSENT, Source, dumps
 from optimizer.spec.effort import Budget, budget
 from optimizer.spec.limits import Limit
+from optimizer.spec.rules import SCREENING
 from optimizer.spec.space import Space
 from optimizer.spec.traffic import TraceUse
 

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, replace
 
-from objectives.simulation import rules
 from optimizer.errors import InputError
 from optimizer.export.evidence import because, misses
 from optimizer.export.firmware import contiki, ctext, openwsn, plain
 from optimizer.export.firmware.target import Design, Setup, Target
 from optimizer.review.evidence import examined
 from optimizer.review.findings import NO, SAFE, UNSURE, Pick, pick_for
+from optimizer.spec import rules
 from optimizer.spec.labels import case_title, settings, shown
 from optimizer.spec.study import Case, Study
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from objectives.simulation import rules
 from objectives.traffic.recording import Recording
 from optimizer.review.traces.parts import Stretch
+from optimizer.spec import rules
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 from objectives.declaration.designs import single
 from objectives.declaration.kinds import ParameterError
-from objectives.simulation import rules
 from optimizer.errors import InputError
 from optimizer.review.evidence import examined
 from optimizer.review.findings import UNSURE, YES, Pick
 from optimizer.review.traces.length import unshowable
 from optimizer.review.traces.replaying import replayed
+from optimizer.spec import rules
 from optimizer.spec.study import Case, Study
 from optimizer.spec.traffic import TraceUse, traffic_of, with_time_scale
 

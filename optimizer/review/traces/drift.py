@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from objectives.simulation import rules
 from objectives.traffic.recording import Recording
 from optimizer.review.traces.parts import PARTS, parts_of
+from optimizer.spec import rules
 
 _BLOCKS = 4  # in a part
 

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from objectives.simulation import rules
 from optimizer.review.findings import NO, SAFE, UNSURE, YES, Outcome, Pick, pick_for
 from optimizer.review.picks import examine
 from optimizer.review.traces.drift import Evenness, evenness
@@ -29,6 +28,7 @@ from optimizer.review.traces.results import (
 from optimizer.review.traces.safe import SafeSearch
 from optimizer.review.traces.stress import StressTests
 from optimizer.search.scoring import design_of
+from optimizer.spec import rules
 from optimizer.spec.study import Study
 from optimizer.store.checkpoints import Record
 from optimizer.workers.tasks import Runner, Task, points_key

@@ -3,11 +3,11 @@
 from contextlib import suppress
 from dataclasses import replace
 
-from objectives.simulation import rules
 from optimizer.errors import InputError
 from optimizer.review.findings import Outcome, PoissonPick, outcome_of, pick_for
 from optimizer.review.traces.replaying import replayed
 from optimizer.search.methods import explore, method_for
+from optimizer.spec import rules
 from optimizer.spec.labels import settings
 from optimizer.spec.study import Study
 from optimizer.workers.tasks import Runner

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from objectives.simulation import rules
+from optimizer.spec import rules
 
 
 class Margin(NamedTuple):

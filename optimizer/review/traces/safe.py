@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from objectives.declaration.kinds import ParameterError
-from objectives.simulation import rules
 from optimizer.review.findings import SAFE, pick_at
 from optimizer.review.nearby import nearby, open_ends
 from optimizer.review.safe import is_outside
@@ -21,6 +20,7 @@ from optimizer.review.traces.stress import StressTests
 from optimizer.search.front import distance_from_ideal, thin
 from optimizer.search.scores import Scores
 from optimizer.search.scoring import design_of, score
+from optimizer.spec import rules
 from optimizer.spec.study import Study
 
 _CALL_SECONDS = 4e-3  # to set up one run of a simulator

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from objectives.declaration.model import Values
-from objectives.simulation import rules
 from optimizer.errors import InputError
 from optimizer.review.findings import limited_metrics, pick_for
 from optimizer.review.overload import load_of
@@ -13,6 +12,7 @@ from optimizer.review.traces.parts import parts_of, stretch
 from optimizer.review.traces.replaying import on
 from optimizer.review.traces.results import Failure, Margin, Stress
 from optimizer.search.scoring import score
+from optimizer.spec import rules
 from optimizer.spec.study import Case, Study
 
 _HIGHEST_LOAD = 0.95
