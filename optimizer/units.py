@@ -232,6 +232,8 @@ def _factor(above: str, below: str, unit: str) -> Fraction | None:
         return Fraction(1, {"m": 10**3, "u": 10**6}.get(above[0], 1))
     if (above, below, unit) in (("%", "packet", ""), ("packet", "s", "1/s")):
         return Fraction(1, 100 if above == "%" else 1)
+    if unit == "dB":  # which is logarithmic, so no other unit converts to it
+        return Fraction(1) if (above.lower(), below) == ("db", "packet") else None
     import pint
 
     try:

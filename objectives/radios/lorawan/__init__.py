@@ -1,10 +1,7 @@
 """A LoRaWAN class A device that follows the rules of Semtech's stack, LoRaMac-node."""
 
-from dataclasses import dataclass
-from typing import Any
-
 from objectives.declaration import common
-from objectives.declaration.kinds import Flag, Number, ReadUnit, Word
+from objectives.declaration.kinds import Flag, Number, Word
 from objectives.declaration.model import Metric, Model, Parameter
 from objectives.radios import declaration as radio
 from objectives.radios.lorawan import frames, policy
@@ -26,19 +23,6 @@ threshold = { from = 1, to = 24 }
 """
 
 
-@dataclass(frozen=True)
-class Decibels(Number):
-    """A number that may be followed by "dB"."""
-
-    unit: str = "dB"
-    high: float = 100.0
-
-    def parse(self, raw: Any, read: ReadUnit = None) -> Any:
-        if isinstance(raw, str) and raw.strip().lower().endswith("db"):
-            raw = raw.strip()[:-2]
-        return super().parse(raw, read)
-
-
 def _whole(low: int, high: int) -> Number:
     return Number(low=low, high=high, integer=True)
 
@@ -58,8 +42,10 @@ MODEL = Model(
         Parameter("confirmed", Flag(), "an acknowledgement ends the repeats", False, "setting"),
         Parameter("duty_rule", Word(("budget", "silence")), "how it keeps to 1% in EU868", "budget"),
         Parameter("link_success", radio.LINK, "chance that a frame arrives if it meets no other", 1),
-        Parameter("snr", Decibels(low=-100), "mean SNR at the gateway, in place of `link_success`", None),
-        Parameter("fading", Decibels(), "standard deviation of the SNR from frame to frame", 0),
+        Parameter(
+            "snr", Number("dB", -100, 100), "mean SNR at the gateway, in place of `link_success`", None
+        ),
+        Parameter("fading", Number("dB", high=100), "standard deviation of the SNR from frame to frame", 0),
         Parameter("nodes", _whole(1, 1_000_000), "like devices on the gateway, this one included", 1),
         Parameter("channels", _whole(1, 96), "uplink channels that they share", 8),
         common.CAPTURE,

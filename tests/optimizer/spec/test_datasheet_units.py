@@ -55,3 +55,11 @@ def test_a_period_takes_a_frequency_and_a_time_takes_wi_fi_time_units():
     given = {"period": "256 Hz", "service": "1 ms", "max_wait": "300 TU"}
     study = load({"model": "wakeup", "minimize": "power", "given": given, "search": {"capacity": [4]}})
     assert (study.given["period"], study.given["max_wait"]) == (1 / 256, 0.3072)
+
+
+@pytest.mark.parametrize("step", ["5 dB", "5db", 5])
+def test_a_step_in_decibels(step):
+    search = {"spreading_factor": [7, 9]}
+    scenarios = {"snr": {"from": "-10 dB", "to": "0 dB", "step": step}}
+    study = {"model": "lorawan", "minimize": ["loss"], "given": {"period": "5 min"}, "search": search}
+    assert load(study | {"scenarios": scenarios}).scenarios["snr"] == (-10, -5, 0)
