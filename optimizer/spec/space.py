@@ -256,11 +256,13 @@ def _range(parameter: Parameter, table: dict[str, Any], read: Reader) -> Axis:
         kind = Number(number.unit, low=1 if number.integer else 1e-30, integer=number.integer)
         step = within("`step`", kind, table["step"], read)
     log = within("`log`", Flag(), table.get("log", False))
-    if log and (low <= 0 or step not in (None, 1) or isinstance(step, float)):
+    # A parameter whose legal values are multiples has a step of its own, which `log` leaves as it is.
+    if log and (low <= 0 or step not in (None, 1 if number.integer else parameter.kind.step)):
         raise ParameterError("`log` needs `from` above 0, and no `step`")
     if step is None and (step := parameter.kind.step):
-        low, log = float(math.ceil(_decimal(low) / _decimal(step)) * _decimal(step)), False
-        high = max(low, high)
+        low = float(math.ceil(_decimal(low) / _decimal(step)) * _decimal(step))
+        if low > high:
+            raise ParameterError(f"no value in the range is {parameter.kind.describe()}; widen it")
     if step and (high - low) / step > _MOST_STEPS:
         raise ParameterError(f"the range is past the limit of {_MOST_STEPS:,} steps; use a larger `step`")
     return Axis(parameter, low=low if abs(low) > 1e-200 else type(low)(0), high=high, step=step, log=log)

@@ -7,10 +7,13 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from optimizer.errors import InputError
 from optimizer.spec.files import BUNDLED
+from optimizer.spec.load import load
+from optimizer.store.manifest import open_run
 from tests.support import radios
-from tests.support.headers import complaints, macros, needs_gcc
-from tests.support.runs import changed, motetune, saved
+from tests.support.headers import complaints, exported, macros, needs_gcc
+from tests.support.runs import changed, motetune, saved, stored
 
 STREAM = {
     "model": "ble",
@@ -43,6 +46,20 @@ def test_the_least_queue_for_a_stream():
 def test_the_longest_interval_for_a_stream():
     (pick,) = picks(LONGEST)
     assert (float(pick["interval [s]"]), pick["holds"]) == (0.03, "yes")
+
+
+def test_a_range_of_intervals_stays_within_its_ends():
+    (pick,) = picks(changed(LONGEST, search={"interval": {"from": "8 ms", "to": "9.9 ms"}}))
+    assert float(pick["interval [s]"]) == 0.00875
+    with pytest.raises(InputError, match=r"no value in the range is a multiple of 1\.25 ms"):
+        load(changed(LONGEST, search={"interval": {"from": "8 ms", "to": "8.5 ms"}}))
+
+
+def test_a_range_of_intervals_is_sampled_in_the_logarithm():
+    search = {"interval": {"from": "8 ms", "to": "4 s", "log": True}}
+    picks(changed(LONGEST, search=search, options={"method": "tpe", "trials": 20}))
+    assert all(trial.distributions["interval"].log for trial in stored("out").trials)
+    assert open_run(Path("out"))[0].space.axes[0].log
 
 
 def test_arithmetic_shows_that_jitter_loses_nothing():
@@ -89,6 +106,14 @@ def test_a_header_has_the_units_that_stacks_take():
     assert not complaints(
         header, "MOTETUNE_INTERVAL_UNITS == 1000", "MOTETUNE_SUPERVISION_TIMEOUT_UNITS == 3200"
     )
+
+
+@needs_gcc
+@pytest.mark.parametrize("name", ["interval_units", "interval_us", "conf_h"])
+def test_a_choice_never_takes_a_macro_that_the_header_has(name):
+    header = exported(STREAM | {"choices": {name: {"short": {"payload": 20}}}}, "c").stdout
+    assert macros(header)[f"MOTETUNE_{name.upper()}_2"] == '"short"'
+    assert not complaints(header, "MOTETUNE_INTERVAL_UNITS == 24", "MOTETUNE_INTERVAL_US == 30000")
 
 
 @pytest.mark.slow

@@ -1,7 +1,7 @@
 """Settings as MOTETUNE_ macros, for the user's own code to apply."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 from objectives.declaration.model import Parameter
@@ -21,16 +21,23 @@ def set_up(design: Design) -> Setup:
             "these constants set up no schedule, and the figures hold only on the study's own; "
             "for Contiki-NG, use --format contiki-ng"
         )
-    add_settings(setup, design)
+    add_settings(setup, design, reserved=map(_macro, design.model.constants(design.values)))
     for name, (number, meaning) in design.model.constants(design.changed(setup.rounded).values).items():
         setup.blocks.append(f"{ctext.comment(meaning)}\n#define {_macro(name)} {ctext.literal(number)}")
     return setup
 
 
 def add_settings(
-    setup: Setup, design: Design, without: Collection[str | None] = (), preface: str = ""
+    setup: Setup,
+    design: Design,
+    without: Collection[str | None] = (),
+    preface: str = "",
+    reserved: Iterable[str] = (),
 ) -> None:
-    """What was searched, has a role or was laid out by the model, but for the parameters named `without`."""
+    """What was searched, has a role or was laid out by the model, but for the parameters named `without`.
+
+    Users name their `[choices]` freely. A macro that is `reserved`, or already in the header, gets `_2`.
+    """
     chosen = {*design.searched, *design.model.layout(design.values)}
     parameters = [
         parameter
@@ -42,10 +49,23 @@ def add_settings(
         if parameter.unit == "s" and _in_whole_microseconds(value) != value:
             setup.rounded[parameter.name] = _in_whole_microseconds(value)
     values = design.changed(setup.rounded).spelled_out
+    taken = {
+        "MOTETUNE_CONF_H",
+        *reserved,
+        *re.findall(r"MOTETUNE_\w+", " ".join([*setup.blocks, setup.code])),
+    }
     for parameter in parameters:
         value = as_number(values[parameter.name])
-        if value is not None:
-            setup.blocks.append(_defines(parameter, value, preface))
+        if value is None:
+            continue
+        name = _macro(parameter.name)
+        while not taken.isdisjoint(_macros(name, parameter, value)[0]):
+            name += "_2"
+        macros, about = _macros(name, parameter, value)
+        taken.update(macros)
+        # C has no empty initialiser, so an empty list has only its count.
+        lines = [f"#define {macro} {ctext.literal(each)}" for macro, each in macros.items() if each != ()]
+        setup.blocks.append("\n".join([ctext.comment(preface + about), *lines]))
 
 
 def _in_whole_microseconds(value: Any) -> Any:
@@ -58,9 +78,9 @@ def _macro(name: str) -> str:
     return "MOTETUNE_" + re.sub(r"[^A-Z0-9]", "_", name.upper())
 
 
-def _defines(parameter: Parameter, value: Any, preface: str) -> str:
-    name = _macro(parameter.name)
-    about = f"{preface}{parameter.name}: {parameter.help}."
+def _macros(name: str, parameter: Parameter, value: Any) -> tuple[dict[str, Any], str]:
+    """The macros that hold one value, and the comment that explains them."""
+    about = f"{parameter.name}: {parameter.help}."
     macros: dict[str, Any] = {}
     if isinstance(value, tuple) and value and isinstance(value[0], tuple):
         about += f" The lists follow each other, and {name}_COUNTS has their lengths."
@@ -76,9 +96,7 @@ def _defines(parameter: Parameter, value: Any, preface: str) -> str:
     else:
         about += f" In {parameter.unit}." if parameter.unit and isinstance(value, int | float | tuple) else ""
         macros[name] = value
-    # C has no empty initialiser, so an empty list has only its count.
-    lines = [f"#define {macro} {ctext.literal(each)}" for macro, each in macros.items() if each != ()]
-    return "\n".join([ctext.comment(about), *lines])
+    return macros, about
 
 
 def _times(name: str, parameter: Parameter, seconds: float | tuple[float, ...]) -> dict[str, Any]:
