@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 Column = Sequence[str]
+Batch = dict[str, Column]
+"""The same rows of several columns, by name."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,13 +2,13 @@
 
 import struct
 from collections.abc import Iterator
-from itertools import chain, islice
+from dataclasses import replace
 
 import numpy as np
 
-from optimizer.inputs.captures.records import BLOCK, LARGEST_RECORD, ZeroTail, damage_reported, followed, take
-from optimizer.inputs.columns import Column, Integers
-from optimizer.inputs.formats.table import Remarks, Table
+from optimizer.inputs.captures.records import LARGEST_RECORD, damage_reported, followed, in_blocks, take
+from optimizer.inputs.columns import Batch, Integers
+from optimizer.inputs.formats.table import Remarks, Table, from_batches
 from optimizer.inputs.formats.unpacking import Content
 from optimizer.inputs.source import TraceSource
 
@@ -25,17 +25,18 @@ _OPCODES = {2: _COMMAND, 3: _EVENT, 4: _ACL, 5: _ACL, 6: _SCO, 7: _SCO, 18: _ISO
 
 def read_btsnoop(content: Content, source: TraceSource, remarks: Remarks) -> Table:
     """Each HCI packet is a row. Its direction is as the host sees it, and data has a connection's handle."""
-    rest = (columns for columns in _blocks(content, source, remarks) if len(columns["time"]))
-    head = list(islice(rest, 1))
-
-    def batches(wanted: list[str]) -> Iterator[list[Column]]:
-        return ([columns[name] for name in wanted] for columns in chain(head, rest))
-
-    sample = {name: list(islice(head[0][name], 10)) if head else [] for name in _COLUMNS}
-    return Table(sample, batches, clock="time", unit="us", labels=("type", "direction", "handle"))
+    batches = (batch for batch in _batches(content, source, remarks) if len(batch["time"]))
+    table = from_batches(batches, _COLUMNS)
+    return replace(table, clock="time", unit="us", labels=("type", "direction", "handle"))
 
 
-def _blocks(content: Content, source: TraceSource, remarks: Remarks) -> Iterator[dict[str, Column]]:
+def _batches(content: Content, source: TraceSource, remarks: Remarks) -> Iterator[Batch]:
+    def faults(headers: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        saved, length, time = headers["saved"], headers["length"], headers["time"]
+        # The zeros may begin inside a header, whose time is then cut short.
+        unwritten = (places + size > content.filled) & ((saved > 0) | (time == 0))
+        return unwritten, (saved > length) | (length > LARGEST_RECORD) | (time <= 0)
+
     stream, size = content.stream, _HEADER.itemsize
     stream.seek(0)
     with damage_reported(content, source, remarks):
@@ -45,34 +46,12 @@ def _blocks(content: Content, source: TraceSource, remarks: Remarks) -> Iterator
                 f"this btsnoop file has datalink {datalink}, and only {_HCI}, {_UART} and {_MONITOR} are "
                 "read; export its packets from Wireshark as CSV"
             )
-        data, passed, lacking = b"", 16, 0
-        while more := stream.read(max(BLOCK, lacking)):
-            data += more
-            if len(data) < size:
-                continue
-            starts, end = followed(data, ">4xI", size)
-            codes = np.frombuffer(data + bytes(3), np.uint8)
-            headers = np.lib.stride_tricks.sliding_window_view(codes, size)[starts].view(_HEADER)[:, 0]
-            saved, length = headers["saved"], headers["length"]
-            # The zeros may begin inside a header, whose time is then cut short.
-            unwritten = (passed + starts + size > content.filled) & ((saved > 0) | (headers["time"] == 0))
-            faults = np.flatnonzero(
-                unwritten | (saved > length) | (length > LARGEST_RECORD) | (headers["time"] <= 0)
-            )
-            count = faults[0] if len(faults) else len(starts) - (end > len(data))
-            yield _columns(headers[:count], codes, starts[:count] + size, datalink, remarks)
-            if len(faults):
-                stream.seek(passed + int(starts[count]))
-                raise ZeroTail if unwritten[count] else ValueError
-            used = int(starts[-1]) if end > len(data) else end
-            data, passed, lacking = data[used:], passed + used, end - len(data)
-        if data:
-            raise ZeroTail if passed >= content.filled else EOFError
+        for block in in_blocks(content, _HEADER, lambda data: followed(data, ">4xI", size), faults):
+            yield _columns(*block, datalink, remarks)
 
 
-def _columns(
-    headers: np.ndarray, codes: np.ndarray, starts: np.ndarray, datalink: int, remarks: Remarks
-) -> dict[str, Column]:
+def _columns(data: bytes, headers: np.ndarray, starts: np.ndarray, datalink: int, remarks: Remarks) -> Batch:
+    codes = np.frombuffer(data + bytes(3), np.uint8)
     received = headers["flags"] & 1
     if datalink == _UART:
         types = np.where((headers["saved"] > 0) & (codes[starts] <= _ISO), codes[starts], 0)

@@ -1,7 +1,7 @@
 """The records of pcap and pcapng files. Times stay integers: a float would blur the nanoseconds."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import IO, NamedTuple
@@ -94,33 +94,32 @@ def take(stream: IO[bytes], size: int) -> bytes:
     return data
 
 
-def _pcap(content: Content, magic: bytes) -> Iterator[Records]:
-    order = "<" if int.from_bytes(magic, "little") in _PCAP else ">"
-    ticks, header = _PCAP[struct.unpack(order + "I", magic)[0]]
+def in_blocks(
+    content: Content,
+    header: np.dtype,
+    locate: Callable[[bytes], tuple[np.ndarray, int]],
+    faults: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]],
+) -> Iterator[tuple[bytes, np.ndarray, np.ndarray]]:
+    """Blocks of the records that follow, each with their headers and with where their frames begin.
+
+    `locate` finds the records in a block, as `followed` does. From their headers and their places in the
+    file, `faults` marks those that were never written, and those that are damaged. The first such ends it.
+    """
     stream = content.stream
-    link_type = struct.unpack_from(order + "I", take(stream, 24), 20)[0] & 0xFFFF
-    data, passed, lacking = b"", 24, 0
+    data, passed, lacking = b"", stream.tell(), 0
     while more := stream.read(max(BLOCK, lacking)):
         data += more
-        if len(data) < header:
+        if len(data) < header.itemsize:
             continue
-        starts, end = _record_starts(data, order, header)
-        words = _words(data, order)
-        seconds, part, saved, length = (words[at:][starts].astype(np.int64) for at in (0, 4, 8, 12))
-        places = passed + starts
-        # The zeros may begin inside a header, which then has a time and no length.
-        unwritten = (length == 0) & (places + 16 > content.filled)
-        unwritten &= (places >= content.filled) | (places + header + saved < content.size)
-        hole = (length == 0) & (seconds == 0) & (part == 0) & (places > 24)
-        faults = np.flatnonzero(unwritten | hole | (part > ticks) | (saved > LARGEST_RECORD))
-        count = faults[0] if len(faults) else len(starts) - (end > len(data))
-        time = seconds * 10**9 + part * (10**9 // ticks)
-        interface, link_types = np.zeros_like(time), np.full_like(time, link_type)
-        yield Records(
-            data, *(x[:count] for x in (time, length, interface, link_types, starts + header, saved))
-        )
-        if len(faults):
-            stream.seek(int(places[count]))
+        starts, end = locate(data)
+        at_each_byte = np.ndarray(len(data) - header.itemsize + 1, f"V{header.itemsize}", data, strides=1)
+        headers = at_each_byte[starts].view(header)
+        unwritten, damaged = faults(headers, passed + starts)
+        faulty = np.flatnonzero(unwritten | damaged)
+        count = faulty[0] if len(faulty) else len(starts) - (end > len(data))
+        yield data, headers[:count], starts[:count] + header.itemsize
+        if len(faulty):
+            stream.seek(passed + int(starts[count]))
             raise ZeroTail if unwritten[count] else ValueError
         used = int(starts[-1]) if end > len(data) else end
         data, passed, lacking = data[used:], passed + used, end - len(data)
@@ -128,9 +127,25 @@ def _pcap(content: Content, magic: bytes) -> Iterator[Records]:
         raise ZeroTail if passed >= content.filled else EOFError
 
 
-def _words(data: bytes, order: str) -> np.ndarray:
-    """The 32-bit number that begins at each byte."""
-    return np.ndarray(len(data) - 3, order + "u4", data, strides=1)
+def _pcap(content: Content, magic: bytes) -> Iterator[Records]:
+    order = "<" if int.from_bytes(magic, "little") in _PCAP else ">"
+    ticks, size = _PCAP[struct.unpack(order + "I", magic)[0]]
+    link_type = struct.unpack_from(order + "I", take(content.stream, 24), 20)[0] & 0xFFFF
+    names = ["seconds", "part", "saved", "length"]
+    header = np.dtype({"names": names, "formats": [order + "u4"] * 4, "itemsize": size})
+
+    def faults(headers: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        seconds, part, saved, length = (headers[name] for name in names)
+        # The zeros may begin inside a header, which then has a time and no length.
+        unwritten = (length == 0) & (places + 16 > content.filled)
+        unwritten &= (places >= content.filled) | (places + size + saved < content.size)
+        hole = (length == 0) & (seconds == 0) & (part == 0) & (places > 24)
+        return unwritten, hole | (part > ticks) | (saved > LARGEST_RECORD)
+
+    for data, headers, starts in in_blocks(content, header, lambda x: _record_starts(x, order, size), faults):
+        seconds, part, saved, length = (headers[name].astype(np.int64) for name in names)
+        time = seconds * 10**9 + part * (10**9 // ticks)
+        yield Records(data, time, length, np.zeros_like(time), np.full_like(time, link_type), starts, saved)
 
 
 def _record_starts(data: bytes, order: str, header: int) -> tuple[np.ndarray, int]:
@@ -145,7 +160,8 @@ def _record_starts(data: bytes, order: str, header: int) -> tuple[np.ndarray, in
     starts = np.flatnonzero(codes[first : last + 1 + first] == codes[first])
     for byte in others:
         starts = starts[codes[byte:][starts] == codes[byte]]
-    ends = starts + header + _words(data, order)[starts + 8]
+    words = np.ndarray(len(data) - 3, order + "u4", data, strides=1)  # the number that begins at each byte
+    ends = starts + header + words[starts + 8]
     for _ in range(3):
         if np.array_equal(starts[1:], ends[:-1]) and ends[-1] > last:
             return starts, int(ends[-1])

@@ -81,7 +81,7 @@ def _in_decimal(table: Table, source: TraceSource) -> Table:
         if source.base == 16:
             return True
         candidate = len(table.sample) == 1 or names_clock(name) or "slots" in units_in(name)
-        return candidate and HexEvidence.of(cells).likely
+        return candidate and HexEvidence(cells).likely
 
     sample = {name: from_hex(cells) if is_hex(name, cells) else cells for name, cells in table.sample.items()}
     return replace(table, sample=sample)

@@ -50,7 +50,7 @@ class Clock:
         self._rows = self._missing = 0
         self._unreadable = ""
         self._evidence = HexEvidence()
-        certain = HexEvidence.of(table.sample.get(name, [])).certain
+        certain = HexEvidence(table.sample.get(name, [])).certain
         self._base = table.base or source.base or (16 if certain else None)
 
     def add(self, texts: Column, fractions: np.ndarray | None = None) -> None:

@@ -53,14 +53,9 @@ def _decimal(text: str) -> str:
 class HexEvidence:
     """Counts the cells of a column by whether they speak for base 16."""
 
-    def __init__(self) -> None:
+    def __init__(self, texts: Column = ()) -> None:
         self._counts: Counter[str | None] = Counter()
-
-    @classmethod
-    def of(cls, texts: Column) -> "HexEvidence":
-        evidence = cls()
-        evidence.add(by_shape(texts))
-        return evidence
+        self.add(by_shape(texts))
 
     def add(self, groups: list[Group]) -> None:
         """Take the next rows."""

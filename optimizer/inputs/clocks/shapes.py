@@ -1,6 +1,5 @@
 """Texts that differ only in their digits have one shape: that of "12.5" is "00.0"."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,47 +29,33 @@ def shape_of(text: str) -> str:
 
 def by_shape(texts: Column) -> list[Group]:
     """Every row that is not empty and is short enough to be a time, in groups of one shape."""
-    if isinstance(texts, Spans) and texts.block.isascii():
-        return list(_of_ascii(texts))
-    joined = "\n".join(texts)
-    if joined.count("\n") >= len(texts):
-        joined = "\n".join(text.replace("\n", " ") for text in texts)
-    if not joined.isascii():
-        joined = joined.translate(_FULL_WIDTH)
-    block = joined.encode("ascii", "replace")
-    breaks = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n"))
-    spans = Spans(block, np.append(0, breaks + 1), np.append(breaks, len(block)))
-    if joined.isascii():
-        return list(_of_ascii(spans)) if texts else []
-    shapes = joined.translate(_ZEROS).split("\n")
-    codes = {shape: code for code, shape in enumerate(dict.fromkeys(shapes))}
-    coded = np.fromiter(map(codes.__getitem__, shapes), np.int64, len(shapes))
-    return [
-        Group(shape, rows, _characters(spans, rows, len(shape)))
-        for shape, rows in zip(codes, _rows_of_each(coded))
-        if 0 < len(shape) < TOO_LONG
-    ]
-
-
-def _of_ascii(spans: Spans) -> Iterator[Group]:
-    lengths = np.minimum(spans.ends - spans.starts, TOO_LONG)
+    spans = texts if isinstance(texts, Spans) and texts.block.isascii() else _in_one_block(texts)
+    codes, lengths = np.frombuffer(spans.block, np.uint8), np.minimum(spans.ends - spans.starts, TOO_LONG)
+    groups = []
     for length in (np.flatnonzero(np.bincount(lengths)[1:TOO_LONG]) + 1).tolist():
         rows = np.flatnonzero(lengths == length)
-        characters = _characters(spans, rows, length)
+        characters = sliding_window_view(codes, length)[spans.starts[rows]].T.copy()
         is_digit = characters - ord("0") < 10  # the subtraction wraps round
         shapes = characters - (characters - ord("0")) * is_digit
         if np.all(shapes == shapes[:, :1]):
-            yield Group(shapes[:, 0].tobytes().decode(), rows, characters)
-            continue
-        distinct, coded = np.unique(shapes.T.copy().view(f"V{length}").ravel(), return_inverse=True)
-        for shape, alike in zip(distinct, _rows_of_each(coded)):
-            yield Group(shape.tobytes().decode(), rows[alike], characters[:, alike])
+            groups.append(_group(rows, characters))
+        else:
+            _, coded = np.unique(shapes.T.copy().view(f"V{length}").ravel(), return_inverse=True)
+            each = np.split(np.argsort(coded, kind="stable"), np.cumsum(np.bincount(coded))[:-1])
+            groups += [_group(rows[alike], characters[:, alike]) for alike in each]
+    return groups
 
 
-def _characters(spans: Spans, rows: np.ndarray, length: int) -> np.ndarray:
-    windows = sliding_window_view(np.frombuffer(spans.block, np.uint8), length)
-    return windows[spans.starts[rows]].T.copy()
+def _in_one_block(texts: Column) -> Spans:
+    joined = "\n".join(texts)
+    if joined.count("\n") >= len(texts):
+        joined = "\n".join(text.replace("\n", " ") for text in texts)
+    block = (joined if joined.isascii() else joined.translate(_FULL_WIDTH)).encode("utf-8", "replace")
+    breaks = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n"))
+    return Spans(block, np.append(0, breaks + 1), np.append(breaks, len(block)))
 
 
-def _rows_of_each(codes: np.ndarray) -> list[np.ndarray]:
-    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+def _group(rows: np.ndarray, codes: np.ndarray) -> Group:
+    """Of a character that takes several bytes in UTF-8, the group keeps the first."""
+    shape = codes[:, 0].tobytes().decode().translate(_ZEROS)
+    return Group(shape, rows, codes if shape.isascii() else codes[codes[:, 0] & 0xC0 != 0x80])

@@ -6,6 +6,7 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import chain
 from typing import IO
 
 from optimizer.errors import InputError
@@ -14,7 +15,7 @@ from optimizer.inputs.clocks.hexadecimal import with_hex_as_digits
 from optimizer.inputs.clocks.names import names_clock
 from optimizer.inputs.clocks.stamps import kind_of
 from optimizer.inputs.formats.grids import Grid, cut
-from optimizer.inputs.formats.lines import Matcher, lines_of, text_blocks
+from optimizer.inputs.formats.lines import containing, lines_of, text_blocks
 from optimizer.inputs.formats.table import (
     CELL,
     COMMENT,
@@ -66,10 +67,10 @@ def layout_of(lines: list[str], source: TraceSource) -> Layout:
         return Layout(None, False, False)
     rows = {place: row for place, row in rows.items() if any(row)}
     header, _ = find_header(list(rows.values()))
-    if header is None:
-        return Layout(None, False, _is_log(list(rows.values()), separator))
-    place = list(rows)[header]
     wordy = _is_log(list(rows.values()), separator)
+    if header is None:
+        return Layout(None, False, wordy)
+    place = list(rows)[header]
     cells = rows[place]
     short = all(len(cell) < 40 and len(cell.split()) <= 4 for cell in cells)
     clock = any(names_clock(cell) and len(cell) < 40 for cell in cells)
@@ -124,17 +125,14 @@ def _matching(
     blocks: Iterator[str], header: str | None, source: TraceSource, remarks: Remarks
 ) -> Iterator[str]:
     """Blocks of the lines that `match` keeps. The first has enough of them to show the layout."""
-    matcher, kept = Matcher(source), []
-    for lines in map(lines_of, blocks):
-        if header is not None:
-            spared = next((count for count, line in enumerate(lines, 1) if line[:4000] == header), 0)
-            kept, lines, header = lines[:spared], lines[spared:], None
-        kept += matcher.keep(lines)
+    first = lines_of(next(blocks, ""))
+    spared = next((count for count, line in enumerate(first, 1) if line[:4000] == header), 0)
+    kept = first[:spared]
+    for lines in containing(chain([first[spared:]], map(lines_of, blocks)), source, remarks):
+        kept += lines
         if len(kept) >= SAMPLE_ROWS or sum(map(len, kept)) > limits.LINE_CHARACTERS:
             yield "\n".join(kept) + "\n"
             kept = []
-    matcher.check()
-    remarks.skipped[matcher.reason] += matcher.dropped
     yield "\n".join(kept) + "\n"
 
 

@@ -1,10 +1,11 @@
 """Text in blocks of whole lines, within the limit on a line's length."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import IO
 
 from optimizer.inputs import limits
+from optimizer.inputs.formats.table import Remarks
 from optimizer.inputs.source import TraceSource, quoted
 from optimizer.inputs.text import plain_characters
 
@@ -39,28 +40,20 @@ def log_lines(text: IO[str], source: TraceSource) -> Iterator[list[str]]:
         yield list(filter(str.strip, lines_of(_COLOUR.sub("", plain_characters(block)))))
 
 
-class Matcher:
-    """The option `match`: keeps the lines that contain its text, in any letter case."""
-
-    def __init__(self, source: TraceSource) -> None:
-        self._source = source
-        self.kept = self.dropped = 0
-        self.reason = f"without {quoted(source.match)}"
-
-    def keep(self, lines: list[str]) -> list[str]:
-        """Those of the next lines that match."""
-        if self._source.match is None:
-            return lines
-        wanted = plain_characters(self._source.match).casefold()
+def containing(blocks: Iterable[list[str]], source: TraceSource, remarks: Remarks) -> Iterator[list[str]]:
+    """The option `match`: the lines of each block that contain its text, in any letter case."""
+    if source.match is None:
+        yield from blocks
+        return
+    wanted, found, dropped = plain_characters(source.match).casefold(), False, 0
+    for lines in blocks:
         kept = [line for line in lines if wanted in plain_characters(line).casefold()]
-        self.kept += len(kept)
-        self.dropped += sum(map(bool, lines)) - len(kept)
-        return kept
-
-    def check(self) -> None:
-        """Refuse a text that no line had."""
-        if self._source.match is not None and not self.kept:
-            raise self._source.error(
-                f"no line contains {quoted(self._source.match)}, which --match (in a study: match) asks "
-                "for; it is plain text, and without it motetune trace lists a log's kinds of message"
-            )
+        found |= bool(kept)
+        dropped += sum(map(bool, lines)) - len(kept)
+        yield kept
+    if not found:
+        raise source.error(
+            f"no line contains {quoted(source.match)}, which --match (in a study: match) asks "
+            "for; it is plain text, and without it motetune trace lists a log's kinds of message"
+        )
+    remarks.skipped[f"without {quoted(source.match)}"] += dropped

@@ -12,7 +12,7 @@ from optimizer.inputs import limits
 from optimizer.inputs.clocks.choice import clock_candidates
 from optimizer.inputs.columns import Column
 from optimizer.inputs.formats.jsonstream import DECODER, JsonStream, Keys, too_deep
-from optimizer.inputs.formats.lines import Matcher, Reopen, lines_of, text_blocks
+from optimizer.inputs.formats.lines import Reopen, containing, lines_of, text_blocks
 from optimizer.inputs.formats.table import BATCH_ROWS, CELL, COMMENT, SAMPLE_ROWS, Remarks, Table, batched
 from optimizer.inputs.source import TraceSource, listed, quoted
 
@@ -112,12 +112,8 @@ def _whole_line(line: str, source: TraceSource) -> Any:
 
 def _lines(text: IO[str], source: TraceSource, remarks: Remarks) -> Iterator[list[Any]]:
     """The records of JSON Lines, a block at a time."""
-    matcher = Matcher(source)
-    for block in text_blocks(text, source, _BLOCK):
-        lines = matcher.keep(lines_of(block))
+    for lines in containing(map(lines_of, text_blocks(text, source, _BLOCK)), source, remarks):
         yield _all_at_once(lines) or list(_one_by_one(lines, source, remarks))
-    matcher.check()
-    remarks.skipped[matcher.reason] += matcher.dropped
 
 
 def _all_at_once(lines: list[str]) -> list[Any]:

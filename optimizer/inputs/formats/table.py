@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from optimizer.inputs import limits
 from optimizer.inputs.clocks.hexadecimal import with_hex_as_digits
 from optimizer.inputs.clocks.names import names_clock, unit_named, words
 from optimizer.inputs.clocks.stamps import kind_of
-from optimizer.inputs.columns import Column, only
+from optimizer.inputs.columns import Batch, Column, only
 from optimizer.inputs.formats.grids import Grid
 from optimizer.inputs.source import PRESENT, Options, TraceSource, quoted, suggestion
 from optimizer.inputs.text import printable
@@ -147,6 +147,17 @@ def batched(rows: Iterable[Row | Grid], places: list[int]) -> Iterator[list[Colu
             yield [row.column(place) for place in places]
     if cells:
         yield [cells[place::width] for place in range(width)]
+
+
+def from_batches(batches: Iterator[Batch], names: Sequence[str]) -> Table:
+    """The table of a format that has fixed columns. Its first batches are read now, for the sample."""
+    head: list[Batch] = []
+    while sum(len(batch[names[0]]) for batch in head) < SAMPLE_ROWS and (batch := next(batches, None)):
+        head.append(batch)
+    return Table(
+        {name: list(islice(chain(*(batch[name] for batch in head)), SAMPLE_ROWS)) for name in names},
+        lambda wanted: ([batch[name] for name in wanted] for batch in chain(head, batches)),
+    )
 
 
 def is_comment(row: Row) -> bool:

@@ -5,13 +5,13 @@ import re
 import subprocess
 import sys
 from collections.abc import Iterator
-from itertools import chain, islice
+from dataclasses import replace
 from typing import IO
 
 from optimizer.inputs import limits
-from optimizer.inputs.columns import Column, Computed
-from optimizer.inputs.formats.lines import Matcher, log_lines
-from optimizer.inputs.formats.table import CELL, SAMPLE_ROWS, Remarks, Table
+from optimizer.inputs.columns import Batch, Computed
+from optimizer.inputs.formats.lines import containing, log_lines
+from optimizer.inputs.formats.table import CELL, Remarks, Table, from_batches
 from optimizer.inputs.logs.messages import sender
 from optimizer.inputs.source import TraceSource
 
@@ -42,9 +42,9 @@ def read_with_pattern(text: IO[str], source: TraceSource, remarks: Remarks) -> T
 
     hexadecimal: set[str] = set()
 
-    def blocks() -> Iterator[dict[str, Column]]:
-        matcher, checked = Matcher(source), False
-        for lines in filter(None, map(matcher.keep, log_lines(text, source))):
+    def batches() -> Iterator[Batch]:
+        checked = False
+        for lines in filter(None, containing(log_lines(text, source), source, remarks)):
             job = json.dumps([pattern.pattern, limits.PATTERN_SECONDS, CELL, lines]).encode()
             done = subprocess.run(
                 [sys.executable, "-I", "-S", "-c", _MATCHER], input=job, capture_output=True
@@ -64,26 +64,13 @@ def read_with_pattern(text: IO[str], source: TraceSource, remarks: Remarks) -> T
                 hexadecimal.update(_hexadecimal(first, "\n".join(lines)))
                 checked = True
             yield {"sender": Computed([lines[row] for row in rows], sender), **dict(zip(names, groups))}
-        matcher.check()
-        remarks.skipped[matcher.reason] += matcher.dropped
-
-    rest = blocks()
-    head: list[dict[str, Column]] = []
-    while sum(len(block["sender"]) for block in head) < SAMPLE_ROWS and (block := next(rest, None)):
-        head.append(block)
-    if not head:
-        raise source.error(f"no line matches {setting}")
 
     # Where the clock is plain, the lines' senders are a column too, as in a known format.
     clock = "time" if "time" in names else None
-    offered = [*names, "sender"] if clock else names
-    return Table(
-        {name: list(islice(chain(*(block[name] for block in head)), SAMPLE_ROWS)) for name in offered},
-        lambda wanted: ([block[name] for name in wanted] for block in chain(head, rest)),
-        named=bool(named),
-        clock=clock,
-        hexadecimal=frozenset(hexadecimal),
-    )
+    table = from_batches(batches(), [*names, "sender"] if clock else names)
+    if not table.sample[names[0]]:
+        raise source.error(f"no line matches {setting}")
+    return replace(table, named=bool(named), clock=clock, hexadecimal=frozenset(hexadecimal))
 
 
 def _hexadecimal(columns: dict[str, tuple[str, ...]], text: str) -> Iterator[str]:

@@ -1,17 +1,13 @@
 """The table of log formats. Each is a prefix with a line's time, and perhaps its node, before the message."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import accumulate
 
-from optimizer.inputs.clocks.hexadecimal import from_hex
 from optimizer.inputs.clocks.stamps import MONTHS
 from optimizer.inputs.formats.table import Remarks
-
-# Makes, for one reading of a log, the function that rewrites its times in a form that a clock reads.
-Rewriter = Callable[[Remarks], Callable[[list[str]], list[str]]]
 
 
 @dataclass(frozen=True)
@@ -19,7 +15,7 @@ class LogFormat:
     """`unit` is that of the numbers, where the format fixes it. `usual` are the options to offer where not.
 
     A prefix that is not `telling` also fits some tables, which are read as tables. Where there
-    is a `sign`, some line must contain it.
+    is a `sign`, some line must contain it. `time` joins the prefix's groups in a form that a clock reads.
     """
 
     name: str
@@ -27,7 +23,9 @@ class LogFormat:
     unit: str | None = None
     usual: Mapping[str, object] = field(default_factory=dict)
     telling: bool = True
-    rewriter: Rewriter | None = None
+    time: str = "{time}"
+    base: int = 10
+    yearless: bool = False
     node_prefix: str = ""
     sign: str = ""
 
@@ -42,19 +40,7 @@ class LogFormat:
         return self.pattern.match(line, 0, 400)
 
 
-def _without_second_comma(_: Remarks) -> Callable[[list[str]], list[str]]:
-    return lambda times: [time.replace(",", "") for time in times]
-
-
-def _with_point(_: Remarks) -> Callable[[list[str]], list[str]]:
-    return lambda times: [f"{time[:-4]}.{time[-3:]}" for time in times]
-
-
-def _year_before_time(_: Remarks) -> Callable[[list[str]], list[str]]:
-    return lambda times: [f"{time[:-14]} {time[-4:]} {time[-13:-5]}" for time in times]
-
-
-class _Yearless:
+class Yearless:
     """Syslog's "Jun  1 10:00:00" as seconds. A month far before the last one is in the next year."""
 
     _DAYS_BEFORE = (0, *accumulate((31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30)))
@@ -66,12 +52,9 @@ class _Yearless:
         self._year = 1000  # the day on which it began, from any origin
         self._leap = False
 
-    def __call__(self, times: list[str]) -> list[str]:
-        return [self._seconds(time) for time in times]
-
-    def _seconds(self, time: str) -> str:
+    def seconds(self, time: str) -> str:
         name, day, clock = time.split()
-        month = MONTHS.index(name.lower())
+        month, warnings = MONTHS.index(name.lower()), self._remarks.warnings
         last = month if self._month is None else self._month
         self._month = month
         if month - last < -3:
@@ -79,8 +62,8 @@ class _Yearless:
         elif month - last == 11:  # a line from December, just after one from January
             self._year, self._leap, last = self._year - 365, False, month
         self._leap |= (month, int(day)) == (1, 29)
-        if min(month, last) <= 1 < max(month, last) and not self._leap:
-            self._remarks.warnings += [self._DOUBT] * (self._DOUBT not in self._remarks.warnings)
+        if min(month, last) <= 1 < max(month, last) and not self._leap and self._DOUBT not in warnings:
+            warnings.append(self._DOUBT)
         days = self._year + self._DAYS_BEFORE[month] + (self._leap and month > 1) + int(day)
         return f"{((days * 24 + int(clock[:2])) * 60 + int(clock[3:5])) * 60 + int(clock[6:8])}{clock[8:]}"
 
@@ -114,24 +97,26 @@ FORMATS = (
     LogFormat("IoT-LAB", r"(?P<time>\d{9,10}\.\d+);(?P<node>[\w.-]+);(?=[\[a-z])", unit="s", telling=False),
     LogFormat(
         "Zephyr",
-        rf"(?:\w+:~\$ )?\[(?P<time>(?:{_DATE} )?\d{{2,6}}:\d\d:\d\d\.\d{{3}},\d{{3}})\]",
-        rewriter=_without_second_comma,
+        rf"(?:\w+:~\$ )?\[(?P<time>(?:{_DATE} )?\d{{2,6}}:\d\d:\d\d\.\d{{3}}),(?P<us>\d{{3}})\]",
+        time="{time}{us}",
     ),
     LogFormat("ESP-IDF", rf"[EWIDV] \((?P<time>\d{{1,18}}|{_DATED}|{_TIME_OF_DAY})\)", unit="ms"),
     LogFormat("Arduino for ESP32", r"\[ *(?P<time>\d{1,18})\](?=\[[EWIDV]\])", unit="ms"),
-    LogFormat("Arduino's serial monitor", r"(?P<time>\d\d?:\d\d:\d\d[.:,]\d{3}) -?>", rewriter=_with_point),
+    LogFormat(
+        "Arduino's serial monitor", r"(?P<time>\d\d?:\d\d:\d\d)[.:,](?P<ms>\d{3}) -?>", time="{time}.{ms}"
+    ),
     LogFormat("Meshtastic", rf"(?:trace|debug|info|warn|error|crit) {{1,2}}\| {_MESHTASTIC}", unit="s"),
     LogFormat("Meshtastic", rf"(?:[a-z]{{4,5}}\W+?)?{_MESHTASTIC}", unit="s", sign="??:??:??"),
     LogFormat(
         "time first",  # as C's ctime writes it
-        r"\[?[a-z]{3} (?P<time>[a-z]{3} +\d\d? \d\d:\d\d:\d\d \d{4})\b\]?:?",
-        rewriter=_year_before_time,
+        r"\[?[a-z]{3} (?P<day>[a-z]{3} +\d\d?) (?P<time>\d\d:\d\d:\d\d) (?P<year>\d{4})\b\]?:?",
+        time="{day} {year} {time}",
     ),
     LogFormat(
         "syslog",
         rf"{_PRIORITY}(?P<time>{_YEARLESS})(?:: | (?P<node>[^\s:]+(?= ))?)",
         unit="s",
-        rewriter=_Yearless,
+        yearless=True,
     ),
     LogFormat(
         "syslog",
@@ -159,7 +144,7 @@ FORMATS = (
         r"(?=(?:.{0,40}? LL-(?P<node>[0-9a-f]{4})->)?)",
         unit="slots",
         usual={"slot_duration": "10ms"},
-        rewriter=lambda _: from_hex,
+        base=16,
         node_prefix="0x",
     ),
 )

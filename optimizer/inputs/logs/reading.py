@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
 
-from optimizer.inputs.columns import Column, Computed
+from optimizer.inputs.columns import Batch, Computed
 from optimizer.inputs.formats.delimited import Layout, is_wordy, layout_of, read_delimited
-from optimizer.inputs.formats.lines import Matcher, Reopen, log_lines
-from optimizer.inputs.formats.table import CELL, COMMENT, SAMPLE_ROWS, Advice, Remarks, Table
+from optimizer.inputs.formats.lines import Reopen, containing, log_lines
+from optimizer.inputs.formats.table import CELL, COMMENT, SAMPLE_ROWS, Advice, Remarks, Table, from_batches
 from optimizer.inputs.logs.guessing import likely_matches
 from optimizer.inputs.logs.messages import Survey, sender, survey
-from optimizer.inputs.logs.prefixes import LogFormat, recognise
+from optimizer.inputs.logs.prefixes import LogFormat, Yearless, recognise
 from optimizer.inputs.source import Options, TraceSource
 
 _LABELLED = r"(?i)\b(?:t|ts|time|timestamp)\s?[=:]\s?(?P<time>\d[\d.]*(?: ?[mun]?s\b)?)"
@@ -27,9 +27,9 @@ _COLUMNS = ("time", "node", "sender", "message")
 
 def read_lines(reopen: Reopen, source: TraceSource, remarks: Remarks) -> Table:
     """A log's columns are those of `_COLUMNS`. Options that count columns mean a table's."""
-    first = _first_lines(reopen, source)
+    first = _first_lines(reopen, replace(source, match=None))
     layout = layout_of(first[:300], source)
-    matched = _first_lines(reopen, source, Matcher(source)) if source.match else first
+    matched = _first_lines(reopen, source) if source.match else first
     # What passes for a header may be a log's line, if it has a time.
     header = layout.header or ""
     if re.search(r"\d", header) and (usual := recognise(first)) and usual.match(header):
@@ -52,13 +52,9 @@ def read_lines(reopen: Reopen, source: TraceSource, remarks: Remarks) -> Table:
     return table
 
 
-def _first_lines(reopen: Reopen, source: TraceSource, matcher: Matcher | None = None) -> list[str]:
-    blocks = log_lines(reopen(), source)
-    lines = chain.from_iterable(map(matcher.keep, blocks) if matcher else blocks)
-    first = [line[:4000] for line in islice(lines, SAMPLE_ROWS)]
-    if matcher:
-        matcher.check()
-    return first
+def _first_lines(reopen: Reopen, source: TraceSource) -> list[str]:
+    lines = chain.from_iterable(containing(log_lines(reopen(), source), source, Remarks()))
+    return [line[:4000] for line in islice(lines, SAMPLE_ROWS)]
 
 
 def _advise(
@@ -153,42 +149,30 @@ def _fitting(lines: list[str]) -> list[str]:
 
 def _read_log(reopen: Reopen, log_format: LogFormat, source: TraceSource, remarks: Remarks) -> Table:
     names = [name for name in _COLUMNS if name != "node" or name in log_format.pattern.groupindex]
-    rewrite = log_format.rewriter(remarks) if log_format.rewriter else list
-
-    def blocks() -> Iterator[list[re.Match[str]]]:
-        matcher = Matcher(source)
-        for block in log_lines(reopen(), source):
-            lines = matcher.keep(block)
-            prefixes = list(filter(None, map(log_format.match, lines)))
-            reason = "with no time" if source.match else "without the format's prefix"
-            remarks.skipped[reason] += len(lines) - len(prefixes)
-            if prefixes:
-                yield prefixes
-        remarks.skipped[matcher.reason] += matcher.dropped
+    calendar = Yearless(remarks)
 
     def node(prefix: re.Match[str]) -> str:
         return log_format.node_prefix + prefix["node"][:CELL] if prefix["node"] else ""
 
-    def column(name: str, prefixes: list[re.Match[str]]) -> Column:
-        if name == "time":
-            return rewrite([prefix["time"] for prefix in prefixes])
-        return Computed(prefixes, {"node": node, "sender": _sender, "message": _message}[name])
+    def batches() -> Iterator[Batch]:
+        for lines in containing(log_lines(reopen(), source), source, remarks):
+            prefixes = list(filter(None, map(log_format.match, lines)))
+            reason = "with no time" if source.match else "without the format's prefix"
+            remarks.skipped[reason] += len(lines) - len(prefixes)
+            if prefixes:
+                times = list(map(log_format.time.format_map, prefixes))
+                yield {
+                    "time": list(map(calendar.seconds, times)) if log_format.yearless else times,
+                    "node": Computed(prefixes, node),
+                    "sender": Computed(prefixes, lambda prefix: sender(_message(prefix))),
+                    "message": Computed(prefixes, _message),
+                }
 
-    rest = ({name: column(name, prefixes) for name in names} for prefixes in blocks())
-    head = list(islice(rest, 1))
-
-    def batches(wanted: list[str]) -> Iterator[list[Column]]:
-        return ([columns[name] for name in wanted] for columns in chain(head, rest))
-
+    table = from_batches(batches(), names)
     remarks.notes.append(f"Read as a log ({log_format.name}).")
-    sample = {name: list(islice(head[0][name], SAMPLE_ROWS)) if head else [] for name in names}
     unit = None if log_format.unit != "slots" and (source.unit or source.slot_duration) else log_format.unit
-    return Table(sample, batches, clock="time", unit=unit, base=10, labels=names[1:-1])
+    return replace(table, clock="time", unit=unit, base=log_format.base, labels=names[1:-1])
 
 
 def _message(prefix: re.Match[str]) -> str:
     return prefix.string[prefix.end() : prefix.end() + CELL]
-
-
-def _sender(prefix: re.Match[str]) -> str:
-    return sender(_message(prefix))

@@ -8,9 +8,9 @@ import numpy as np
 
 from optimizer.inputs.clocks.clock import Times
 from optimizer.inputs.clocks.names import words
+from optimizer.inputs.columns import Batch
 from optimizer.inputs.formats.table import Advice, Table, plain_value
 from optimizer.inputs.source import TraceSource, listed, option, quoted
-from optimizer.inputs.traces.selection import Batch
 
 # Names of columns, in lower case and with their letters alone.
 _ID = "(?:id|name|no|num|number|addr|address|eui|mac)"

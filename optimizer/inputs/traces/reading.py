@@ -14,6 +14,7 @@ from optimizer.inputs.clocks.choice import choose_clocks, undecided
 from optimizer.inputs.clocks.clock import Clock, Times
 from optimizer.inputs.clocks.fractions import fraction_columns
 from optimizer.inputs.clocks.names import unit_named
+from optimizer.inputs.columns import Batch
 from optimizer.inputs.formats.table import Remarks, Table
 from optimizer.inputs.formats.unpacking import Content, unpacked
 from optimizer.inputs.source import Options, Question, TraceSource, listed, quoted, spelt
@@ -21,7 +22,7 @@ from optimizer.inputs.text import decoded
 from optimizer.inputs.traces.merging import Labels, each_in_order, merging_advice
 from optimizer.inputs.traces.nodes import NO_NODE, NodeCodes
 from optimizer.inputs.traces.samples import samples_warning
-from optimizer.inputs.traces.selection import Batch, first_of_each, key_hashes, matching
+from optimizer.inputs.traces.selection import first_of_each, key_hashes, meeting
 from optimizer.inputs.traces.statistics import clock_tick
 from optimizer.inputs.traces.trying import first_that_works
 from optimizer.units import readable
@@ -207,7 +208,10 @@ def _arrivals(
     labels = Labels(table, source, [*timed, *where], node)
     names = list(dict.fromkeys(chain(timed, where, unique, node, labels.names)))
     hashes, node_codes = [], NodeCodes(source)
-    for columns in matching(_batches(table, names, source), where, table, source, remarks):
+    batches = _batches(table, names, source)
+    for name, value in where.items():
+        batches = meeting(batches, name, value, table, source, remarks)
+    for columns in batches:
         for parts, clock in clocks.items():
             cells = [columns[name] for name in parts]
             texts = cells[0] if len(cells) == 1 else [f"{d.strip()} {t.strip()}" for d, t in zip(*cells)]

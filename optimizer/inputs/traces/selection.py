@@ -1,36 +1,23 @@
 """Which rows are packets: the `where` and `unique` options."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
 
-from optimizer.inputs.columns import Column, only
+from optimizer.inputs.columns import Batch, Column, only
 from optimizer.inputs.formats.table import Remarks, Table, plain_value
 from optimizer.inputs.source import PRESENT, TraceSource, listed, quoted
 from optimizer.units import readable
 
 _NO_KEY = 0
-Batch = dict[str, Column]
 
 
-def matching(
-    batches: Iterator[Batch], where: dict[str, str], table: Table, source: TraceSource, remarks: Remarks
+def meeting(
+    batches: Iterator[Batch], name: str, value: str, table: Table, source: TraceSource, remarks: Remarks
 ) -> Iterator[Batch]:
-    """The rows that meet every condition."""
-    for name, value in where.items():
-        batches = _matching(batches, name, value, table.condition(name, value), source, remarks)
-    return batches
-
-
-def _matching(
-    batches: Iterator[Batch],
-    name: str,
-    value: str,
-    accepts: Callable[[str], bool],
-    source: TraceSource,
-    remarks: Remarks,
-) -> Iterator[Batch]:
+    """The rows that meet one condition of `where`."""
+    accepts = table.condition(name, value)
     kept = dropped = 0
     seen: dict[str, None] = {}
     for batch in batches:
