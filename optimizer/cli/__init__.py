@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from optimizer.cli import check, evaluate, export, init, models, papers, run, trace
+from optimizer.cli import check, evaluate, export, models, papers, run, trace
 from optimizer.errors import MotetuneError
 from optimizer.version import __version__
 from optimizer.workers import interrupts
@@ -30,7 +30,7 @@ app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions
 app.command()(run.run)
 app.command("eval")(_stoppable(evaluate.evaluate))
 app.command()(models.models)
-app.command()(init.init)
+app.command()(models.init)
 app.command()(_stoppable(trace.trace))
 app.command()(_stoppable(check.check))
 app.command()(_stoppable(export.export))

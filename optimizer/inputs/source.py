@@ -4,7 +4,7 @@ import difflib
 import json
 import re
 import shlex
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,9 @@ PRESENT = "*"
 DATE_ORDERS = ("day-first", "month-first", "year-first")
 # Some of a study's `trace = {...}`.
 Options = Mapping[str, object]
+
+# Each try reads the whole file.
+_MOST_TRIES = 8
 
 
 class Question(InputError):
@@ -197,3 +200,26 @@ def _conditions(table: Mapping[str, object], prefix: str = "") -> Iterable[tuple
             yield f"{prefix}{name}", str(value)
         else:
             raise _wrong("where", value, 'one value for each column, or "*" for any')
+
+
+def first_that_works(
+    fixes: Iterable[Options], source: TraceSource, read: Callable[[TraceSource], object]
+) -> Options | None:
+    """The first of some further options with which `read` succeeds. None is offered before it is tried.
+
+    One that only leads to another question is followed up with that question's answers.
+    """
+    pending = list(fixes)
+    for _ in range(_MOST_TRIES):
+        if not pending:
+            break
+        fix = pending.pop(0)
+        try:
+            read(source.having(fix))
+        except Question as question:
+            pending += [{**fix, **more} for more in question.fixes if not more.keys() & fix.keys()]
+        except InputError:
+            continue
+        else:
+            return fix
+    return None

@@ -2,21 +2,66 @@
 
 import ast
 import inspect
+import math
 import numbers
 import re
 import textwrap
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
-from objectives.declaration.kinds import Flag, Kind, Number, ParameterError, fold, is_list
+import numpy as np
+
+from objectives.declaration.kinds import (
+    Flag,
+    Kind,
+    Number,
+    ParameterError,
+    ReadUnit,
+    brief,
+    fold,
+    is_list,
+    plain,
+)
 from objectives.declaration.model import REQUIRED, Metric, Parameter
-from optimizer.own.anything import Anything
 from optimizer.units import to_si
 
 SHARE = "%"
 UNITS = ("s", "1/s", "W", "J", "V", "A", "C", "slots", "")
 _LARGEST_WHOLE, _LARGEST = 1e15, 1e100
+
+
+@dataclass(frozen=True)
+class Anything(Kind):
+    """Whatever a study file can hold. With `numeric`, it may be searched over a range."""
+
+    numeric: Number | None = None
+
+    @property
+    def number(self) -> Number | None:
+        return self.numeric
+
+    def parse(self, raw: Any, read: ReadUnit = None) -> Any:
+        if isinstance(raw, Mapping):
+            return _Table(tuple((str(key), self.parse(value)) for key, value in raw.items()))
+        if is_list(raw):
+            return tuple(map(self.parse, raw))
+        value = raw.item() if isinstance(raw, np.generic) else raw
+        if isinstance(value, int | str) or (isinstance(value, float) and math.isfinite(value)):
+            return value
+        raise ParameterError(f"must be {self.describe()}, not {brief(raw)}")
+
+    def describe(self) -> str:
+        return "a number, text, true, false, a list or a table"
+
+
+@dataclass(frozen=True)
+class _Table:
+    items: tuple[tuple[str, Any], ...]
+
+    def plain(self) -> dict[str, Any]:
+        return {key: plain(value) for key, value in self.items}
 
 
 def parameters(

@@ -1,18 +1,22 @@
-"""A fresh copy of a user's function for each call, in the process that runs it."""
+"""Which modules are a user's own, and a fresh copy of them for each call of the user's function."""
 
 import gc
 import io
 import multiprocessing
 import pickle
+import site
 import sys
+import sysconfig
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 
-from optimizer.own.modules import forget_users_modules, is_users
+_OURS = ("objectives", "optimizer")
 
 
 def load(pickled: bytes) -> Callable[..., object]:
@@ -31,7 +35,7 @@ def load(pickled: bytes) -> Callable[..., object]:
 def unload() -> None:
     """Drop all that a call may have changed in the user's code."""
     sys.modules["__main__"] = ModuleType("__main__")
-    forget_users_modules()
+    _forget_users_modules()
     # cloudpickle would reuse a class that it has loaded before, with whatever a call added to it.
     getattr(cloudpickle.cloudpickle, "_DYNAMIC_CLASS_TRACKER_BY_ID", {}).clear()
     multiprocessing.set_start_method(None, force=True)
@@ -70,3 +74,42 @@ class _LoadOnArrival:
     def __setstate__(self, state: dict[str, bytes]) -> None:
         vars(self).update(state)
         load(self.pickled)
+
+
+def is_users(name: str) -> bool:
+    top = name.partition(".")[0]
+    if top == "__main__" or top not in sys.modules:
+        return top not in sys.stdlib_module_names
+    module = sys.modules[top]
+    place = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", ())), None)
+    return top not in _OURS and isinstance(place, str) and not _installed(place)
+
+
+def _forget_users_modules() -> None:
+    """Their next import runs them again.
+
+    Packages with compiled parts stay, as those cannot be loaded twice. So do the libraries that a cluster's
+    environment puts on PYTHONPATH, which lie beside their metadata.
+    """
+    packages: dict[str, list[str]] = {}
+    for name in list(sys.modules):
+        packages.setdefault(name.partition(".")[0], []).append(name)
+    for top, names in packages.items():
+        if top in sys.modules and top != "__main__" and is_users(top):
+            files = [Path(file) for name in names if (file := getattr(sys.modules[name], "__file__", None))]
+            if all(file.suffix == ".py" and not _beside_metadata(file.parent) for file in files):
+                for name in names:
+                    del sys.modules[name]
+
+
+@cache
+def _beside_metadata(folder: Path) -> bool:
+    if (folder / "__init__.py").exists() and folder != folder.parent:
+        return _beside_metadata(folder.parent)
+    return any(folder.glob("*.dist-info"))
+
+
+@cache
+def _installed(place: str) -> bool:
+    libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    return any(Path(place).is_relative_to(folder) for folder in libraries)

@@ -17,7 +17,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from optimizer.own.modules import is_users
+from optimizer.own.loading import is_users
 
 _GENERATORS = (random.Random, np.random.RandomState, np.random.Generator)
 _NOT_BEHAVIOUR = ("__dict__", "__weakref__", "__doc__", "__firstlineno__", "__slotnames__", "_abc_impl")

@@ -9,8 +9,8 @@ from objectives.declaration.designs import single
 from objectives.declaration.kinds import ParameterError, by_name
 from objectives.declaration.model import Model, Values
 from optimizer.spec.files import read_named_files
+from optimizer.spec.notation import default_voltage_note, reader_for
 from optimizer.spec.traffic import TraceUse, parse_trace, with_time_scale
-from optimizer.spec.voltage import default_voltage_note, reader_for
 
 
 @dataclass(frozen=True)

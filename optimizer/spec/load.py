@@ -18,11 +18,18 @@ from optimizer.own.choice import choose
 from optimizer.spec import files
 from optimizer.spec.choices import Alternatives, completed, read_tables, set_by, with_choices
 from optimizer.spec.limits import known_name, parse_limit
-from optimizer.spec.notation import Notation, Written, note_limit, note_parameters, with_notation
+from optimizer.spec.notation import (
+    Notation,
+    Written,
+    default_voltage_note,
+    note_limit,
+    note_parameters,
+    reader_for,
+    with_notation,
+)
 from optimizer.spec.space import Axis, Space, parse_axes, parse_axis
 from optimizer.spec.study import Objective, Study
 from optimizer.spec.traffic import TraceUse, parse_trace, with_time_scale
-from optimizer.spec.voltage import default_voltage_note, reader_for
 from optimizer.units import Reader, to_si
 
 MOST_SCENARIOS = 10_000

@@ -1,8 +1,11 @@
-"""The units in which a study wrote its quantities, so that results can be shown in them."""
+"""The units in which a study wrote its quantities, so that results can be shown in them.
+
+Datasheets give a current for a power, and a charge for an energy. The study's voltage converts those.
+"""
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -10,7 +13,7 @@ from itertools import islice
 from typing import Any
 
 from objectives.declaration.kinds import ParameterError, fold, is_list
-from objectives.declaration.model import Model
+from objectives.declaration.model import REQUIRED, Model
 from optimizer.spec.limits import Limit
 from optimizer.spec.verdict import breaks
 from optimizer.units import Quantity, Reader, Unit, as_written, readable, to_si
@@ -104,3 +107,23 @@ def _texts(raw: Any) -> Iterator[str]:
     elif isinstance(raw, Mapping) or is_list(raw):
         for item in raw.values() if isinstance(raw, Mapping) else raw:
             yield from _texts(item)
+
+
+def reader_for(model: Model, given: Mapping[str, Any], varied: Collection[str] = ()) -> Reader:
+    """`given` holds values as they were written, and `varied` names those that have several."""
+    voltage = model.parameter.get("voltage")
+    if voltage is None or voltage.unit != "V":
+        return Reader()
+    written = given.get("voltage", voltage.default)
+    if "voltage" in varied or written is REQUIRED:
+        return Reader(why="`voltage` has no single value")
+    return Reader(voltage.parse(written, to_si))
+
+
+def default_voltage_note(read: Reader, given: Mapping[str, Any]) -> list[str]:
+    if not read.converted or "voltage" in given or read.voltage is None:
+        return []
+    first = " ".join(read.converted[0].split())[:40]
+    others = " and the like were" if len(set(read.converted)) > 1 else " was"
+    volts = readable(read.voltage, "V")
+    return [f"{first}{others} converted at the default voltage, {volts}; set `voltage` to yours"]

@@ -6,7 +6,7 @@ from typing import Any, NoReturn
 
 from objectives.declaration.kinds import Kind, Number, ParameterError, plain
 from objectives.declaration.model import REQUIRED, Metric, Model, Parameter, Traffic
-from optimizer.own.anything import Anything
+from optimizer.own.inference import Anything
 
 _TRAFFIC = ("grows", "replaces", "needs", "ignores")
 # Only these modules are ever imported for a kind. A kind from anywhere else is kept as `Anything`.

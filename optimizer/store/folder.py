@@ -17,7 +17,7 @@ from optimizer.spec.study import Study
 from optimizer.store import files
 from optimizer.store.build import build, build_of
 from optimizer.store.checkpoints import PROVISIONAL, SUFFIX, Checkpoints
-from optimizer.store.versions import same_study
+from optimizer.store.manifest import same_study
 
 _WORK = "checkpoints"
 _RESULTS = (

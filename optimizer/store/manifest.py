@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from objectives.declaration import registry
-from objectives.declaration.kinds import ParameterError
+from objectives.declaration.kinds import ParameterError, plain
+from objectives.declaration.model import REQUIRED
 from objectives.traffic.recording import Recording
 from optimizer.errors import InputError
 from optimizer.own.choice import Chosen
@@ -27,6 +28,8 @@ from optimizer.version import __version__
 FORMAT = 3
 """Format 2 adds a trace's nodes and options, and the declaration of a model that is not built in. Format 3
 adds choices, weights, and the units in which the study wrote its values."""
+
+_FORMATS = Path(__file__).with_name("formats.json")  # the parameters that each model had in each format
 
 
 def save(folder: Path, study: Study, findings: dict[str, Any]) -> None:
@@ -107,3 +110,35 @@ def strict(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value
+
+
+def same_study(folder: Path, fingerprint: str, study: Study) -> bool:
+    """Whether this study is the one that was given this fingerprint when it ran in this folder.
+
+    A fingerprint covers every parameter, defaults included, so it changes when a model gains one.
+    """
+    if fingerprint == study.fingerprint:
+        return True
+    try:
+        finished, manifest = open_run(folder)
+        if manifest["fingerprint"] == fingerprint and finished.fingerprint == study.fingerprint:
+            return True
+    except (InputError, KeyError):
+        pass
+    formats = json.loads(_FORMATS.read_text(encoding="utf-8"))
+    return any(fingerprint == _then(study, models.get(study.model.name)) for models in formats.values())
+
+
+def _then(study: Study, parameters: list[str] | None) -> str | None:
+    """The fingerprint when the model had these parameters: an unfinished run left nothing else.
+
+    None if the study sets what did not exist then.
+    """
+    if parameters is None:
+        return None
+    table = study.plain()
+    given, names = table["given"], [*parameters, "time_scale", "trace"]
+    defaults = {p.name: plain(p.parsed_default) for p in study.model.parameters if p.default is not REQUIRED}
+    if any(value != defaults.get(name) for name, value in given.items() if name not in names):
+        return None
+    return study.digest(table | {"given": {name: given[name] for name in names if name in given}})

@@ -8,8 +8,8 @@ import numpy as np
 
 from optimizer.inputs.captures.records import LARGEST_RECORD, damage_reported, followed, in_blocks, take
 from optimizer.inputs.columns import Batch, Integers
+from optimizer.inputs.formats.streams import Content
 from optimizer.inputs.formats.table import Remarks, Table, from_batches
-from optimizer.inputs.formats.unpacking import Content
 from optimizer.inputs.source import TraceSource
 
 _HCI, _UART, _MONITOR = 1001, 1002, 2001

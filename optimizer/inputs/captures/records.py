@@ -9,8 +9,8 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from optimizer.errors import InputError
+from optimizer.inputs.formats.streams import Content
 from optimizer.inputs.formats.table import Remarks
-from optimizer.inputs.formats.unpacking import Content
 from optimizer.inputs.source import TraceSource
 
 # Magic number: ticks in a second, and the bytes of a record's header.

@@ -7,12 +7,11 @@ from itertools import islice
 
 import numpy as np
 
-from optimizer.inputs.clocks.fractions import FractionColumn
+from optimizer.inputs.clocks.choice import FractionColumn
 from optimizer.inputs.clocks.hexadecimal import HexEvidence, from_hex
 from optimizer.inputs.clocks.names import NANOSECONDS, names_span, unit_named, units_in, words
 from optimizer.inputs.clocks.scales import number_scale, stray_times, to_nanoseconds
-from optimizer.inputs.clocks.shapes import by_shape
-from optimizer.inputs.clocks.stamps import Stamps, fields_of, kind_of, parse, parse_groups
+from optimizer.inputs.clocks.stamps import Stamps, by_shape, fields_of, kind_of, parse, parse_groups
 from optimizer.inputs.columns import Column, Integers
 from optimizer.inputs.formats.table import Remarks, Table
 from optimizer.inputs.source import DATE_ORDERS, TraceSource, listed, option, quoted

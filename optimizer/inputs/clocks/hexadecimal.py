@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
-from optimizer.inputs.clocks.shapes import Group, by_shape
+from optimizer.inputs.clocks.stamps import Group, by_shape
 from optimizer.inputs.columns import Column
 
 # TSCH logs write a slot number as its top byte, a point, and its lower four bytes.

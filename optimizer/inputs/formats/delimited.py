@@ -14,8 +14,8 @@ from optimizer.inputs import limits
 from optimizer.inputs.clocks.hexadecimal import with_hex_as_digits
 from optimizer.inputs.clocks.names import names_clock
 from optimizer.inputs.clocks.stamps import kind_of
-from optimizer.inputs.formats.grids import Grid, cut
-from optimizer.inputs.formats.lines import containing, lines_of, text_blocks
+from optimizer.inputs.columns import Grid, cut
+from optimizer.inputs.formats.streams import containing, lines_of, text_blocks
 from optimizer.inputs.formats.table import (
     CELL,
     COMMENT,

@@ -12,7 +12,7 @@ from optimizer.inputs import limits
 from optimizer.inputs.clocks.choice import clock_candidates
 from optimizer.inputs.columns import Column
 from optimizer.inputs.formats.jsonstream import DECODER, JsonStream, Keys, too_deep
-from optimizer.inputs.formats.lines import Reopen, containing, lines_of, text_blocks
+from optimizer.inputs.formats.streams import Reopen, containing, lines_of, text_blocks
 from optimizer.inputs.formats.table import BATCH_ROWS, CELL, COMMENT, SAMPLE_ROWS, Remarks, Table, batched
 from optimizer.inputs.source import TraceSource, listed, quoted
 

@@ -13,8 +13,7 @@ from optimizer.inputs import limits
 from optimizer.inputs.clocks.hexadecimal import with_hex_as_digits
 from optimizer.inputs.clocks.names import names_clock, unit_named, words
 from optimizer.inputs.clocks.stamps import kind_of
-from optimizer.inputs.columns import Batch, Column, only
-from optimizer.inputs.formats.grids import Grid
+from optimizer.inputs.columns import Batch, Column, Grid, only
 from optimizer.inputs.source import PRESENT, Options, TraceSource, quoted, suggestion
 from optimizer.inputs.text import printable
 

@@ -11,8 +11,8 @@ from typing import IO, Any
 from optimizer.errors import InputError
 from optimizer.inputs import limits
 from optimizer.inputs.clocks.choice import clock_candidates
+from optimizer.inputs.formats.streams import check_unpacked_size
 from optimizer.inputs.formats.table import CELL, SAMPLE_ROWS, Remarks, Row, Table, from_rows
-from optimizer.inputs.formats.unpacking import check_unpacked_size
 from optimizer.inputs.source import TraceSource, listed, quoted
 
 _SHEET_ROWS = 1 << 20  # Excel's own limit

@@ -7,10 +7,9 @@ from itertools import chain, islice
 
 from optimizer.inputs.columns import Batch, Computed
 from optimizer.inputs.formats.delimited import Layout, is_wordy, layout_of, read_delimited
-from optimizer.inputs.formats.lines import Reopen, containing, log_lines
+from optimizer.inputs.formats.streams import Reopen, containing, log_lines
 from optimizer.inputs.formats.table import CELL, COMMENT, SAMPLE_ROWS, Advice, Remarks, Table, from_batches
-from optimizer.inputs.logs.guessing import likely_matches
-from optimizer.inputs.logs.messages import Survey, sender, survey
+from optimizer.inputs.logs.messages import Survey, likely_matches, sender, survey
 from optimizer.inputs.logs.prefixes import LogFormat, Yearless, recognise
 from optimizer.inputs.source import Options, TraceSource
 

@@ -7,7 +7,6 @@ from dataclasses import replace
 
 from optimizer.inputs.formats.jsonstream import DECODER
 from optimizer.inputs.source import quoted
-from optimizer.inputs.topologies.roles import role_of
 from optimizer.inputs.topologies.tree import (
     ONLY_POSITIONS,
     Graph,
@@ -16,6 +15,7 @@ from optimizer.inputs.topologies.tree import (
     from_graph,
     from_parents,
     node_name,
+    role_of,
 )
 
 _COMMENT = r"(?://|#).*|/\*(?s:.*?)(?:\*/|\Z)"

@@ -7,15 +7,17 @@ from optimizer.inputs import limits
 from optimizer.inputs.formats.delimited import SEPARATORS, declared_separator, split
 from optimizer.inputs.formats.table import COMMENT, is_comment
 from optimizer.inputs.source import quoted
-from optimizer.inputs.topologies.roles import NAMES, bare, role_of
 from optimizer.inputs.topologies.tree import (
+    NAMES,
     ONLY_POSITIONS,
     Graph,
     Pair,
     Topology,
+    bare,
     from_graph,
     from_parents,
     node_name,
+    role_of,
 )
 
 _NODE = (*NAMES["node"][:-1], *NAMES["tail"], "")

@@ -4,7 +4,9 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
+from optimizer.inputs.clocks.names import words
 from optimizer.inputs.formats.table import plain_value
 from optimizer.inputs.source import listed, quoted
 
@@ -17,6 +19,18 @@ SINK_NAMES = ("sink", "root", "gateway", "gw", "br", "coordinator")
 _NO_PARENT = ("-", "-1", "na", "n/a", "#n/a", "nan", "null", "none")
 # The broadcast address, which TinyOS and others print for "no parent".
 _NO_ADDRESS = ("65535", "0xffff", "ffff")
+
+# What a column's or a field's name means. Of several columns with one role, the first name here wins.
+# "" is a bare "id" or "name".
+NAMES = {
+    "node": ("node", "child", "mote", "sensor", "device", ""),
+    "parent": ("parent", "preferredparent", "parentnode", "nexthop"),
+    "tail": ("source", "src", "from", "fromnode", "sourcenode"),
+    "head": ("target", "destination", "dst", "to", "dest", "tonode", "targetnode"),
+    "hears": ("hears", "neighbours", "neighbors", "links"),
+    "position": ("x", "y", "lat", "latitude", "lon", "longitude", "pos", "position", "posx", "xpos", "xm"),
+}
+_FILLER = ("id", "name", "address", "addr")
 
 
 @dataclass(frozen=True)
@@ -172,3 +186,16 @@ def _further(links: Iterable[Pair], parents: dict[str, str]) -> tuple[Pair, ...]
         if one != other and parents.get(one) != other and parents.get(other) != one:
             found.setdefault(frozenset((one, other)), (one, other))
     return tuple(found.values())
+
+
+@lru_cache(maxsize=4096)
+def bare(name: str) -> str | None:
+    """ "Parent ID" is "parent". A name with a digit is a node's own, and has no role."""
+    if not words(name) or any(map(str.isdigit, name)):
+        return None
+    return "".join(word for word in words(name) if word not in _FILLER)
+
+
+def role_of(name: str) -> str | None:
+    """The key of NAMES that a name falls under."""
+    return next((role for role, known in NAMES.items() if bare(name) in known), None)

@@ -9,22 +9,19 @@ import numpy as np
 
 from optimizer.errors import InputError
 from optimizer.inputs import limits
-from optimizer.inputs.captures import is_capture, read_capture
-from optimizer.inputs.clocks.choice import choose_clocks, undecided
+from optimizer.inputs.captures import read_capture
+from optimizer.inputs.captures.records import is_capture
+from optimizer.inputs.clocks.choice import choose_clocks, fraction_columns, undecided
 from optimizer.inputs.clocks.clock import Clock, Times
-from optimizer.inputs.clocks.fractions import fraction_columns
 from optimizer.inputs.clocks.names import unit_named
 from optimizer.inputs.columns import Batch
+from optimizer.inputs.formats.streams import Content, unpacked
 from optimizer.inputs.formats.table import Remarks, Table
-from optimizer.inputs.formats.unpacking import Content, unpacked
-from optimizer.inputs.source import Options, Question, TraceSource, listed, quoted, spelt
+from optimizer.inputs.source import Options, Question, TraceSource, first_that_works, listed, quoted, spelt
 from optimizer.inputs.text import decoded
-from optimizer.inputs.traces.merging import Labels, each_in_order, merging_advice
-from optimizer.inputs.traces.nodes import NO_NODE, NodeCodes
-from optimizer.inputs.traces.samples import samples_warning
-from optimizer.inputs.traces.selection import first_of_each, key_hashes, meeting
+from optimizer.inputs.traces.cautions import Labels, each_in_order, merging_advice, samples_warning
+from optimizer.inputs.traces.selection import NO_NODE, NodeCodes, first_of_each, key_hashes, meeting
 from optimizer.inputs.traces.statistics import clock_tick
-from optimizer.inputs.traces.trying import first_that_works
 from optimizer.units import readable
 
 _OTHER_FORMATS = {
@@ -165,7 +162,7 @@ def _table(content: Content, source: TraceSource, remarks: Remarks) -> Table:
 
 def _text_table(content: Content, source: TraceSource, remarks: Remarks) -> Table:
     from optimizer.inputs.formats.records import is_json, read_json
-    from optimizer.inputs.logs.omnet import is_omnet, omnet_refusal
+    from optimizer.inputs.logs.patterns import is_omnet, omnet_refusal, read_with_pattern
     from optimizer.inputs.logs.reading import read_lines
 
     text = partial(decoded, content.stream, source.file, source.encoding)
@@ -176,13 +173,11 @@ def _text_table(content: Content, source: TraceSource, remarks: Remarks) -> Tabl
         raise _too_many(source)
     if json:
         return read_json(text, source, remarks)
-    if source.pattern is None:
-        if is_omnet(head) and not (source.column and (source.where or source.match)):
-            raise omnet_refusal(text(), source)
-        return read_lines(text, source, remarks)
-    from optimizer.inputs.logs.patterns import read_with_pattern
-
-    return read_with_pattern(text(), source, remarks)
+    if source.pattern is not None:
+        return read_with_pattern(text(), source, remarks)
+    if is_omnet(head) and not (source.column and (source.where or source.match)):
+        raise omnet_refusal(text(), source)
+    return read_lines(text, source, remarks)
 
 
 def _too_many(source: TraceSource) -> InputError:

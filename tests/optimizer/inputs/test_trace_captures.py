@@ -13,8 +13,8 @@ import pytest
 from optimizer.errors import InputError
 from optimizer.inputs.captures import read_capture, records
 from optimizer.inputs.captures.ieee802154 import TYPES
+from optimizer.inputs.formats.streams import unpacked
 from optimizer.inputs.formats.table import Remarks
-from optimizer.inputs.formats.unpacking import unpacked
 from optimizer.inputs.traces import TraceSource
 
 S = 10**9

@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from optimizer.errors import InputError
-from optimizer.inputs.formats import delimited, grids, lines, records
+from optimizer.inputs import columns
+from optimizer.inputs.formats import delimited, records, streams
 
 quick = settings(derandomize=True, database=None, deadline=None, max_examples=80)
 TIMES = ["{}.25", "{}", '"{}.5"', " {}.125", "{}.5e-1", "2024-05-01T10:00:00.{:06}Z"]
@@ -43,12 +44,12 @@ def test_delimited_text(read, time, separator, odd, where):
     text, grids_cut = mixed(rows, odd).replace(",", separator), []
 
     def cut(*arguments):
-        grids_cut.append(grids.cut(*arguments))
+        grids_cut.append(columns.cut(*arguments))
         return grids_cut[-1]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(lines, "FIRST_BLOCK", 150)
-        patch.setattr(lines, "BLOCK", 80)
+        patch.setattr(streams, "FIRST_BLOCK", 150)
+        patch.setattr(streams, "BLOCK", 80)
         patch.setattr(delimited, "SAMPLE_ROWS", 10)
         patch.setattr(delimited, "cut", cut)
         fast = outcome(read, text, where=where)
@@ -61,7 +62,7 @@ def test_delimited_text(read, time, separator, odd, where):
 @given(st.lists(st.lists(st.text('a1 ",é', max_size=3), min_size=2, max_size=2), min_size=1, max_size=3))
 def test_a_grid_has_the_cells_of_the_csv_module(rows):
     written = [",".join(row) for row in rows]
-    if grid := grids.cut("\n".join(written), ",", 100):
+    if grid := columns.cut("\n".join(written), ",", 100):
         assert list(map(list, grid.rows())) == list(csv.reader(written, skipinitialspace=True))
 
 

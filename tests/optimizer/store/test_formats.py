@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from optimizer.spec.load import load
-from optimizer.store.versions import same_study
+from optimizer.store.manifest import same_study
 from tests.support.runs import ROOT, manifest, motetune, results, stored
 
 
