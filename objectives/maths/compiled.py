@@ -1,104 +1,117 @@
 """The one way that kernels are compiled, and their machine code kept on disk.
 
-Numba's own cache notices an edit to the kernel's file only, and raises if a file is damaged or the disk is
-full. This one uses numba's folders, but names each file by the kernel's fingerprint and gives it a checksum.
+Numba's cache notices an edit only in the kernel's own file, and trusts whatever it reads. So it is given a
+folder that is named by the source of the kernel's whole package, and whose files have been checked.
 """
 
-# `objectives` may not import pathlib.
-# ruff: noqa: PTH105, PTH107, PTH118, PTH123, PTH207
-
 import glob
-import hashlib
 import os
-import pickle
+import shutil
 import sys
-import uuid
+import tempfile
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from functools import cache
+from hashlib import sha256
+from typing import TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.codegen import CPUCodegen
-from numba.core.compiler import CompileResult
-from numba.core.cpu import CPUContext
-from numba.core.serialize import dumps
+from numba.core import event
 
-from objectives.maths.fingerprint import fingerprint
-
-_Function = TypeVar("_Function", bound=Callable[..., Any])
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-_CHECKSUM_BYTES = 32
+_Function = TypeVar("_Function", bound=Callable[..., object])
+_SETTINGS = vars(numba.config)
+_LEAST_FREE_BYTES = 64 << 20  # Numba raises if the disk fills while it saves.
 
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, and keep the machine code on disk if any cache folder is writable.
 
     There is no fast-math: reordered sums would make results depend on the processor. A kernel may use
-    constants and call kernels from any file. It is compiled again when one of those changes, and only then.
+    constants and call kernels from any file of its package. An edit to any of them compiles it again.
     """
-    compiled: Any = numba.njit(**_OPTIONS)(function)
-    with suppress(RuntimeError, OSError):  # No folder is writable.
-        compiled._cache = _Cache(function)
-    return compiled
-
-
-class _Cache(FunctionCache):
-    """One file for each signature of a kernel. Whatever goes wrong with it costs only a compilation."""
-
-    def load_overload(self, signature: object, context: CPUContext) -> CompileResult | None:
-        context.refresh()
-        try:
-            with open(self._path(signature, context.codegen()), "rb") as file:
-                checksum, data = file.read(_CHECKSUM_BYTES), file.read()
-            # Damaged machine code can load without complaint, and then crash or compute something else.
-            if hashlib.sha256(data).digest() == checksum:
-                return self._impl.rebuild(context, pickle.loads(data))
-        except Exception:  # Unpickling may raise anything, as when a class has moved.
-            pass
-        return None
-
-    def save_overload(self, signature: object, result: CompileResult) -> None:
-        with suppress(OSError, TypeError, pickle.PicklingError):
-            if self._impl.check_cachable(result):
-                self._impl.locator.ensure_cache_path()
-                self._remove_outdated()
-                data = dumps(self._impl.reduce(result))
-                _replace(self._path(signature, result.codegen), hashlib.sha256(data).digest() + data)
-
-    def _path(self, signature: object, codegen: CPUCodegen) -> str:
-        """KERNEL-FINGERPRINT-VARIANT.pyXY.nbc. The variant stands for the signature and the processor."""
-        return f"{self._current()}-{fingerprint(signature, codegen.magic_tuple())}.{_python()}.nbc"
-
-    def _current(self) -> str:
-        compiler = numba.__version__, np.__version__, _OPTIONS, os.environ.get("NUMBA_BOUNDSCHECK")
-        return f"{self._stem()}-{fingerprint(self._py_func, compiler)}"
-
-    def _stem(self) -> str:
-        """Numba ends the name with a line number, which would leave a file behind at each edit."""
-        return os.path.join(self.cache_path, self._impl.filename_base.rpartition("-")[0])
-
-    def _remove_outdated(self) -> None:
-        """The files of this kernel's other versions, and those that numba's own cache wrote for it."""
-        current = self._current()
-        for path in glob.glob(f"{glob.escape(self._stem())}-*.{_python()}.*"):
-            if not path.startswith(current):
-                with suppress(OSError):
-                    os.remove(path)
-
-
-def _python() -> str:
-    return f"py{sys.version_info.major}{sys.version_info.minor}{getattr(sys, 'abiflags', '')}"
-
-
-def _replace(path: str, data: bytes) -> None:
-    """Workers compile side by side, and none may read half a file."""
-    temporary = f"{path}.{uuid.uuid4().hex[:8]}"
+    usual, folder = _SETTINGS["CACHE_DIR"], _folder_of(function.__module__)
+    _SETTINGS["CACHE_DIR"] = folder  # Numba reads this once for each function, when it is decorated.
     try:
-        with open(temporary, "wb") as file:
-            file.write(data)
-        os.replace(temporary, path)
+        return cast(_Function, numba.njit(cache=bool(folder), nogil=True, error_model="numpy")(function))
     finally:
+        _SETTINGS["CACHE_DIR"] = usual
+
+
+@cache
+def _folder_of(module: str) -> str:
+    """The folder for a module's kernels, without its damaged files, or "" if they cannot be kept."""
+    with suppress(OSError, AttributeError):  # A module outside any package has no `__path__`.
+        package = sys.modules[module.partition(".")[0]].__path__[0]
+        build, edited = _build_folder(package)
+        # After an edit, this process may hold a mixture of old and new source.
+        if build and all(os.path.getmtime(path) == time for path, time in edited.items()):
+            folder = os.path.join(build, module)
+            for path in _without_checksum(folder):
+                os.remove(path)
+            _CHECKSUMS.folders.append(folder)
+            return folder
+    return ""
+
+
+@cache
+def _build_folder(package: str) -> tuple[str, dict[str, float]]:
+    """The first usable folder for this source and these libraries, and when each source file was edited."""
+    sources = sorted(glob.glob(f"{glob.escape(package)}/**/*.py", recursive=True))
+    edited = {path: os.path.getmtime(path) for path in sources}
+    libraries = package, sys.version, numba.__version__, np.__version__, os.environ.get("NUMBA_BOUNDSCHECK")
+    installation = "motetune-" + sha256(ascii(libraries).encode()).hexdigest()[:8]
+    version = sha256(b"\0".join(map(_read, sources))).hexdigest()[:16]
+    users = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for root in filter(None, (_SETTINGS["CACHE_DIR"], os.path.join(package, "__pycache__"), users)):
+        versions = os.path.abspath(os.path.join(root, installation))
         with suppress(OSError):
-            os.remove(temporary)
+            os.makedirs(folder := os.path.join(versions, version), exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            for outdated in set(os.listdir(versions)) - {version}:
+                shutil.rmtree(os.path.join(versions, outdated), ignore_errors=True)
+            if shutil.disk_usage(folder).free >= _LEAST_FREE_BYTES:
+                return folder, edited
+    return "", edited
+
+
+def _without_checksum(folder: str) -> dict[str, str]:
+    """Numba's files that are new or damaged, each with the name of the empty file that would vouch for it.
+
+    Damaged machine code can load without complaint, and then crash or compute something else.
+    """
+    files = glob.glob(f"{glob.escape(folder)}/*/*.nb[ic]")
+    checksums = {path: f"{path}.{zlib.crc32(_read(path)):08x}" for path in files}
+    return {path: checksum for path, checksum in checksums.items() if not os.path.exists(checksum)}
+
+
+def _read(path: str) -> bytes:
+    with open(path, "rb") as file:
+        return file.read()
+
+
+class _Checksums(event.Listener):
+    """Gives new files their checksums. Numba has saved them by the time that it lets go of its lock."""
+
+    def __init__(self) -> None:
+        self.folders: list[str] = []
+        self._depth, self._compiled = 0, False
+
+    def on_start(self, started: event.Event) -> None:
+        self._depth += 1
+        self._compiled |= started.kind == "numba:compile"
+
+    def on_end(self, ended: event.Event) -> None:
+        self._depth = max(self._depth - 1, 0)  # The lock may have been taken before this began to listen.
+        if self._compiled and not self._depth:
+            self._compiled = False
+            for folder in self.folders:
+                with suppress(OSError):
+                    for checksum in _without_checksum(folder).values():
+                        open(checksum, "wb").close()
+
+
+_CHECKSUMS = _Checksums()
+event.register("numba:compile", _CHECKSUMS)
+event.register("numba:compiler_lock", _CHECKSUMS)

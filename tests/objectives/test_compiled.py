@@ -1,28 +1,24 @@
-"""The cache of machine code. Importing a module afresh stands for a new process."""
+"""The cache of machine code. Importing a package afresh stands for a new process."""
 
-import errno
 import importlib
-import os
-import pkgutil
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numba
 import pytest
-from numba.core.dispatcher import Dispatcher
 
-import objectives
 from objectives.maths import compiled
-from objectives.maths.fingerprint import fingerprint
 
 FILES = {
+    "__init__": "",
     "radio": """
 from typing import NamedTuple
 import numpy as np
 from objectives.maths.compiled import kernel
-SLOT, GUARD, POWERS, UNUSED = 10, 200, np.array([3000]), 0
+SLOT, GUARD, POWERS = 10, 200, np.array([3000])
 class Pair(NamedTuple):
     first: int
     second: int
@@ -31,8 +27,8 @@ def wake(extra=40000):
     return extra
 """,
     "node": """
-import radio
-from radio import POWERS, SLOT, wake
+from mote import radio
+from mote.radio import POWERS, SLOT, wake
 from objectives.maths.compiled import kernel
 @kernel
 def total(pair):
@@ -42,24 +38,28 @@ def total(pair):
 
 
 @pytest.fixture(autouse=True)
-def modules(tmp_path, monkeypatch):
+def package(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "users"))
+    Path("mote").mkdir()
     for name, text in FILES.items():
-        Path(f"{name}.py").write_text(text)
+        Path(f"mote/{name}.py").write_text(text)
     yield
     forget()
 
 
 def forget():
-    for name in FILES:
+    for name in ("mote", "mote.radio", "mote.node"):
         sys.modules.pop(name, None)
+    compiled._folder_of.cache_clear()
+    compiled._build_folder.cache_clear()
 
 
-def imported():
+def imported(name="node"):
     forget()
-    return importlib.import_module("node")
+    return importlib.import_module(f"mote.{name}")
 
 
 def run(node=None):
@@ -69,11 +69,11 @@ def run(node=None):
 
 
 def edit(old, new, name="radio"):
-    Path(f"{name}.py").write_text(FILES[name].replace(old, new))
+    Path(f"mote/{name}.py").write_text(FILES[name].replace(old, new))
 
 
-def cached():
-    return sorted(Path("__pycache__").iterdir())
+def cached(folder="."):
+    return sorted(Path(folder).rglob("*.nb[ic]"))
 
 
 @pytest.mark.parametrize(
@@ -94,13 +94,6 @@ def test_an_edit_in_another_file_is_compiled(old, new, expected):
     assert run() == (expected, False)
 
 
-def test_an_edit_that_the_kernel_does_not_reach_is_not_compiled():
-    run()
-    edit("]), 0", "]), 1")
-    edit("@kernel", "# A remark.\n@kernel", "node")
-    assert run() == (43211, False)
-
-
 def test_an_edit_after_the_import_does_not_get_the_old_code():
     node = imported()
     edit("200", "500")
@@ -108,56 +101,58 @@ def test_an_edit_after_the_import_does_not_get_the_old_code():
     assert run() == (43511, True)
 
 
-def test_old_files_are_removed():
+def test_an_edit_between_two_imports_is_not_kept_under_the_old_source():
+    imported("radio")
+    edit("pair.first", "pair.second", "node")
+    assert run(importlib.import_module("mote.node")) == (43212, True)
+    assert not cached(next(Path("mote").rglob("mote.radio")).with_name("mote.node"))
+
+
+def test_the_files_of_earlier_source_are_removed():
     run()
-    count = len(cached())
-    Path(f"__pycache__/node.total-5.{compiled._python()}.nbi").touch()
-    edit("@kernel", "\nSLOT = 0\n@kernel", "node")
-    assert run() == (43201, True) and len(cached()) == count == 2
+    before = cached()
+    edit("200", "500")
+    assert run() == (43511, True)
+    assert len(cached()) == len(before) == 4 and not set(cached()) & set(before)
 
 
-def test_a_damaged_file_is_compiled_again_and_mended():
+@pytest.mark.parametrize("suffix", [".nbi", ".nbc"])
+def test_a_damaged_file_is_compiled_again_and_mended(suffix):
     def flipped(data):
         place = data.index(b"ELF") + 100 if b"ELF" in data else len(data) // 2
         return data[:place] + bytes([data[place] ^ 1]) + data[place + 1 :]
 
     run()
     for damage in (lambda data: b"", lambda data: data[: len(data) // 2], flipped):
-        for file in cached():
+        for file in Path("mote").rglob(f"*{suffix}"):
             file.write_bytes(damage(file.read_bytes()))
         assert run() == (43211, True)
         assert run() == (43211, False)
 
 
-def test_a_full_disk_costs_only_the_compilation(monkeypatch):
-    def full(path, mode):
-        Path(path).open(mode).close()
-        raise OSError(errno.ENOSPC, "No space left on device")
+def test_an_unwritable_package_uses_the_users_cache():
+    Path("mote/__pycache__").touch()  # Root may write anywhere, so a file stands in the folder's way.
+    assert [run(), run()] == [(43211, True), (43211, False)] and len(cached("users")) == 4
 
-    monkeypatch.setattr(compiled, "open", full, raising=False)
+
+def test_with_no_writable_folder_a_kernel_is_compiled_each_time():
+    Path("mote/__pycache__").touch()
+    Path("users").touch()
+    assert run() == run() == (43211, True)
+
+
+def test_a_full_disk_costs_only_the_compilation(monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda folder: SimpleNamespace(free=4096))
     assert run() == (43211, True) and cached() == []
 
 
-def test_a_folder_that_stops_being_writable_costs_only_the_compilation():
-    node = imported()
-    shutil.rmtree("__pycache__")
-    Path("__pycache__").touch()  # Root may write anywhere, so a file stands in the folder's way.
-    assert run(node) == (43211, True)
+def test_numbas_own_setting_chooses_the_place_and_is_left_as_it_was(monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "chosen")
+    run()
+    assert cached() == cached("chosen") != [] and numba.config.CACHE_DIR == "chosen"
 
 
-def test_a_kernel_whose_changes_could_go_unnoticed_is_not_kept():
-    edit("@kernel\ndef wake(extra=40000)", "import numba\n@numba.vectorize\ndef wake(extra)")
-    edit("wake()", "wake(0)", "node")
-    assert run() == run() == (3211, True)
-
-
-def fingerprints():
-    found = pkgutil.walk_packages(objectives.__path__, "objectives.")
-    things = [thing for each in found for thing in vars(importlib.import_module(each.name)).values()]
-    return [fingerprint(thing) for thing in things if isinstance(thing, Dispatcher)]
-
-
-def test_each_of_our_kernels_has_a_fingerprint_that_another_process_shares():
-    script = "from tests.objectives.test_compiled import fingerprints; print(*fingerprints())"
-    other = subprocess.check_output([sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": "1"})
-    assert other.decode().split() == fingerprints() != []
+def test_another_process_reuses_the_code_of_one_that_was_killed():
+    call = "from mote import node; node.total(node.radio.Pair(1, 2)); import os; "
+    script = call + "os._exit(len(node.total.stats.cache_misses))"
+    assert [subprocess.run([sys.executable, "-B", "-c", script]).returncode for _ in range(2)] == [1, 0]
