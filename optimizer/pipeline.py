@@ -23,9 +23,8 @@ from optimizer.spec.study import Study
 from optimizer.store import files, manifest
 from optimizer.store.folder import claim, default_folder
 from optimizer.store.trials import TrialStore, open_database
-from optimizer.workers.interrupts import interruptible
+from optimizer.threads import interruptible, shared
 from optimizer.workers.local import LocalWorkers
-from optimizer.workers.shared import shared
 from optimizer.workers.tasks import Progress, Runner, Workers
 
 

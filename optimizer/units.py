@@ -119,7 +119,7 @@ class Reader:
         if self.voltage is None:
             raise ValueError(f"{text[:60]!r} cannot be turned into {unit}, as {self.why}; give it in {unit}")
         self.converted.append(text.strip())
-        return float(Fraction(repr(value)) * Fraction(repr(self.voltage)) ** power)
+        return float(as_decimal(value) * as_decimal(self.voltage) ** power)
 
 
 def to_si(text: str, unit: str) -> float:
@@ -153,7 +153,7 @@ def as_written(text: str, value: float) -> Quantity | None:
     above, number = match["above"] or "", Fraction(match["number"])
     suffix = above if above in ("", "%") else f" {above}"
     suffix += f"/{match['count'] or ''}{match['below']}" if match["below"] else ""
-    unit = Unit(suffix + "s" * (suffix in _COUNTED), _decimal(value) / number) if number else None
+    unit = Unit(suffix + "s" * (suffix in _COUNTED), as_decimal(value) / number) if number else None
     return Quantity(match["number"] + suffix, float(number), unit)
 
 
@@ -178,7 +178,7 @@ def usual_unit(value: float, unit: str, *, share: bool = False) -> Unit:
         if unit == "s":
             steps = [*_TIMES, *steps[3:]]
         name, scale = next(step for step in steps if size >= 0.9995 * step[1])
-        return Unit(f" {name}", _decimal(scale))
+        return Unit(f" {name}", as_decimal(scale))
     return Unit(f" {unit}".rstrip(), Fraction(1))
 
 
@@ -210,8 +210,9 @@ def _plain(text: str) -> str:
     return unicodedata.normalize("NFKC", text[:200]).replace("μ", "u").replace("−", "-").strip()
 
 
-def _decimal(value: float) -> Fraction:
-    return Fraction(repr(float(value)))
+def as_decimal(value: float) -> Fraction:
+    """The number as it is printed: 0.1 is exactly a tenth."""
+    return Fraction(str(value))
 
 
 @cache

@@ -79,9 +79,7 @@ class ServiceSpec:
 class ServiceTime(Kind):
     """A time, which is deterministic, or a table that names a distribution."""
 
-    @property
-    def number(self) -> Number:
-        return DURATION
+    number = DURATION
 
     def parse(self, raw: Any, read: ReadUnit = None) -> ServiceSpec:
         if not isinstance(raw, Mapping):
@@ -105,10 +103,7 @@ class ServiceSlots(Kind):
     """A number of slots, a list of probabilities from one slot, or a table that names a distribution."""
 
     takes_list = True
-
-    @property
-    def number(self) -> Number:
-        return _WHOLE_SLOTS
+    number = _WHOLE_SLOTS
 
     def parse(self, raw: Any, read: ReadUnit = None) -> ServiceSpec | tuple[float, ...]:
         if is_list(raw):

@@ -12,8 +12,8 @@ import typer
 
 from optimizer.cli import check, evaluate, export, models, papers, run, trace
 from optimizer.errors import MotetuneError
+from optimizer.threads import interruptible, still_running
 from optimizer.version import __version__
-from optimizer.workers import interrupts
 
 
 def _stoppable(command: Callable[..., None]) -> Callable[..., None]:
@@ -21,7 +21,7 @@ def _stoppable(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def call(**options: Any) -> None:
-        interrupts.interruptible(lambda: command(**options))
+        interruptible(lambda: command(**options))
 
     return call
 
@@ -55,7 +55,7 @@ def _options(
 def _leave_quickly() -> None:
     """After Ctrl-C. Shutting down is slow, and would free the compiler under a thread that is using it."""
     gc.freeze()
-    if interrupts.still_running():
+    if still_running():
         sys.stdout.flush()
         sys.stderr.flush()
         os._exit(130)

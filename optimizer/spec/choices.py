@@ -11,6 +11,7 @@ from typing import Any
 
 from objectives.declaration.kinds import ParameterError, Word, brief, by_name, fold
 from objectives.declaration.model import REQUIRED, Model, Parameter, Values
+from optimizer.spec.files import located
 
 Alternatives = dict[str, dict[str, Any]]
 """The settings of each alternative, by its name."""
@@ -33,10 +34,8 @@ def read_tables(raw: Any, model: Model, known: Collection[str]) -> dict[str, Alt
             )
         tables[name] = {}
         for label, settings in _named_tables(table, place).items():
-            try:
+            with located(f"{place}: `{label}`"):
                 tables[name][label] = by_name(settings, known, "parameter")
-            except ParameterError as error:
-                raise ParameterError(f"{place}: `{label}`: {error}") from None
         if not 1 <= len(table) <= MOST_ALTERNATIVES:
             raise ParameterError(f"{place}: give 1 to {MOST_ALTERNATIVES:,} alternatives (the limit)")
         for key in set_by([tables[name]]):

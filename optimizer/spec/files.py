@@ -4,12 +4,13 @@ import hashlib
 import re
 import tomllib
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import studies
-from objectives.declaration.kinds import fold, suggest
+from objectives.declaration.kinds import ParameterError, fold, suggest
 from objectives.declaration.model import Model
 from optimizer.errors import InputError
 from optimizer.inputs.text import read_text
@@ -43,6 +44,15 @@ def read_toml(path: Path) -> dict[str, Any]:
             return tomllib.loads(_retyped(text))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {_explained(error, text)}") from None
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Say which file, table or key a complaint comes from."""
+    try:
+        yield
+    except (ParameterError, InputError) as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def digest(path: Path) -> dict[str, str]:

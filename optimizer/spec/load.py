@@ -2,8 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,10 +12,10 @@ import numpy as np
 from objectives.declaration.designs import Choice
 from objectives.declaration.kinds import Flag, Number, ParameterError, Word, by_name, fold, is_list, within
 from objectives.declaration.model import Model, Parameter, Values
-from optimizer.errors import InputError
 from optimizer.own.choice import choose
 from optimizer.spec import files
 from optimizer.spec.choices import Alternatives, completed, read_tables, set_by, with_choices
+from optimizer.spec.files import located
 from optimizer.spec.limits import known_name, parse_limit
 from optimizer.spec.notation import (
     Notation,
@@ -59,11 +58,11 @@ _OPTIONS = {
 def load(study: str | Path | Mapping[str, Any], model: Any = None) -> Study:
     """A study from a path, a bundled name or a table. A `model` takes the place of the one that it names."""
     if isinstance(study, Mapping):
-        with _place("study"):
+        with located("study"):
             return parse(study, Path(), name=None, source="study", offered=model)
     path = files.locate(study)
     table = files.read_toml(path)
-    with _place(str(path)):
+    with located(path):
         return parse(
             table, path.parent, name=path.stem, source=str(path), inputs=files.digest(path), offered=model
         )
@@ -83,7 +82,7 @@ def parse(
     quantities: Written = {}
     inputs, table = dict(inputs or {}), by_name(raw, _SECTIONS)
     model, own = choose(table, offered)
-    with _place("[options]"):
+    with located("[options]"):
         chosen = {"sensitivity": not model.slow} | by_name(table.get("options", {}), [*_OPTIONS, "weights"])
         options = {
             key: within(f"`{key}`", kind, chosen.get(key, v), to_si) for key, (kind, v) in _OPTIONS.items()
@@ -92,9 +91,9 @@ def parse(
     known, trace = [*model.parameter, "trace", "time_scale"], None
     sections = {}
     for section in ("given", "search", "scenarios"):
-        with _place(f"[{section}]"):
+        with located(f"[{section}]"):
             sections[section] = _parameters(table.get(section, {}), known)
-    with _place("[given]"):
+    with located("[given]"):
         if "trace" in sections["given"]:
             trace, hashes, inside = parse_trace(sections["given"].pop("trace"), base, model, stored)
             model, inputs = with_time_scale(model), inputs | hashes
@@ -102,19 +101,19 @@ def parse(
     tables = read_tables(table.get("choices", {}), model, known)
     _check_places(model, sections, tables, trace)
     displaced = trace.displaced(model) if trace else ()
-    with _place("[given]"):
+    with located("[given]"):
         varied = [*sections["search"], *sections["scenarios"]]
         written, hashes, notes = files.read_named_files(sections["given"], model, base)
         read = reader_for(model, written, [*varied, *set_by(tables.values())])
         given = model.parse(written, read)
     choices: dict[str, Alternatives] = {}
     for key, alternatives in tables.items():
-        with _place(f"[choices.{key}]"):
+        with located(f"[choices.{key}]"):
             # Chips may differ in their supply, and then each one's currents are at its own.
             shared = None if "voltage" in set_by([alternatives]) else read
             parsed = {}
             for label, entries in alternatives.items():
-                with _place(f"`{label}`"):
+                with located(f"`{label}`"):
                     entries, own_hashes, own_notes = files.read_named_files(entries, model, base)
                     reader = shared or reader_for(model, written | entries)
                     parsed[label] = _replacing(model, model.parse(entries, reader))
@@ -122,20 +121,20 @@ def parse(
                 hashes |= own_hashes
                 notes += own_notes + ([] if shared else default_voltage_note(reader, written | entries))
             choices[key] = completed(parsed, model, given)
-    with _place("[given]"):
+    with located("[given]"):
         by_choice = set_by(choices.values())
         defaults = model.defaults([*given, *varied, *by_choice, *displaced])
         given |= defaults
         given = {name: given[name] for name in model.parameter if name in given and name not in by_choice}
     model = with_choices(model, choices)
-    with _place("[scenarios]"):
+    with located("[scenarios]"):
         scenarios = {
             key: _values(model.parameter[key], value, read) for key, value in sections["scenarios"].items()
         }
         if (count := math.prod(map(len, scenarios.values()))) > MOST_SCENARIOS:
             raise ParameterError(f"{count:,} combinations are past the limit of {MOST_SCENARIOS:,} scenarios")
         given = {name: value for name, value in given.items() if name not in scenarios}
-    with _place("[search]"):
+    with located("[search]"):
         axes = [
             axis
             for k, v in sections["search"].items()
@@ -149,12 +148,12 @@ def parse(
     present = [*(name for name, value in given.items() if value is not None), *scenarios, *space.always_set]
     units = {name: model.metric[name].unit for name in model.metrics_with(present)}
     units |= {axis.name: axis.declared.unit for axis in axes if axis.numeric}
-    with _place("`require`"):
+    with located("`require`"):
         shares = {metric.name for metric in model.metrics if metric.share}
         texts = _listed(table.get("require", []))
         _check_needs(model, units, [str(text).replace(">", "<").split("<")[0] for text in texts])
         limits = tuple(parse_limit(text, units, shares, read) for text in texts)
-    with _place("[baseline]"):
+    with located("[baseline]"):
         baselines = _baselines(table.get("baseline", []), model, space, read, displaced)
     for entries in (written, sections["search"], sections["scenarios"], *_listed(table.get("baseline", []))):
         note_parameters(quantities, model, entries, read)
@@ -179,15 +178,6 @@ def parse(
     )
 
 
-@contextmanager
-def _place(label: str) -> Iterator[None]:
-    """Say where a complaint comes from."""
-    try:
-        yield
-    except (ParameterError, InputError) as error:
-        raise InputError(f"{label}: {error}") from None
-
-
 def _parameters(raw: Any, known: list[str]) -> dict[str, Any]:
     for key in raw if isinstance(raw, Mapping) else ():
         if fold(key) in _SECTIONS and fold(key) not in known:
@@ -209,14 +199,14 @@ def _check_places(
             if key not in model.parameter:
                 raise ParameterError(f"[{section}]: `{key}` needs a `trace` in [given]")
             if trace:
-                with _place(f"[{section}]"):
+                with located(f"[{section}]"):
                     trace.refuse_displaced(model, [key])
             if section != "search" and key in sections["search"]:
                 raise ParameterError(f"`{key}` is in both [{section}] and [search]; keep one")
             if section not in written and key in sections["scenarios"]:
                 raise ParameterError(f"`{key}` is in both [{section}] and [scenarios]; keep one")
     if trace:
-        with _place("[given]"):
+        with located("[given]"):
             trace.require_needed(model, [key for entries in sections.values() for key in entries])
 
 
@@ -247,7 +237,7 @@ def _check_needs(model: Model, units: Mapping[str, str], names: list[Any]) -> No
 def _objectives(table: Mapping[str, Any], model: Model, units: Mapping[str, str]) -> tuple[Objective, ...]:
     found: dict[str, Objective] = {}
     for key in ("minimize", "maximize"):
-        with _place(f"`{key}`"):
+        with located(f"`{key}`"):
             _check_needs(model, units, names := _listed(table.get(key, [])))
             for name in (known_name(name, units) for name in names):
                 if name in found:
@@ -259,7 +249,7 @@ def _objectives(table: Mapping[str, Any], model: Model, units: Mapping[str, str]
 
 
 def _weighted(objectives: tuple[Objective, ...], raw: Any) -> tuple[Objective, ...]:
-    with _place("[options]: `weights`"):
+    with located("[options]: `weights`"):
         table = by_name(raw, [objective.name for objective in objectives], "objective")
         weights = [within(f"`{x.name}`", _WEIGHT, table.get(x.name, 1), to_si) for x in objectives]
         if not any(weights):

@@ -28,7 +28,8 @@ from objectives.declaration.kinds import (
 from objectives.declaration.model import Parameter, Values
 from objectives.declaration.service import ServiceSpec
 from optimizer.spec.choices import Alternatives, set_by
-from optimizer.units import Reader
+from optimizer.spec.files import located
+from optimizer.units import Reader, as_decimal
 
 _MOST_OPTIONS = 100_000
 _MOST_STEPS = 10**12
@@ -61,7 +62,8 @@ class Axis:
             return len(self.options)
         if self.step is None:
             return 1 if self.low == self.high else None
-        return int((_decimal(self.high) - _decimal(self.low)) / _decimal(self.step) + Fraction(1, 10**9)) + 1
+        low, high, step = map(as_decimal, (self.low, self.high, self.step))
+        return int((high - low) / step + Fraction(1, 10**9)) + 1
 
     @cached_property
     def numeric(self) -> bool:
@@ -88,8 +90,8 @@ class Axis:
         if isinstance(self.step, int):
             return coordinates.astype(np.int64) * self.step + int(self.low)
         # Whole multiples of the last decimal place add exactly, so three steps of 0.1 give 0.3.
-        scale = math.lcm(_decimal(self.low).denominator, _decimal(self.step).denominator)
-        low, step = (float(_decimal(value) * scale) for value in (self.low, self.step))
+        scale = math.lcm(as_decimal(self.low).denominator, as_decimal(self.step).denominator)
+        low, step = (float(as_decimal(value) * scale) for value in (self.low, self.step))
         return np.minimum((low + step * coordinates) / float(scale), self.high)
 
     def within(self, value: Any) -> Any:
@@ -222,7 +224,7 @@ def parse_axis(parameter: Parameter, raw: Any, read: Reader) -> tuple[Axis, bool
         raise ParameterError(
             f"{label} needs a list, or {{ from = ..., to = ... }}; one value goes in [given]"
         )
-    try:
+    with located(label):
         table = by_name(
             {"values": raw} if is_list(raw) else raw, ("from", "to", "step", "log", "each", "values")
         )
@@ -233,8 +235,6 @@ def parse_axis(parameter: Parameter, raw: Any, read: Reader) -> tuple[Axis, bool
             raise ParameterError("`values` is a list, and takes the place of `from` and `to`")
         if not 1 <= len(table["values"]) <= _MOST_OPTIONS:
             raise ParameterError(f"the list needs at least one value, and the limit is {_MOST_OPTIONS:,}")
-    except ParameterError as error:
-        raise ParameterError(f"{label}: {error}") from None
     options = dict.fromkeys(parameter.parse(value, read) for value in table["values"])
     if None in options:
         raise ParameterError(f"{label}: None cannot be one of the values")
@@ -260,13 +260,9 @@ def _range(parameter: Parameter, table: dict[str, Any], read: Reader) -> Axis:
     if log and (low <= 0 or step not in (None, 1 if number.integer else parameter.kind.step)):
         raise ParameterError("`log` needs `from` above 0, and no `step`")
     if step is None and (step := parameter.kind.step):
-        low = float(math.ceil(_decimal(low) / _decimal(step)) * _decimal(step))
+        low = float(math.ceil(as_decimal(low) / as_decimal(step)) * as_decimal(step))
         if low > high:
             raise ParameterError(f"no value in the range is {parameter.kind.describe()}; widen it")
     if step and (high - low) / step > _MOST_STEPS:
         raise ParameterError(f"the range is past the limit of {_MOST_STEPS:,} steps; use a larger `step`")
     return Axis(parameter, low=low if abs(low) > 1e-200 else type(low)(0), high=high, step=step, log=log)
-
-
-def _decimal(value: float) -> Fraction:
-    return Fraction(repr(value))

@@ -1,8 +1,6 @@
 """--storage: an SQLite or PostgreSQL database. Its password is never shown, and no wait is endless."""
 
 import importlib.util
-import queue
-import threading
 import time
 import zlib
 from collections.abc import Callable, Iterator
@@ -17,6 +15,7 @@ import optuna
 import sqlalchemy
 
 from optimizer.errors import InputError, MotetuneError, missing_extra
+from optimizer.threads import Background
 
 _Result = TypeVar("_Result")
 _PATIENCE = 60.0
@@ -104,21 +103,13 @@ class Database:
 
     def attempt(self, action: Callable[[], _Result]) -> _Result:
         """Run an action in a thread that can be given up on: a frozen server keeps its connection open."""
-        outcome: queue.Queue[tuple[_Result | None, BaseException | None]] = queue.Queue()
-
-        def work() -> None:
-            try:
-                outcome.put((action(), None))
-            except Exception as error:
-                outcome.put((None, error))
-
-        threading.Thread(target=work, daemon=True).start()
+        outcome = Background(action).started()
         try:
-            result, error = outcome.get(timeout=_PATIENCE)
-        except queue.Empty:
-            result, error = None, TimeoutError(f"no answer in {_PATIENCE:.0f} s")
+            error = outcome.exception(_PATIENCE)
+        except TimeoutError:
+            error = TimeoutError(f"no answer in {_PATIENCE:.0f} s")
         if error is None:
-            return result  # type: ignore[return-value]
+            return outcome.result()
         while error.__cause__ is not None:
             error = error.__cause__
         reason = str(error)

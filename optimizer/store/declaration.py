@@ -1,16 +1,20 @@
 """A model's declaration in run.json, by which a finished run opens without the model's code."""
 
-import importlib
 from dataclasses import asdict, fields
 from typing import Any, NoReturn
 
+from objectives.declaration import kinds, service
 from objectives.declaration.kinds import Kind, Number, ParameterError, plain
 from objectives.declaration.model import REQUIRED, Metric, Model, Parameter, Traffic
 from optimizer.own.inference import Anything
 
 _TRAFFIC = ("grows", "replaces", "needs", "ignores")
-# Only these modules are ever imported for a kind. A kind from anywhere else is kept as `Anything`.
-_KINDS = ("objectives.declaration.kinds", "objectives.declaration.service", Anything.__module__)
+# A kind from anywhere else is kept as `Anything`.
+_KINDS = {
+    name: kind
+    for name, kind in (vars(kinds) | vars(service) | {"Anything": Anything}).items()
+    if isinstance(kind, type) and issubclass(kind, Kind)
+}
 
 
 def describe(model: Model) -> dict[str, Any]:
@@ -57,7 +61,7 @@ def _describe_parameter(parameter: Parameter) -> dict[str, Any]:
 
 
 def _describe_kind(kind: Kind) -> dict[str, Any]:
-    if type(kind).__module__ not in _KINDS:
+    if type(kind) not in _KINDS.values():
         number = kind.number and Number(*(getattr(kind.number, field.name) for field in fields(Number)))
         kind = number if number and kind is kind.number else Anything(number)
     values = vars(kind)
@@ -66,13 +70,7 @@ def _describe_kind(kind: Kind) -> dict[str, Any]:
 
 
 def _kind(described: dict[str, Any]) -> Kind:
-    classes = {
-        name: value
-        for module in _KINDS
-        for name, value in vars(importlib.import_module(module)).items()
-        if isinstance(value, type) and issubclass(value, Kind)
-    }
-    return classes[described["is"]](**{key: _field(value) for key, value in described.items() if key != "is"})
+    return _KINDS[described["is"]](**{key: _field(value) for key, value in described.items() if key != "is"})
 
 
 def _field(value: Any) -> Any:

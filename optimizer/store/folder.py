@@ -6,7 +6,7 @@ import logging
 import re
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -78,13 +78,10 @@ def claim(path: Path, study: Study, *, overwrite: bool) -> Iterator[Checkpoints]
 
 def _owner(path: Path) -> dict[str, Any] | None:
     for file in (path / _WORK / "owner.json", path / "run.json"):
-        try:
+        with suppress(OSError, ValueError, AttributeError):
             owner = json.loads(file.read_text(encoding="utf-8"))
-            return {"fruitless": owner.get("fruitless")} | {
-                k: owner[k] for k in ("fingerprint", "trials", "build")
-            }
-        except (OSError, ValueError, KeyError, AttributeError):
-            continue
+            if owner.keys() >= {"fingerprint", "trials", "build"}:
+                return owner
     return None
 
 
@@ -96,25 +93,22 @@ def _conflict(path: Path, study: Study) -> str | None:
             f"{_WORK}/{file.name}" for file in (path / _WORK).glob("[!.]*") if file.name != "owner.json"
         ]
         return f"holds {foreign[0]}, of a run that cannot be identified" if foreign else None
-    if owner["fruitless"]:
-        return None
+    return None if owner.get("fruitless") else _mismatch(path, owner, study)
+
+
+def _mismatch(path: Path, owner: dict[str, Any], study: Study) -> str | None:
+    """Why this study cannot go on from the owner's work."""
     if not same_study(path, owner["fingerprint"], study):
         return "holds the results of a different study or trace"
-    return (
-        f"holds a run of {owner['trials']:,} trials, which is more"
-        if owner["trials"] > study.trials
-        else None
-    )
+    if owner["trials"] > study.trials:
+        return f"holds a run of {owner['trials']:,} trials, which is more"
+    return None
 
 
 def _clear(path: Path, study: Study, overwrite: bool) -> None:
     """Remove what must not mix with this run. The owner goes last, so that a kill here is harmless."""
     before = _owner(path)
-    replaced = overwrite or (
-        before is not None
-        and (before["trials"] > study.trials or not same_study(path, before["fingerprint"], study))
-    )
-    if replaced:
+    if overwrite or (before and _mismatch(path, before, study)):
         for name in _result_names(path):
             (path / name).unlink(missing_ok=True)
     elif before is None or before["build"] == build_of(study):

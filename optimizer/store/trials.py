@@ -162,16 +162,8 @@ class Journal(BaseJournalBackend):
 
     def flush(self) -> None:
         text = "".join(json.dumps(log, separators=(",", ":")) + "\n" for log in self._logs[self._written :])
-        if not self._written:
-            files.write(self._path, text)
-        elif text:
-            with files.writing(self._path), self._path.open("ab", buffering=0) as file:
-                size, data = file.tell(), text.encode()
-                try:
-                    while data:
-                        data = data[file.write(data) :]
-                    os.fsync(file.fileno())
-                except BaseException:
-                    file.truncate(size)
-                    raise
+        with files.writing(self._path), self._path.open("ab") as file:
+            file.write(text.encode())
+            file.flush()
+            os.fsync(file.fileno())
         self._written = len(self._logs)

@@ -5,10 +5,8 @@ import os
 import shutil
 import signal
 import sys
-import threading
 import traceback
 from collections.abc import Iterator
-from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from multiprocessing import resource_tracker
@@ -19,10 +17,10 @@ import dask
 import distributed
 
 from objectives.declaration.kinds import Number, ParameterError, Word, by_name, within
-from optimizer.errors import InputError, MotetuneError, missing_extra
-from optimizer.spec.files import read_toml
+from optimizer.errors import MotetuneError, missing_extra
+from optimizer.spec.files import located, read_toml
+from optimizer.threads import Background
 from optimizer.units import to_si
-from optimizer.workers.interrupts import BACKGROUND
 
 _LOOPBACK = "127.0.0.1"
 _SYSTEMS = {"slurm": ("SLURMCluster", "sbatch"), "pbs": ("PBSCluster", "qsub")}
@@ -45,8 +43,7 @@ class Request:
 def local(workers: int) -> Iterator[distributed.LocalCluster]:
     if _imported_by_a_worker():
         sys.exit(1)  # quietly: the coordinator says why
-    starting: Future[distributed.LocalCluster] = Future()
-    threading.Thread(target=_start_local, args=(workers, starting), name=BACKGROUND, daemon=True).start()
+    starting = Background(lambda: _start_local(workers)).started()
     try:
         cluster = starting.result()
     except KeyboardInterrupt:
@@ -65,26 +62,21 @@ def local(workers: int) -> Iterator[distributed.LocalCluster]:
             raise
 
 
-def _start_local(workers: int, starting: "Future[distributed.LocalCluster]") -> None:
+def _start_local(workers: int) -> distributed.LocalCluster:
     """Workers inherit this thread's deafness to Ctrl-C. The coordinator ends them, with no traceback."""
     if os.name == "posix":
         resource_tracker.ensure_running()  # started later, it would unblock the signal
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        cluster = distributed.LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            host=_LOOPBACK,
-            dashboard_address=f"{_LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": False},
-            silence_logs=logging.CRITICAL,
-            memory_limit=0,
-            security=_security(),
-        )
-    except Exception as error:
-        starting.set_exception(error)
-    else:
-        starting.set_result(cluster)
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host=_LOOPBACK,
+        dashboard_address=f"{_LOOPBACK}:0",
+        scheduler_kwargs={"dashboard": False},
+        silence_logs=logging.CRITICAL,
+        memory_limit=0,
+        security=_security(),
+    )
 
 
 def _imported_by_a_worker() -> bool:
@@ -102,8 +94,9 @@ async def _kill_workers(cluster: distributed.LocalCluster) -> None:
 
 
 def read(path: Path) -> Request:
-    try:
-        table = by_name(read_toml(path), ("system", "jobs", "cores", "wait", "host", *_TEXTS, *_LISTS))
+    written = read_toml(path)
+    with located(path):
+        table = by_name(written, ("system", "jobs", "cores", "wait", "host", *_TEXTS, *_LISTS))
         for key in ("system", "cores", "memory"):
             if key not in table:
                 raise ParameterError(f'`{key}` is missing; give system = "slurm", cores = 8, memory = "8 GB"')
@@ -113,15 +106,12 @@ def read(path: Path) -> Request:
                 if not table[key]:
                     raise ParameterError(f"`{key}` must be some text in quotes")
         for key in _LISTS:
-            if not isinstance(lines := table.get(key, []), list) or not all(
-                isinstance(x, str) for x in lines
-            ):
+            lines = table.get(key, [])
+            if not isinstance(lines, list) or not all(isinstance(line, str) for line in lines):
                 raise ParameterError(f"`{key}` must be a list of lines in quotes")
         system = within("`system`", Word(tuple(_SYSTEMS)), table.pop("system"))
         jobs, cores = (within(f"`{key}`", _COUNT, table.pop(key, 1), to_si) for key in ("jobs", "cores"))
         wait = within("`wait`", Number("s", above=True), table.pop("wait", 3600), to_si)
-    except ParameterError as error:
-        raise InputError(f"{path}: {error}") from None
     scheduler = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
     workers = ["--no-dashboard", "--dashboard-address", f"{_LOOPBACK}:0"]
     if "host" in table:

@@ -19,10 +19,10 @@ import joblib
 
 from optimizer.errors import InputError, MotetuneError
 from optimizer.store.build import build
+from optimizer.threads import shared
 from optimizer.workers import allocation
 from optimizer.workers.local import KILLER
 from optimizer.workers.parcels import Done, Sender, Task, perform
-from optimizer.workers.shared import shared
 
 _RESUME = "Finished work is kept: run the same command to resume."
 _SECONDS_PER_WORKER = 0.05  # of work in a parcel: five times what Dask spends on it, for each worker

@@ -12,7 +12,7 @@ import numpy as np
 
 from optimizer.spec.study import Study
 from optimizer.store.checkpoints import Checkpoints, Record, pack, unpack
-from optimizer.workers.interrupts import stop_if_interrupted
+from optimizer.threads import stop_if_interrupted
 from optimizer.workers.parcels import Done, Sender, Task
 
 __all__ = ["TASK_SECONDS", "Progress", "Runner", "Task", "Workers", "points_key"]
