@@ -153,7 +153,8 @@ def as_written(text: str, value: float) -> Quantity | None:
     above, number = match["above"] or "", Fraction(match["number"])
     suffix = above if above in ("", "%") else f" {above}"
     suffix += f"/{match['count'] or ''}{match['below']}" if match["below"] else ""
-    unit = Unit(suffix + "s" * (suffix in _COUNTED), as_decimal(value) / number) if number else None
+    plural = f"{suffix}s" if suffix in _COUNTED else suffix
+    unit = Unit(plural, as_decimal(value) / number) if number else None
     return Quantity(match["number"] + suffix, float(number), unit)
 
 

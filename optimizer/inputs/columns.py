@@ -5,7 +5,7 @@ asked, so that a clock can be read without making a million Python strings.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
 
@@ -38,66 +38,33 @@ class Spans(Column):
 
 
 @dataclass(frozen=True, eq=False)
-class Integers(Column):
-    """Cells that the file holds as numbers."""
+class Computed(Column):
+    """Cells that a function makes from some values. Without one, the values are the file's integers."""
 
     values: np.ndarray
+    cell: Callable[[Any], str] = str
 
     def __len__(self) -> int:
         return len(self.values)
 
     def __getitem__(self, row: Any) -> Any:
-        return str(self.values[row])
+        return self.cell(self.values[row])
 
     def __iter__(self) -> Iterator[str]:
-        return map(str, self.values.tolist())
+        return map(self.cell, self.values.tolist())
 
 
-@dataclass(frozen=True, eq=False)
-class Computed(Column):
-    """Cells that a function cuts from each of some rows."""
-
-    rows: Sequence[Any]
-    cell: Callable[[Any], str]
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def __getitem__(self, row: Any) -> Any:
-        return self.cell(self.rows[row])
-
-    def __iter__(self) -> Iterator[str]:
-        return map(self.cell, self.rows)
+class Grid(list[Spans]):
+    """The columns of a block of lines."""
 
 
 def only(column: Column, kept: np.ndarray) -> Column:
     """The cells that a mask marks."""
     if isinstance(column, Spans):
         return Spans(column.block, column.starts[kept], column.ends[kept])
-    if isinstance(column, Integers):
-        return Integers(column.values[kept])
     if isinstance(column, Computed):
-        return Computed(list(compress(column.rows, kept.tolist())), column.cell)
+        return replace(column, values=column.values[kept])
     return list(compress(column, kept.tolist()))
-
-
-@dataclass(frozen=True, eq=False)
-class Grid:
-    """`starts[row, column]` and `ends[row, column]` are places in `block`."""
-
-    block: bytes
-    starts: np.ndarray
-    ends: np.ndarray
-
-    @property
-    def width(self) -> int:
-        return self.starts.shape[1]
-
-    def column(self, place: int) -> Spans:
-        return Spans(self.block, self.starts[:, place].copy(), self.ends[:, place].copy())
-
-    def rows(self) -> list[tuple[str, ...]]:
-        return list(zip(*map(self.column, range(self.width))))
 
 
 def cut(lines: str, separator: str, longest: int) -> Grid | None:
@@ -129,4 +96,4 @@ def cut(lines: str, separator: str, longest: int) -> Grid | None:
         if 2 * np.count_nonzero(wrapped) != np.count_nonzero(codes == _QUOTE):
             return None
         starts, ends = starts + wrapped, ends - wrapped
-    return Grid(block, starts.reshape(-1, width), ends.reshape(-1, width))
+    return Grid(Spans(block, starts[place::width], ends[place::width]) for place in range(width))

@@ -149,6 +149,10 @@ def listed(names: Iterable[object], most: int = 15) -> str:
     return ", ".join(shown[:most]) + (", ..." if len(shown) > most else "")
 
 
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def suggestion(name: object, known: list[str]) -> str:
     """The end of a sentence that refuses `name`."""
     close = difflib.get_close_matches(str(name)[:100], known, n=1)

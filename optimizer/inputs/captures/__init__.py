@@ -10,10 +10,10 @@ import numpy as np
 from optimizer.inputs.captures.btsnoop import read_btsnoop
 from optimizer.inputs.captures.ieee802154 import LINK_TYPES, TYPES, Frame, FrameReader
 from optimizer.inputs.captures.records import BTSNOOP, Records, read_records
-from optimizer.inputs.columns import Column, Integers
+from optimizer.inputs.columns import Column, Computed
 from optimizer.inputs.formats.streams import Content
 from optimizer.inputs.formats.table import Advice, Remarks, Table, tally
-from optimizer.inputs.source import TraceSource
+from optimizer.inputs.source import TraceSource, counted
 
 _RECORD_COLUMNS = ("time", "length", "interface")
 _SURVEYED = 5000
@@ -21,8 +21,7 @@ _SURVEYED = 5000
 
 def read_capture(content: Content, source: TraceSource, remarks: Remarks) -> Table:
     """Each frame is a row with its time, length and interface, and its IEEE 802.15.4 header if it has one."""
-    content.stream.seek(0)
-    if content.stream.read(len(BTSNOOP)) == BTSNOOP:
+    if content.head.startswith(BTSNOOP):
         return read_btsnoop(content, source, remarks)
     rest = (records for records in read_records(content, source, remarks) if len(records.time))
     head: list[Records] = []
@@ -32,12 +31,12 @@ def read_capture(content: Content, source: TraceSource, remarks: Remarks) -> Tab
     def batches(wanted: list[str]) -> Iterator[list[Column]]:
         reader = FrameReader()
         for records in chain(head, rest):
-            columns: dict[str, Column] = {name: Integers(getattr(records, name)) for name in _RECORD_COLUMNS}
+            columns: dict[str, Column] = {name: Computed(getattr(records, name)) for name in _RECORD_COLUMNS}
             if not columns.keys() >= set(wanted):
                 columns.update(zip(Frame._fields, zip(*reader.frames(records))))
             yield [columns[name] for name in wanted]
 
-    sample = {name: list(Integers(getattr(head[0], name)[:10])) if head else [] for name in _RECORD_COLUMNS}
+    sample = {name: list(Computed(getattr(head[0], name)[:10])) if head else [] for name in _RECORD_COLUMNS}
     if not any(np.isin(records.link_type, LINK_TYPES).any() for records in head):
         return Table(sample, batches, clock="time", unit="ns", labels=())
     reader = FrameReader()
@@ -65,11 +64,11 @@ def _survey(frames: list[Frame], table: Table, source: TraceSource, remarks: Rem
         faults.append(f"data from {len(senders):,} sources")
         fix["src"] = busiest
     if senders and (others := Counter(frame.type for frame in frames if frame.type not in ("data", ""))):
-        faults += [f"{count:,} {kind} frame" + "s" * (count > 1) for kind, count in others.most_common()]
+        faults += [counted(count, f"{kind} frame") for kind, count in others.most_common()]
         fix["type"] = "data"
     retries = sum(frame.retry == "1" for frame in frames)
     if retries and "retry" not in where and not source.unique:
-        faults.append(f"{retries:,} retransmission" + "s" * (retries > 1))
+        faults.append(counted(retries, "retransmission"))
         fix["retry"] = "0"
     if faults:
         problem = f"Among the frames that were counted{among} are"

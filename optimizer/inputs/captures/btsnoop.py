@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from optimizer.inputs.captures.records import LARGEST_RECORD, damage_reported, followed, in_blocks, take
-from optimizer.inputs.columns import Batch, Integers
+from optimizer.inputs.columns import Batch, Computed
 from optimizer.inputs.formats.streams import Content
 from optimizer.inputs.formats.table import Remarks, Table, from_batches
 from optimizer.inputs.source import TraceSource
@@ -16,9 +16,8 @@ _HCI, _UART, _MONITOR = 1001, 1002, 2001
 _HEADER = np.dtype([("length", ">u4"), ("saved", ">u4"), ("flags", ">u4"), ("drops", ">u4"), ("time", ">i8")])
 _COLUMNS = ("time", "length", "direction", "type", "handle")
 # By the packet indicator of HCI's UART transport.
-_TYPES = np.array(["", "command", "acl", "sco", "event", "iso"], object)
+_TYPES = ("", "command", "acl", "sco", "event", "iso")
 _COMMAND, _ACL, _SCO, _EVENT, _ISO = range(1, 6)
-_DIRECTIONS = np.array(["sent", "received"], object)
 # The monitor's opcodes for packets, of which the odd ones are received. The rest are BlueZ's own notes.
 _OPCODES = {2: _COMMAND, 3: _EVENT, 4: _ACL, 5: _ACL, 6: _SCO, 7: _SCO, 18: _ISO, 19: _ISO}
 
@@ -37,10 +36,9 @@ def _batches(content: Content, source: TraceSource, remarks: Remarks) -> Iterato
         unwritten = (places + size > content.filled) & ((saved > 0) | (time == 0))
         return unwritten, (saved > length) | (length > LARGEST_RECORD) | (time <= 0)
 
-    stream, size = content.stream, _HEADER.itemsize
-    stream.seek(0)
+    size = _HEADER.itemsize
     with damage_reported(content, source, remarks):
-        (datalink,) = struct.unpack_from(">I", take(stream, 16), 12)
+        (datalink,) = struct.unpack_from(">I", take(content.stream, 16), 12)
         if datalink not in (_HCI, _UART, _MONITOR):
             raise source.error(
                 f"this btsnoop file has datalink {datalink}, and only {_HCI}, {_UART} and {_MONITOR} are "
@@ -64,12 +62,10 @@ def _columns(data: bytes, headers: np.ndarray, starts: np.ndarray, datalink: int
         headers, starts, received, types = (x[types > 0] for x in (headers, starts, received, types))
     has_handle = np.isin(types, (_ACL, _SCO, _ISO)) & (headers["saved"] > 2)
     handles = np.where(has_handle, codes[starts] + 256 * (codes[starts + 1].astype(int) & 0xF), -1)
-    distinct, which = np.unique(handles, return_inverse=True)
-    spelt = np.array([f"{handle:#06x}" if handle >= 0 else "" for handle in distinct.tolist()], object)
     return {
-        "time": Integers(headers["time"].astype(np.int64)),
-        "length": Integers(headers["length"]),
-        "direction": _DIRECTIONS[received].tolist(),
-        "type": _TYPES[types].tolist(),
-        "handle": spelt[which].tolist(),
+        "time": Computed(headers["time"].astype(np.int64)),
+        "length": Computed(headers["length"]),
+        "direction": Computed(received, ("sent", "received").__getitem__),
+        "type": Computed(types, _TYPES.__getitem__),
+        "handle": Computed(handles, lambda handle: f"{handle:#06x}" if handle >= 0 else ""),
     }

@@ -1,6 +1,8 @@
 """The records of pcap and pcapng files. Times stay integers: a float would blur the nanoseconds."""
 
+import itertools
 import struct
+from array import array
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -59,12 +61,11 @@ def is_capture(head: bytes) -> bool:
 
 def read_records(content: Content, source: TraceSource, remarks: Remarks) -> Iterator[Records]:
     """The frames that have a time, about a megabyte at a time."""
-    stream = content.stream
-    stream.seek(0)
-    magic = stream.read(4)
-    stream.seek(0)
-    with damage_reported(content, source, remarks):
-        yield from _pcapng(content, remarks) if magic == _SECTION else _pcap(content, magic)
+    if content.head.startswith(_SECTION):
+        yield from _pcapng(content, source, remarks)
+    else:
+        with damage_reported(content, source, remarks):
+            yield from _pcap(content, content.head[:4])
 
 
 @contextmanager
@@ -182,39 +183,29 @@ def followed(data: bytes, layout: str, header: int) -> tuple[np.ndarray, int]:
     return np.array(starts), place
 
 
-def _pcapng(content: Content, remarks: Remarks) -> Iterator[Records]:
-    data, rows = bytearray(), []
-    try:
-        for row, frame in _packets(content, remarks):
-            rows.append((*row, len(data), len(frame)))
-            data += frame
-            if len(data) + 32 * len(rows) > BLOCK:
-                yield Records(bytes(data), *np.array(rows, np.int64).T)
-                data, rows = bytearray(), []
-    except (EOFError, ZeroTail):
-        yield Records(bytes(data), *np.array(rows, np.int64).reshape(-1, 6).T)
-        raise
-    yield Records(bytes(data), *np.array(rows, np.int64).reshape(-1, 6).T)
-
-
-def _packets(content: Content, remarks: Remarks) -> Iterator[tuple[tuple[int, int, int, int], bytes]]:
-    """Each frame's time, length, interface and link type, and its bytes."""
+def _pcapng(content: Content, source: TraceSource, remarks: Remarks) -> Iterator[Records]:
     interfaces: list[_Interface] = []  # of this section, though they are numbered through the whole file
-    described = 0
-    for kind, block, order in _blocks(content):
-        if kind in (_PACKET, _OLD_PACKET):
-            layout = order + ("IIIII" if kind == _PACKET else "HxxIIII")
-            place, high, low, saved, length = struct.unpack_from(layout, block, 8)
-            number, link_type, ticks, offset = interfaces[place]
-            time = ((high << 32 | low) * 10**9 + ticks // 2) // ticks + offset * 10**9
-            yield (time, length, number, link_type), block[28 : 28 + saved]
-        elif kind == _INTERFACE:
-            interfaces.append(_interface(described, block, order))
-            described += 1
-        elif kind == _SIMPLE_PACKET:
-            remarks.skipped["with no time"] += 1
-        elif block[:4] == _SECTION:
-            interfaces = []
+    numbers, data, rows = itertools.count(), bytearray(), array("q")
+    with damage_reported(content, source, remarks):
+        for kind, block, order in _blocks(content):
+            if kind in (_PACKET, _OLD_PACKET):
+                layout = order + ("IIIII" if kind == _PACKET else "HxxIIII")
+                place, high, low, saved, length = struct.unpack_from(layout, block, 8)
+                number, link_type, ticks, offset = interfaces[place]
+                time = ((high << 32 | low) * 10**9 + ticks // 2) // ticks + offset * 10**9
+                frame = block[28 : 28 + saved]
+                rows.extend((time, length, number, link_type, len(data), len(frame)))
+                data += frame
+            elif kind == _INTERFACE:
+                interfaces.append(_interface(next(numbers), block, order))
+            elif kind == _SIMPLE_PACKET:
+                remarks.skipped["with no time"] += 1
+            elif block[:4] == _SECTION:
+                interfaces = []
+            if len(data) + rows.itemsize * len(rows) > BLOCK:
+                yield Records(bytes(data), *np.reshape(rows, (-1, 6)).T)
+                data, rows = bytearray(), array("q")
+    yield Records(bytes(data), *np.reshape(rows, (-1, 6)).T)
 
 
 def _blocks(content: Content) -> Iterator[tuple[int, bytes, str]]:

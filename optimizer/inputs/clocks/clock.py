@@ -12,7 +12,7 @@ from optimizer.inputs.clocks.hexadecimal import HexEvidence, from_hex
 from optimizer.inputs.clocks.names import NANOSECONDS, names_span, unit_named, units_in, words
 from optimizer.inputs.clocks.scales import number_scale, stray_times, to_nanoseconds
 from optimizer.inputs.clocks.stamps import Stamps, by_shape, fields_of, kind_of, parse, parse_groups
-from optimizer.inputs.columns import Column, Integers
+from optimizer.inputs.columns import Column, Computed
 from optimizer.inputs.formats.table import Remarks, Table
 from optimizer.inputs.source import DATE_ORDERS, TraceSource, listed, option, quoted
 
@@ -54,7 +54,7 @@ class Clock:
 
     def add(self, texts: Column, fractions: np.ndarray | None = None) -> None:
         """Take the next rows, with the fractions of a second that another column gives them, or NaN."""
-        if isinstance(texts, Integers):
+        if isinstance(texts, Computed) and texts.cell is str:
             self._add_integers(texts.values)
             return
         if self._base == 16:
@@ -101,7 +101,10 @@ class Clock:
         if self._kind == "number":
             stamps = self._without_strays(stamps, valid, remarks)
             scale, how = number_scale(stamps, self.name, self._table, source, remarks)
-            how = "with a decimal comma, " * (reading == ",") + "hexadecimal, " * (self._base == 16) + how
+            if reading == ",":
+                how = f"with a decimal comma, {how}"
+            if self._base == 16 and not self._table.base:
+                how = f"hexadecimal, {how}"
         if self.fraction:
             how += f", with the fraction of a second from {quoted(self.fraction.name)}"
         remarks.notes.append(f"Times are from column {quoted(self.name)}, {how}.")
@@ -162,14 +165,11 @@ class Clock:
         elif kind == "date":
             open_order = list(DATE_ORDERS) if any("first" in found for found in fields) else [""]
             readings = [source.date_order] if source.date_order else open_order
-        elif all(found & {"h", "fraction"} for found in fields) or any(
-            "fraction" in found for found in fields
-        ):
+        elif all("h" in found for found in fields) or any("fraction" in found for found in fields):
             readings = ["s"]
         else:
-            readings = (
-                [unit] if (unit := unit_named(source.unit or "") or "") in ("s", "min") else ["s", "min"]
-            )
+            unit = unit_named(source.unit or "") or ""
+            readings = [unit] if unit in ("s", "min") else ["s", "min"]
         empty = [parse([""] * self._rows, kind, readings[0])] if self._rows else []
         self._batches = {reading: list(empty) for reading in readings}
 

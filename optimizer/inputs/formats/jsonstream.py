@@ -16,11 +16,6 @@ _OPENING = re.compile(r'\{\s*"[^"]{0,20}"?|[\["]')
 Keys = tuple[str, ...]
 
 
-def too_deep(source: TraceSource) -> InputError:
-    """The refusal of JSON that nests too deeply."""
-    return source.error(f"the JSON nests deeper than the limit of {limits.JSON_DEPTH} levels")
-
-
 class JsonStream:
     """A window on a JSON text. The standard decoder reads whatever is inside the outer lists."""
 
@@ -46,8 +41,6 @@ class JsonStream:
         self.peek()
         try:
             value, self._place = DECODER.raw_decode(self._window, self._place)
-        except RecursionError:
-            raise too_deep(self._source) from None
         except json.JSONDecodeError as error:
             if not self._ended and (error.pos > len(self._window) - 10 or "Unterminated" in error.msg):
                 limit = f"{limits.LINE_CHARACTERS:,} characters"
@@ -59,7 +52,7 @@ class JsonStream:
     def lists(self, keys: Keys = ()) -> Iterator[tuple[Keys, Iterator[Any]]]:
         """Each list in the next value that is not inside another list, with the keys that lead to it."""
         if len(keys) > limits.JSON_DEPTH:
-            raise too_deep(self._source)
+            raise RecursionError
         if self._skip("["):
             items = self._items()
             yield keys, items

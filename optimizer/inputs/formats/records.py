@@ -11,7 +11,7 @@ from typing import IO, Any
 from optimizer.inputs import limits
 from optimizer.inputs.clocks.choice import clock_candidates
 from optimizer.inputs.columns import Column
-from optimizer.inputs.formats.jsonstream import DECODER, JsonStream, Keys, too_deep
+from optimizer.inputs.formats.jsonstream import DECODER, JsonStream, Keys
 from optimizer.inputs.formats.streams import Reopen, containing, lines_of, text_blocks
 from optimizer.inputs.formats.table import BATCH_ROWS, CELL, COMMENT, SAMPLE_ROWS, Remarks, Table, batched
 from optimizer.inputs.source import TraceSource, listed, quoted
@@ -42,7 +42,7 @@ def read_json(reopen: Reopen, source: TraceSource, remarks: Remarks) -> Table:
     """Records one after another, or a list of them anywhere in one document."""
     first = list(filter(str.strip, reopen().read(2 * limits.LINE_CHARACTERS).split("\n", 50)[:50]))
     first = [line for line in first if not line.lstrip().startswith(COMMENT)]
-    if len(first) > 1 and _whole_line(first[0], source) is not None:
+    if len(first) > 1 and _whole_line(first[0]) is not None:
         return _chunked_table(_lines(reopen(), source, remarks), source, remarks)
     if source.match:
         raise source.error(
@@ -53,7 +53,7 @@ def read_json(reopen: Reopen, source: TraceSource, remarks: Remarks) -> Table:
         return _table(_list(reopen, (), source), source, remarks)
     tables: dict[Keys, tuple[Table, int]] = {}
     for keys, items in stream.lists():
-        head = _head(items, source, 50)
+        head = _head(items, 50)
         tables[keys] = _table(iter(head), source, Remarks()), len(head) + sum(1 for _ in items)
         if len(tables) > limits.COLUMNS:
             raise source.error(f"the JSON has more than the limit of {limits.COLUMNS:,} lists")
@@ -100,11 +100,9 @@ def _side_by_side(tables: dict[Keys, tuple[Table, int]], reopen: Reopen, source:
     return Table({name: tables[keys][0].sample["1"] for name, keys in paths.items()}, batches)
 
 
-def _whole_line(line: str, source: TraceSource) -> Any:
+def _whole_line(line: str) -> Any:
     try:
         value, end = DECODER.raw_decode(line := line.strip(" \t,\x1e\ufeff"))
-    except RecursionError:
-        raise too_deep(source) from None
     except ValueError:
         return None
     return value if end == len(line) else None
@@ -113,7 +111,7 @@ def _whole_line(line: str, source: TraceSource) -> Any:
 def _lines(text: IO[str], source: TraceSource, remarks: Remarks) -> Iterator[list[Any]]:
     """The records of JSON Lines, a block at a time."""
     for lines in containing(map(lines_of, text_blocks(text, source, _BLOCK)), source, remarks):
-        yield _all_at_once(lines) or list(_one_by_one(lines, source, remarks))
+        yield _all_at_once(lines) or list(_one_by_one(lines, remarks))
 
 
 def _all_at_once(lines: list[str]) -> list[Any]:
@@ -126,9 +124,9 @@ def _all_at_once(lines: list[str]) -> list[Any]:
     return values[::2] if intact and None not in values else []
 
 
-def _one_by_one(lines: list[str], source: TraceSource, remarks: Remarks) -> Iterator[Any]:
+def _one_by_one(lines: list[str], remarks: Remarks) -> Iterator[Any]:
     for line in lines:
-        if line and (record := _whole_line(line, source)) is not None:
+        if line and (record := _whole_line(line)) is not None:
             yield record
         elif line.lstrip().startswith(COMMENT):
             remarks.skipped["of comment"] += 1
@@ -149,30 +147,27 @@ def _list(reopen: Reopen, wanted: Keys, source: TraceSource) -> Iterator[Any]:
     stream.finish()
 
 
-def _head(records: Iterator[Any], source: TraceSource, count: int) -> list[Any]:
+def _head(records: Iterator[Any], count: int) -> list[Any]:
     head, size = [], 0
     for record in islice(records, count):
         head.append(record)
-        try:
-            size += len(repr(record))
-        except RecursionError:
-            raise too_deep(source) from None
+        size += len(repr(record))
         if size > 2 * limits.LINE_CHARACTERS:
             break
     return head
 
 
-def _paths(value: Any, keys: Keys, source: TraceSource) -> Iterator[Keys]:
+def _paths(value: Any, keys: Keys = ()) -> Iterator[Keys]:
     if len(keys) > limits.JSON_DEPTH:
-        raise too_deep(source)
+        raise RecursionError
     if keys or not isinstance(value, dict | list):
         yield keys
     if isinstance(value, dict):
         for key, item in value.items():
-            yield from _paths(item, (*keys, key), source)
+            yield from _paths(item, (*keys, key))
     elif isinstance(value, list):  # of a list in a record, only the first item is offered
         for number, item in enumerate(value[: 1 if keys else limits.COLUMNS], 1):
-            yield from _paths(item, (*keys, str(number)), source)
+            yield from _paths(item, (*keys, str(number)))
 
 
 def _cell(value: Any, keys: Keys) -> str:
@@ -219,8 +214,8 @@ def _chunked_table(
             sampled.append(chunk)
             yield from chunk
 
-    head = _head(first_records(), source, SAMPLE_ROWS)
-    found = dict.fromkeys(chain.from_iterable(_paths(record, (), source) for record in head))
+    head = _head(first_records(), SAMPLE_ROWS)
+    found = dict.fromkeys(chain.from_iterable(map(_paths, head)))
     paths = {".".join(keys) or "1": keys for keys in islice(found, limits.COLUMNS)}
 
     def batches(wanted: list[str]) -> Iterator[list[Column]]:

@@ -29,11 +29,12 @@ _COLOUR = re.compile(r"[\x1b␛]\[[0-9;]*[mKJ]|\[[01](?:;3\d)?m(?![a-z]*\])", re
 class Content:
     """`sha256` is that of the file as stored, which another thread hashes. The rest is of what it unpacks to.
 
-    `filled` is its size without the zero bytes at its end.
+    `head` is its first few bytes, and `filled` its size without the zero bytes at its end.
     """
 
     stream: IO[bytes]
     sha256: Future[str]
+    head: bytes
     lines: int
     size: int
     filled: int
@@ -58,7 +59,14 @@ def unpacked(source: TraceSource) -> Iterator[Content]:
         except (EOFError, zlib.error, gzip.BadGzipFile):
             raise source.error("the gzip data is damaged or cut short") from None
         content.seek(0)
-        yield Content(content, sha256, lines, size, filled)
+        head = content.read(12)
+        content.seek(0)
+        try:
+            yield Content(content, sha256, head, lines, size, filled)
+        except RecursionError:  # Of all the formats, only JSON nests.
+            raise source.error(
+                f"the JSON nests deeper than the limit of {limits.JSON_DEPTH} levels"
+            ) from None
 
 
 def _sha256(source: TraceSource) -> str:

@@ -13,7 +13,7 @@ from optimizer.inputs import limits
 from optimizer.inputs.clocks.hexadecimal import with_hex_as_digits
 from optimizer.inputs.clocks.names import names_clock, unit_named, words
 from optimizer.inputs.clocks.stamps import kind_of
-from optimizer.inputs.columns import Batch, Column, Grid, only
+from optimizer.inputs.columns import Batch, Column, Grid, Spans, only
 from optimizer.inputs.source import PRESENT, Options, TraceSource, quoted, suggestion
 from optimizer.inputs.text import printable
 
@@ -143,7 +143,7 @@ def batched(rows: Iterable[Row | Grid], places: list[int]) -> Iterator[list[Colu
             yield [cells[place::width] for place in range(width)]
             cells = []
         if isinstance(row, Grid):
-            yield [row.column(place) for place in places]
+            yield [row[place] for place in places]
     if cells:
         yield [cells[place::width] for place in range(width)]
 
@@ -256,10 +256,10 @@ def _data(
     """The rows that hold data, each with at least `width` cells."""
     longer = 0
     for item in rows:
-        if isinstance(item, Grid) and item.width == width and _all_data(item, header):
+        if isinstance(item, Grid) and len(item) == width and _all_data(item[0], header):
             yield item
             continue
-        for row in item.rows() if isinstance(item, Grid) else (item,):
+        for row in zip(*item) if isinstance(item, Grid) else (item,):
             if not (row and row[0][:1].isalnum()):
                 if not "".join(row).strip():
                     continue
@@ -279,10 +279,9 @@ def _data(
         remarks.warnings.append(f"{longer:,} rows have more cells than there are columns.")
 
 
-def _all_data(grid: Grid, header: list[str] | None) -> bool:
+def _all_data(first: Spans, header: list[str] | None) -> bool:
     """Whether the first cells alone show that no row is blank, a comment, a total or the header."""
-    first = grid.column(0)
-    initials = np.frombuffer(grid.block, np.uint8)[first.starts]
+    initials = np.frombuffer(first.block, np.uint8)[first.starts]
     doubtful = initials - ord("0") > 9  # the subtraction wraps round
     if header and header[0][:1].isdigit():
         doubtful[:] = True

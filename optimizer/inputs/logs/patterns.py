@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import IO
 
+import numpy as np
+
 from optimizer.errors import InputError
 from optimizer.inputs import limits
 from optimizer.inputs.clocks.names import words
@@ -75,7 +77,8 @@ def read_with_pattern(text: IO[str], source: TraceSource, remarks: Remarks) -> T
                 first = {name: cells[:10] for name, cells in zip(names, groups)}
                 hexadecimal.update(_hexadecimal(first, "\n".join(lines)))
                 checked = True
-            yield {"sender": Computed([lines[row] for row in rows], sender), **dict(zip(names, groups))}
+            senders = Computed(np.array(lines, object).take(rows), sender)
+            yield {"sender": senders, **dict(zip(names, groups))}
 
     # Where the clock is plain, the lines' senders are a column too, as in a known format.
     clock = "time" if "time" in names else None
@@ -114,7 +117,7 @@ def omnet_refusal(text: IO[str], source: TraceSource) -> InputError:
     )
     # Where a vector's columns are ETV, an event number stands before the time.
     fixes: list[Options] = [
-        {"pattern": rf"^{number}\s+" + r"\d+\s+" * bool(vectors[number][2]) + r"(?P<time_s>\S+)"}
+        {"pattern": rf"^{number}\s+" + (r"\d+\s+" if vectors[number][2] else "") + r"(?P<time_s>\S+)"}
         for number in likeliest[:3]
     ]
     shown = Counter({f"{number}: {' '.join(vectors[number][:2])}": rows[number] for number in rows})

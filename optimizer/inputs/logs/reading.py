@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice
 
+import numpy as np
+
 from optimizer.inputs.columns import Batch, Computed
 from optimizer.inputs.formats.delimited import Layout, is_wordy, layout_of, read_delimited
 from optimizer.inputs.formats.streams import Reopen, containing, log_lines
@@ -155,10 +157,10 @@ def _read_log(reopen: Reopen, log_format: LogFormat, source: TraceSource, remark
 
     def batches() -> Iterator[Batch]:
         for lines in containing(log_lines(reopen(), source), source, remarks):
-            prefixes = list(filter(None, map(log_format.match, lines)))
+            prefixes = np.fromiter(filter(None, map(log_format.match, lines)), object)
             reason = "with no time" if source.match else "without the format's prefix"
             remarks.skipped[reason] += len(lines) - len(prefixes)
-            if prefixes:
+            if len(prefixes):
                 times = list(map(log_format.time.format_map, prefixes))
                 yield {
                     "time": list(map(calendar.seconds, times)) if log_format.yearless else times,

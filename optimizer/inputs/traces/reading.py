@@ -17,7 +17,16 @@ from optimizer.inputs.clocks.names import unit_named
 from optimizer.inputs.columns import Batch
 from optimizer.inputs.formats.streams import Content, unpacked
 from optimizer.inputs.formats.table import Remarks, Table
-from optimizer.inputs.source import Options, Question, TraceSource, first_that_works, listed, quoted, spelt
+from optimizer.inputs.source import (
+    Options,
+    Question,
+    TraceSource,
+    counted,
+    first_that_works,
+    listed,
+    quoted,
+    spelt,
+)
 from optimizer.inputs.text import decoded
 from optimizer.inputs.traces.cautions import Labels, each_in_order, merging_advice, samples_warning
 from optimizer.inputs.traces.selection import NO_NODE, NodeCodes, first_of_each, key_hashes, meeting
@@ -86,7 +95,7 @@ def read_trace(source: TraceSource) -> Trace:
 
 def _offered(fix: Options) -> str:
     """Options that work need not be right. Only conditions are more than a guess."""
-    return spelt(fix) + ", which is a guess" * (set(fix) != {"where"})
+    return spelt(fix) if set(fix) == {"where"} else f"{spelt(fix)}, which is a guess"
 
 
 def _read(source: TraceSource, remarks: Remarks | None = None) -> Trace:
@@ -97,8 +106,8 @@ def _read(source: TraceSource, remarks: Remarks | None = None) -> Trace:
             nanoseconds, nodes, node_names = _arrivals(table, source, remarks)
         except InputError as error:
             if table.numbering and "column" in str(error):
-                counted = table.numbering[0].lower() + table.numbering[1:-1]
-                error.args = (str(error).replace("; ", f" ({counted}); ", 1),)
+                aside = table.numbering[0].lower() + table.numbering[1:-1]
+                error.args = (str(error).replace("; ", f" ({aside}); ", 1),)
             raise
     if table.numbering and any(str(name).isdecimal() for name in source.columns_named()):
         remarks.notes.append(table.numbering)
@@ -122,8 +131,7 @@ def _read(source: TraceSource, remarks: Remarks | None = None) -> Trace:
         remarks.warnings.append(f"One gap of {gap} is nearly all of the trace; look for a stray time.")
     for reason, count in (+remarks.skipped).items():
         damage = "unreadable" in reason or reason.startswith(("with no ", "with a stray"))
-        rows = f"{count:,} row" + "s" * (count != 1)
-        (remarks.warnings if damage else remarks.notes).append(f"Skipped {rows} {reason}.")
+        (remarks.warnings if damage else remarks.notes).append(f"Skipped {counted(count, 'row')} {reason}.")
     nanoseconds.flags.writeable = False
     notes = (*remarks.notes, *remarks.warnings)
     tick = clock_tick(nanoseconds, nodes)
@@ -143,7 +151,7 @@ def _read(source: TraceSource, remarks: Remarks | None = None) -> Trace:
 
 def _table(content: Content, source: TraceSource, remarks: Remarks) -> Table:
     """The format is told by the content, since names such as .txt and .log say nothing."""
-    head = content.stream.read(12)
+    head = content.head
     for magic, problem in _OTHER_FORMATS.items():
         if head.startswith(magic):
             raise source.error(f"this is {problem}")

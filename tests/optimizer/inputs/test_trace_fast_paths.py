@@ -63,7 +63,7 @@ def test_delimited_text(read, time, separator, odd, where):
 def test_a_grid_has_the_cells_of_the_csv_module(rows):
     written = [",".join(row) for row in rows]
     if grid := columns.cut("\n".join(written), ",", 100):
-        assert list(map(list, grid.rows())) == list(csv.reader(written, skipinitialspace=True))
+        assert list(map(list, zip(*grid))) == list(csv.reader(written, skipinitialspace=True))
 
 
 @quick
