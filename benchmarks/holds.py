@@ -14,7 +14,8 @@ from benchmarks.measure import once, table
 from objectives.declaration.registry import find
 from objectives.simulation.contract import Effort
 from objectives.simulation.judging import simulate
-from optimizer.review.findings import YES, Findings
+from optimizer.review.findings import Findings
+from optimizer.review.holds import YES
 from optimizer.review.recommend import recommend
 from optimizer.search.methods import search
 from optimizer.spec.load import parse

@@ -9,8 +9,8 @@ import numpy as np
 from benchmarks.fronts import hypervolume, our_front, pymoo_generations
 from benchmarks.measure import duration, once, table
 from optimizer.search import moves
+from optimizer.search.evaluator import score
 from optimizer.search.scores import IMPOSSIBLE
-from optimizer.search.scoring import score
 from optimizer.spec.load import load
 from optimizer.spec.study import Study
 

@@ -14,11 +14,11 @@ import numpy as np
 from benchmarks.measure import PLANE, duration, table, whole_run
 from benchmarks.scaling import _designs
 from optimizer.search.front import Found
-from optimizer.search.scores import Scores
+from optimizer.search.scores import Scored
 from optimizer.search.sweep import _chunk, chunk_size
 from optimizer.spec.load import load
 from optimizer.spec.study import Case, Study
-from optimizer.store.checkpoints import Checkpoints, Record
+from optimizer.store.checkpoints import Checkpoints
 from optimizer.workers import cluster
 from optimizer.workers.cluster import take
 from optimizer.workers.local import LocalWorkers
@@ -35,7 +35,7 @@ _LONG = {
         "tx_slots": [1, 2],
     },
 }
-_RESULTS: dict[int, Record] = {}
+_RESULTS: dict[int, Scored] = {}
 
 
 def main() -> None:
@@ -93,12 +93,12 @@ def _cost_per_chunk(pool: Workers, chunks: int) -> float:
         start, found = time.process_time(), Found(case)
         runner = Runner(study, Checkpoints(Path(folder)), pool, lambda *_: None)
         tasks = [Task(f"chunk-{n}", _remembered, (case, n % 50), TASK_SECONDS) for n in range(chunks)]
-        for record in runner.run(tasks):
-            found.add(study, *Scores.of(record))
+        for scored in runner.run(tasks):
+            found.add(study, *scored)
         return (time.process_time() - start) / chunks
 
 
-def _remembered(study: Study, case: Case, number: int) -> Record:
+def _remembered(study: Study, case: Case, number: int) -> Scored:
     if number not in _RESULTS:
         size = chunk_size(study, 3) // 16
         _RESULTS[number] = _chunk(study, case, number * size, (number + 1) * size)

@@ -18,7 +18,8 @@ import numpy as np
 from benchmarks.measure import table
 from objectives.traffic.recording import Recording
 from optimizer.inputs.traces import TraceSource, read_trace
-from optimizer.review.findings import SAFE, YES, Outcome
+from optimizer.review.findings import SAFE, Outcome
+from optimizer.review.holds import YES
 from optimizer.review.recommend import recommend
 from optimizer.search.methods import search
 from optimizer.spec.load import parse

@@ -23,10 +23,10 @@ from benchmarks.release import released
 from objectives.simulation.contract import Effort
 from objectives.simulation.timeline import _build_and_keep
 from objectives.wakeup import sample_path
+from optimizer.search.evaluator import score
 from optimizer.search.methods import explore, method_for, search
 from optimizer.search.race import race
-from optimizer.search.scores import Scores
-from optimizer.search.scoring import design_of, score
+from optimizer.search.scores import Scores, design_of
 from optimizer.search.sweep import points_at
 from optimizer.spec.load import load
 from optimizer.spec.study import Study

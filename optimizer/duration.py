@@ -8,7 +8,7 @@ import logging
 import time
 from collections.abc import Callable
 
-from optimizer.search import refine, sweep
+from optimizer.search.methods import first_pass_seconds
 from optimizer.spec.study import Study
 from optimizer.units import readable
 from optimizer.workers.tasks import Progress
@@ -17,16 +17,12 @@ LONG = 1800.0
 """Seconds of work that call for a warning. It is less than an hour because the guess may be low."""
 _FINALISTS = 24  # designs that get a full simulation in each scenario
 _RUNS_PER_PICK = 12  # full simulations, for the fresh values and the headroom
-_RUNS_PER_EXACT_PICK = 5  # to check the analysis, and for the metrics that it does not give
+_RUNS_PER_EXACT_PICK = 2  # to check the analysis, and for the metrics that it does not give
 _DESIGNS_PER_PICK = 30  # judged for the headroom
 _SENSITIVITY_RUNS = 3  # full simulations, which are as long as all its short ones
 _SENSITIVITY_SECONDS = 0.03  # for the calls of the model, besides what they compute
 _PICK_SECONDS = 0.02  # for the simulation that checks an analysis, and for writing the pick
 _PACKET_SECONDS = 4e-8  # for drawing a packet and counting it
-_NSGA2_TRIAL_SECONDS = 1e-3
-_TPE_TRIAL_SECONDS = 4e-3
-_TPE_PAIR_SECONDS = 1.5e-5  # Each trial looks at all the others.
-_NEIGHBOURS_PER_TRIAL = 20
 _TIMED_SECONDS = 20.0  # of a stage, before its pace is believed
 
 _log = logging.getLogger("motetune")
@@ -53,40 +49,25 @@ def guess(study: Study, method: str) -> float:
 
 def _search(study: Study, method: str) -> float:
     """For one case."""
-    if method == "exhaustive":
-        first_pass = sweep.discrete_size(study) * study.cost
-    elif method == "refine":
-        first_pass = sweep.discrete_size(study) * refine.seconds(study)
-    else:
-        trials = min(study.trials, study.space.size or study.trials)
-        sampler = _TPE_TRIAL_SECONDS + _TPE_PAIR_SECONDS * trials if method == "tpe" else _NSGA2_TRIAL_SECONDS
-        neighbours = _NEIGHBOURS_PER_TRIAL if study.method == "auto" and len(study.space.axes) > 2 else 0
-        first_pass = trials * (sampler + (1 + neighbours) * study.cost)
-    finalists = min(study.space.size or _FINALISTS, _FINALISTS) if _simulates(study) else 0
-    return first_pass + finalists * _full_run(study)
+    finalists = min(study.space.size or _FINALISTS, _FINALISTS) if study.simulates(study.deciding) else 0
+    return first_pass_seconds(study, method) + finalists * _full_run(study)
 
 
 def _review(study: Study) -> float:
     """For one case. Its picks are the best in each objective, a balanced one, and the baselines."""
     picks = len(study.objectives) + (len(study.objectives) > 1) + len(study.baselines)
-    checks = _PICK_SECONDS * len(study.cases[0].scenarios) + _DESIGNS_PER_PICK * study.cost
-    runs = _RUNS_PER_PICK if _simulates(study) else _RUNS_PER_EXACT_PICK if study.budget.simulated else 0
-    varying = _SENSITIVITY_SECONDS * len(study.cases[0].scenarios)
-    varying += _SENSITIVITY_RUNS * _full_run(study) * _simulates(study)
+    simulates = study.simulates(study.deciding)
+    checks = _PICK_SECONDS * study.budget.scenarios + _DESIGNS_PER_PICK * study.cost
+    runs = _RUNS_PER_PICK if simulates else _RUNS_PER_EXACT_PICK if study.budget.simulated else 0
+    varying = _SENSITIVITY_SECONDS * study.budget.scenarios + _SENSITIVITY_RUNS * _full_run(study) * simulates
     return picks * (checks + runs * _full_run(study)) + varying * study.sensitivity
-
-
-def _simulates(study: Study) -> bool:
-    """Whether simulations decide between the designs."""
-    approximate = study.model.simulator is not None and study.model.approximation(study.largest)
-    return bool(approximate or study.budget.simulated.intersection(study.deciding))
 
 
 def _full_run(study: Study) -> float:
     """For one design alone, in one case."""
     budget = study.budget
     packets = max(budget.full.length, budget.least)
-    return (budget.seconds(budget.full) + _PACKET_SECONDS * packets) * len(study.cases[0].scenarios)
+    return (budget.seconds(budget.full) + _PACKET_SECONDS * packets) * study.budget.scenarios
 
 
 class _Timed:
@@ -111,13 +92,13 @@ class _Timed:
 
 
 def _warn(study: Study, method: str, duration: str) -> None:
-    scenarios = len(study.cases) * len(study.cases[0].scenarios)
+    scenarios = len(study.cases) * study.budget.scenarios
     ways = [f"fewer scenarios (it has {scenarios:,})"] if scenarios > 1 else []
     if method in ("nsga2", "tpe"):
         ways.append("fewer `trials`")
     elif study.model.slow or _search(study, method) > _review(study):
         ways.append("fewer values in [search]")
-    if _simulates(study):
+    if study.simulates(study.deciding):
         ways.append("a lower `effort`")
     ways.append("more cores with --jobs or --cluster")
     _log.warning(

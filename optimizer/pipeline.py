@@ -1,4 +1,4 @@
-"""A run from end to end: search, recommend, verify, write."""
+"""A run from end to end: search, review, export."""
 
 import importlib.util
 import logging
@@ -12,13 +12,14 @@ import optuna
 
 from optimizer import duration
 from optimizer.errors import InputError, MotetuneError, missing_extra
-from optimizer.export import advice, record, report, tables
+from optimizer.export import csv, record, report
+from optimizer.export.text import cautions
 from optimizer.own import calls
-from optimizer.review.findings import Findings, check_baselines
+from optimizer.review.findings import Findings
+from optimizer.review.picks import check_baselines
 from optimizer.review.recommend import recommend
-from optimizer.review.stored import front_trials
 from optimizer.search.methods import method_for, search
-from optimizer.search.trials import Codec
+from optimizer.search.trials import Codec, front_trials
 from optimizer.spec.study import Study
 from optimizer.store import files, manifest
 from optimizer.store.folder import claim, default_folder
@@ -36,6 +37,7 @@ class Run:
     folder: Path
     written: list[str]
     trials: TrialStore
+    warnings: list[str]
     unmet: MotetuneError | None
 
 
@@ -60,27 +62,24 @@ def execute(
     ):
         runner = Runner(study, checkpoints, workers, progress)
         trials = TrialStore(folder, study, database, overwrite=overwrite)
-        findings, unmet = interruptible(lambda: _find(runner, method, trials))
+        findings = interruptible(lambda: _find(runner, method, trials))
+        if (unmet := cautions.unmet(findings)) and not findings.met:
+            raise unmet
 
-        trials.add(front_trials(findings))
-        written = tables.save(folder, findings)
+        trials.add(front_trials(study, [(each.case, each.front) for each in findings.met]))
+        written = csv.save(folder, findings)
         files.write(folder / "report.html", report.render(findings))
         stored = {"storage": trials.location, "study_name": trials.name, "tables": written}
         manifest.save(folder, study, record.of(findings) | stored)
     written += ["report.html", "run.json", *([] if database else ["study.log"])]
-    return Run(findings, folder, written, trials, unmet)
+    return Run(findings, folder, written, trials, cautions.warnings(findings), unmet)
 
 
-def _find(runner: Runner, method: str, trials: TrialStore) -> tuple[Findings, MotetuneError | None]:
+def _find(runner: Runner, method: str, trials: TrialStore) -> Findings:
     """All that calls the model. Whatever does belongs here, where Ctrl-C stops it at once."""
     codec = Codec(runner.study)
     found = search(runner, method, lambda case, batch: trials.add(codec.trials(case, batch)))
-
-    findings = advice.explained(recommend(runner, method, found))
-    unmet = advice.unmet(findings)
-    if unmet and not findings.met:
-        raise unmet
-    return findings, unmet
+    return recommend(runner, method, found)
 
 
 def _workers(jobs: int, cluster: str | None) -> AbstractContextManager[Workers]:

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     import optuna
     import pandas as pd
 
-    from optimizer.export.tables import Table
+    from optimizer.export.csv import Table
     from optimizer.pipeline import Run
 
 
@@ -21,21 +21,21 @@ class Result:
     @cached_property
     def front(self) -> "pd.DataFrame":
         """Every feasible design that no other beats, for each scenario."""
-        from optimizer.export.tables import front
+        from optimizer.export.csv import front
 
         return _frame(front(self._run.findings))
 
     @cached_property
     def recommendations(self) -> "pd.DataFrame":
         """The picks and baselines, with the simulator's verdict and the headroom."""
-        from optimizer.export.tables import recommendations
+        from optimizer.export.csv import recommendations
 
         return _frame(recommendations(self._run.findings)).astype({"headroom": float})
 
     @cached_property
     def sensitivity(self) -> "pd.DataFrame":
         """What the design to choose rests on. It has no rows if the study's `sensitivity` is off."""
-        from optimizer.export.tables import sensitivity
+        from optimizer.export.csv import sensitivity
 
         return _frame(sensitivity(self._run.findings))
 
@@ -55,7 +55,7 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         """What the command prints as warnings, and any scenario in which nothing met the limits."""
-        return [*self._run.findings.warnings, *([str(self._run.unmet)] if self._run.unmet else [])]
+        return [*self._run.warnings, *([str(self._run.unmet)] if self._run.unmet else [])]
 
 
 def _frame(table: "Table") -> "pd.DataFrame":

@@ -11,9 +11,7 @@ from optimizer.cli.models import ModelName
 
 if TYPE_CHECKING:
     from objectives.declaration.model import Columns, Model, Values
-    from optimizer.review.agreement import Comparison
-
-_EVENTS = 5_000_000
+    from optimizer.review.holds import Comparison
 
 
 def evaluate(
@@ -79,7 +77,7 @@ def evaluate(
         terminal.tell("note", note)
     for warning in design.trace.warnings if design.trace else ():
         terminal.tell("warning", warning)
-    if reason := declared.approximation(values) or "":
+    if reason := declared.approximation(values):
         terminal.tell("note", f"this is an approximation: {reason}")
     if declared.remark:
         terminal.tell("note", declared.remark)
@@ -122,24 +120,24 @@ def _curve(model: "Model", values: "Values", name: str) -> "Columns":
 
 
 def _print_curve(columns: "Columns", as_json: bool) -> None:
-    from optimizer.export import tables
+    from optimizer.export import csv
 
-    names, rows = tables.of_columns(columns)
+    names, rows = csv.of_columns(columns)
     if as_json:
         _print_json(dict(zip(names, zip(*rows))))
     else:
-        tables.write(sys.stdout, (names, rows))
+        csv.write(sys.stdout, (names, rows))
 
 
 def _print_metrics(model: "Model", values: "Values", as_json: bool, seed: int, beside: bool) -> None:
-    from objectives.simulation.contract import Effort
-    from objectives.simulation.judging import can_draw, measure
-    from optimizer.export.figures import shelf_life
-    from optimizer.review.results import compared as beside_simulator
+    from objectives.simulation.judging import can_draw
+    from optimizer.export.text.figures import shelf_life
+    from optimizer.review.later import measure
 
-    names = model.metrics_with([name for name, value in values.items() if value is not None])
-    metrics, errors = measure(model, values, names, seed)
-    compared = beside_simulator(model, values, Effort(_EVENTS, (seed, 1))) if beside else {}
+    reading, compared = measure(model, values, seed, cross_checked=beside)
+    metrics, errors = reading.metrics, reading.errors
+    for caution in reading.cautions:
+        terminal.tell("warning", caution)
     if as_json:
         simulated = {
             name: {"mean": each.estimate.value, "interval": each.estimate.interval, "verdict": each.verdict}
@@ -184,7 +182,7 @@ def _metric_table(
 
 
 def _readable(columns: "Columns") -> tuple[list[str], list[list[str]]]:
-    from optimizer.export.tables import of_columns
+    from optimizer.export.csv import of_columns
     from optimizer.units import readable
 
     headers, rows = of_columns(columns)

@@ -45,10 +45,11 @@ def export(
         sys.stdout.buffer.write(path.read_bytes())
         return
     from optimizer.export import firmware, record
+    from optimizer.review.later import as_built
 
     with terminal.narrated():
         chosen = record.find(study, manifest, pick, scenario or [])
-        header = firmware.header(firmware.TARGETS[format.value], study, *chosen)
+        header = firmware.header(firmware.TARGETS[format.value], study, chosen, as_built)
     print(header.text, end="")
     for warning in header.warnings:
         terminal.tell("warning", warning)

@@ -1,11 +1,14 @@
 """motetune run"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from optimizer.cli import summary, terminal
+from optimizer.cli import terminal
+
+if TYPE_CHECKING:
+    from optimizer.pipeline import Run
 
 
 def _bundled(start: str) -> list[str]:
@@ -58,6 +61,23 @@ def run(
     except KeyboardInterrupt:
         terminal.tell("interrupted", "finished work is kept; run the same command to resume")
         raise typer.Exit(130) from None
-    summary.show(finished)
+    _show(finished)
     if finished.unmet:
         raise finished.unmet
+
+
+def _show(finished: "Run") -> None:
+    from optimizer.export.text import PickTable, outline
+
+    for place, part in enumerate(outline(finished.findings)):
+        if isinstance(part, PickTable):
+            terminal.say()
+            draw = terminal.show_designs if part.one_scenario else terminal.show_table
+            draw(part.names, part.rows)
+        elif any(part):
+            terminal.say(("\n" if place else "") + "\n".join(filter(None, part)))
+    terminal.say(f"Files in {finished.folder}: {', '.join(finished.written)}")
+    if "study.log" not in finished.written:
+        terminal.say(f"Optuna study `{finished.trials.name}` in {finished.trials.location}")
+    for warning in finished.warnings:
+        terminal.tell("warning", warning)

@@ -1,15 +1,25 @@
 """Findings as run.json holds them, and the way back to a pick."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from objectives.declaration.kinds import ParameterError, fold, plain, suggest
 from optimizer.errors import InputError
+from optimizer.export.text import cautions, evidence
 from optimizer.review.findings import SAFE, Findings, Pick
 from optimizer.spec.labels import case_title
 from optimizer.spec.study import Case, Study
 from optimizer.spec.words import parse_settings
 from optimizer.units import to_si
+
+
+class Recorded(NamedTuple):
+    """A pick of a finished run. The folder keeps the answer and its reason, but not the evidence."""
+
+    case: Case
+    pick: Pick
+    holds: str
+    because: str
 
 
 def of(findings: Findings) -> dict[str, Any]:
@@ -24,7 +34,7 @@ def of(findings: Findings) -> dict[str, Any]:
             "failed": tally.failed.total(),
             "front": sum(len(outcome.front) for outcome in findings.met),
         },
-        "warnings": findings.warnings,
+        "warnings": cautions.warnings(findings),
         "picks": [
             {
                 "scenario": outcome.case.number + 1,
@@ -33,15 +43,14 @@ def of(findings: Findings) -> dict[str, Any]:
                 "metrics": pick.metrics,
                 "errors": pick.errors,
                 "holds": pick.holds,
-                "because": pick.because,
+                "because": evidence.because(findings.study, pick, outcome),
             }
-            for outcome in findings.met
-            for pick in outcome.picks + outcome.baselines
+            for outcome, pick in findings.rows
         ],
     }
 
 
-def find(study: Study, manifest: dict[str, Any], name: str | None, scenario: list[str]) -> tuple[Case, Pick]:
+def find(study: Study, manifest: dict[str, Any], name: str | None, scenario: list[str]) -> Recorded:
     """By default `safe`, or else `balanced` or the only pick, in the only scenario."""
     case = _case(study, scenario)
     picks = {entry["pick"]: entry for entry in manifest["picks"] if entry["scenario"] == case.number + 1}
@@ -50,20 +59,11 @@ def find(study: Study, manifest: dict[str, Any], name: str | None, scenario: lis
     name = name or next(default for default in (SAFE, "balanced", *picks) if default in picks)
     for known, entry in picks.items():
         if fold(name) in (fold(known), fold(known.removeprefix("best "))):
-            return case, _pick(study, entry)
+            # The first release stored only the design and its metrics.
+            metrics, errors = _numbers(entry["metrics"]), _numbers(entry.get("errors", {}))
+            pick = Pick(known, study.model.parse(entry["design"]), metrics, errors)
+            return Recorded(case, pick, entry.get("holds", ""), entry.get("because", ""))
     raise InputError(f"--pick: there is no `{name}`; {suggest(name, picks)}")
-
-
-def _pick(study: Study, entry: dict[str, Any]) -> Pick:
-    """The first release stored only the design and its metrics."""
-    return Pick(
-        entry["pick"],
-        study.model.parse(entry["design"]),
-        _numbers(entry["metrics"]),
-        errors=_numbers(entry.get("errors", {})),
-        holds=entry.get("holds", ""),
-        because=entry.get("because", ""),
-    )
 
 
 def _numbers(stored: dict[str, float | str | None]) -> dict[str, float]:

@@ -82,7 +82,7 @@ class _Judge:
         return {name: np.array([value]) for name, value in self._once(values, wanted, {}).items()}
 
     def replicate(self, values: Values, wanted: Collection[str], effort: Effort) -> Run:
-        """Every design gets the same seeds, so that luck moves them all alike. An error needs two calls."""
+        """Every design gets the same seeds, as common random numbers. An error needs two calls."""
         count = max(effort.length, 2)
         seeds = np.random.SeedSequence([len(effort.seed), *effort.seed]).generate_state(count) // 2
         calls = [self._once(values, wanted, {"seed": seed}) for seed in seeds.tolist()]

@@ -1,26 +1,15 @@
 """Whether two calculations of a metric agree: an analysis or the search's run, and a fresh simulation."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
-from objectives.simulation.estimates import Estimate
+from objectives.simulation.estimates import Doubt, Estimate
 from objectives.simulation.rules import ROUNDING, STEADY
+from optimizer.review.holds import AGREES, DISAGREES, UNCHECKED, Comparison
 from optimizer.spec import rules
 from optimizer.spec.limits import Limit
-from optimizer.spec.verdict import Check
-
-AGREES, UNCHECKED, DISAGREES = VERDICTS = "agrees", "too rare to check", "disagrees"
-"""From best to worst. Their text is part of the CSV format."""
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """A `claimed` value beside a fresh `estimate`. The claim is the search's, unless it was `computed`."""
-
-    claimed: float
-    estimate: Estimate
-    verdict: str
-    computed: bool = True
+from optimizer.spec.verdict import Check, breaks
 
 
 def verdict(claimed: float, estimate: Estimate, allowance: float = 0.0) -> str:
@@ -37,6 +26,20 @@ def verdict(claimed: float, estimate: Estimate, allowance: float = 0.0) -> str:
     low, high = estimate.interval
     known = high - low <= 4 * STEADY * size and gap <= (allowance + STEADY) * size + (high - low)
     return AGREES if estimate.reliable or known or gap == estimate.error == 0 else UNCHECKED
+
+
+def with_analysis(claimed: float, estimate: Estimate, limits: Sequence[Limit], *, exact: bool) -> Comparison:
+    """A loss of 1e-12 cannot be measured, but it agrees with a run that shows its `limits` to be met.
+
+    An approximation may be a little off, but not across a limit.
+    """
+    answer = verdict(claimed, estimate, 0.0 if exact else rules.APPROXIMATION_ALLOWANCE)
+    checks = [Check.of(limit, replace(estimate, doubt=Doubt.NONE, unseen=0.0)) for limit in limits]
+    if not exact and any(check.broken and not breaks(check.limit, claimed) for check in checks):
+        answer = DISAGREES
+    elif answer == UNCHECKED and checks and all(check.met for check in checks):
+        answer = AGREES
+    return Comparison(claimed, estimate, answer)
 
 
 def with_search(searched: float, error: float, estimate: Estimate) -> Comparison:

@@ -1,170 +1,214 @@
-"""The evidence for a pick: one simulation on random numbers that no search has seen.
+"""The evidence for a pick: one run on random numbers that no search has seen.
 
-It gives the metrics that are simulated, and checks those that an analysis gives. It is lengthened until
-every limit is clearly met or broken, or the budget is spent.
+It is lengthened until every simulated limit is clearly met or broken, or the budget is spent. An exact
+analysis is a proof. A short simulation checks it, and it stands unless that disagrees.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
-from objectives.declaration.designs import single
 from objectives.declaration.kinds import ParameterError
+from objectives.declaration.model import Values
+from objectives.simulation.contract import Effort
 from objectives.simulation.estimates import Doubt, Estimate
 from objectives.simulation.rules import CONFIDENCE
-from optimizer.review.agreement import AGREES, DISAGREES, VERDICTS, Comparison, with_search
-from optimizer.review.findings import Evidence, Pick, value_of
-from optimizer.review.results import Results
-from optimizer.review.traces.drift import Evenness, evenness
-from optimizer.search.front import thin
+from optimizer.errors import InputError
+from optimizer.review.agreement import with_analysis, with_search
+from optimizer.review.findings import Pick
+from optimizer.review.holds import AGREES, DISAGREES, NO_SIMULATOR, VERDICTS, Comparison, Evenness, Evidence
+from optimizer.review.traces.facts import evenness
+from optimizer.search import evaluator
+from optimizer.search.evaluator import Reading
+from optimizer.search.scores import thin
 from optimizer.spec import rules
+from optimizer.spec.budget import MOST_EFFORT, MOST_PACKETS
 from optimizer.spec.limits import Limit
 from optimizer.spec.study import Case, Study
-from optimizer.spec.verdict import Check, breaks
+from optimizer.spec.verdict import Check
 
-NO_SIMULATOR = "the model has no simulator"
 _ALWAYS_PRECISE = ("delay", "power")
+_CROSS_CHECKED_SCENARIOS = 50
+
+
+class Run(NamedTuple):
+    """One design's values, the analysis among them beside the simulator, and why that failed, if it did."""
+
+    reading: Reading
+    effort: Effort
+    comparisons: dict[str, Comparison]
+    failure: str = ""
+
+
+def pick_for(
+    study: Study, case: Case, design: Values, name: str, names: tuple[str, ...], effort: Effort
+) -> Pick:
+    """One design with its values, as yet without evidence. It need not lie in the searched space."""
+    [reading] = evaluator.read(study, study.in_scenarios(case, design), names, effort)
+    if reading.failure:
+        raise InputError(f"{study.source}: {name or 'the design'}: {reading.failure}")
+    return Pick(name, design, reading.metrics, reading.errors)
 
 
 def examined(study: Study, case: Case, pick: Pick, seed: int, seconds: float) -> Pick:
     """The pick with its fresh values and its evidence. `seed` numbers the random numbers."""
-    as_searched = Results(study.model, study.values(case.scenarios[-1], pick.design), pick.metrics)
-    if set(pick.metrics) == set(study.every_metric):
-        if not _can_simulate(study):
-            return _with_evidence(study, pick, [as_searched], failure=NO_SIMULATOR)
-        if study.trace and set(pick.errors) == set(pick.metrics) and not any(pick.errors.values()):
-            # Nothing in the replay is random, so another would give the same.
-            same = {name: Estimate.exact(value) for name, value in pick.metrics.items()}
-            return _with_evidence(study, pick, [replace(as_searched, computed={}, simulated=same)])
-    failure = ""
-    # A costly metric that is past one of the model's limits is left out, and does not cost the others.
-    for names in dict.fromkeys([study.every_metric, tuple(pick.metrics) or study.metrics]):
-        try:
-            return _simulated(study, case, pick, names, seed, seconds)
-        except MemoryError:
-            raise
-        except Exception as error:  # a user's own model may raise anything
-            failure = str(error) if isinstance(error, ParameterError) else f"{type(error).__name__}: {error}"
-    if not pick.metrics:
-        raise ParameterError(failure)
-    return replace(_with_evidence(study, pick, [as_searched], failure=failure[:200]), errors=pick.errors)
-
-
-def _can_simulate(study: Study) -> bool:
-    """A plain `simulate` draws its own traffic, and so says nothing of a replay."""
-    replays = study.trace is not None and study.trace.method == "replay"
-    return bool(study.model.simulator or (study.model.simulate and not replays))
-
-
-def _simulated(
-    study: Study, case: Case, pick: Pick, names: tuple[str, ...], seed: int, seconds: float
-) -> Pick:
-    model, full = study.model, study.budget.fresh(1, seed)
-    designs = (study.judged(single(model, study.values(each, pick.design))) for each in case.scenarios)
-    scenarios = [Results.analysed(model, design.shared, names, full) for design in designs]
-    if not _can_simulate(study):
-        return _with_evidence(study, pick, scenarios, failure=NO_SIMULATOR)
-    sample = set(thin(len(scenarios), rules.CROSS_CHECKED_SCENARIOS).tolist())
-    due = [row for row, each in enumerate(scenarios) if row in sample or len(each.computed) < len(names)]
-    only_checks = all(name in each.computed for each in scenarios for name in study.deciding)
-    seconds *= rules.CROSS_CHECK_SECONDS / rules.CHECK_SECONDS if only_checks else 1
-    most = _affordable(study, seconds / len(due))
-    share = min(max(most, rules.SHORTEST_CHECK), 1.0) if only_checks else 1.0
-    if study.budget.long_trace:  # asking for less gives the same run, which lengthening would only repeat
-        share = max(share, 2 * study.budget.least / full.length)
-    while True:
-        effort = study.budget.fresh(share, seed)
-        for row in due:
-            scenarios[row] = scenarios[row].with_simulation(names, effort)
-        needed = max(_lengthening(study, scenarios[row], most / share) for row in due)
-        if needed <= 1 or 2 * share > most:
-            return _with_evidence(study, pick, scenarios, length=effort.length)
-        share = min(share * max(needed, 2.0), most)
-
-
-def _affordable(study: Study, seconds: float) -> float:
-    """The longest run of one design, as a share of a full one."""
-    full = study.budget.full
-    packets = min(rules.CHECK_PACKETS * max(study.effort, 1), rules.MOST_CHECK_PACKETS)
-    each = study.budget.seconds(full) + rules.PACKET_SECONDS * full.length
-    return min(seconds / each, packets / full.length, rules.LONGEST_CHECK)
-
-
-def _lengthening(study: Study, results: Results, affordable: float) -> float:
-    """How many times as long a run should be."""
-    needs = [1.0]
-    for name, estimate in results.simulated.items():
-        if name in results.computed:
-            answer = _comparison(study, results, name).verdict
-            undecided = answer == DISAGREES or (answer != AGREES and name in study.deciding)
+    scenarios = study.in_scenarios(case, pick.design)
+    only_checks = not evaluator.inexact(study, scenarios, study.deciding)
+    effort, longest = study.budget.evidence(seed, seconds, only_checks=only_checks)
+    # A plain `simulate` draws its own traffic, and so says nothing of a replay.
+    simulates = study.model.simulator or (study.model.simulate and not study.replays)
+    repeats = study.trace and set(pick.errors) == set(pick.metrics) and not any(pick.errors.values())
+    run = Run(Reading.exact(pick.metrics, pick.errors), effort, {}, "" if simulates else NO_SIMULATOR)
+    if set(pick.metrics) != set(study.every_metric) or (simulates and not repeats):
+        # A costly metric may be past one of the model's limits, and is then left out.
+        for names in dict.fromkeys([study.every_metric, tuple(pick.metrics) or study.metrics]):
+            fresh = settled(study, scenarios, names, effort, longest, cross_checks=bool(simulates))
+            if not fresh.reading.failure:
+                run = fresh._replace(failure=run.failure or fresh.failure)
+                break
         else:
-            checks = [Check.of(x, estimate, rules.CLEARLY) for x in study.limits if x.name == name]
-            checks = [x for x in checks if x.doubt != Doubt.TOO_CLOSE or not _needs_margin(study)]
-            # A run does not grow for a limit that is too small for the longest one too.
-            undecided = any(
-                x.doubt and (x.doubt != Doubt.FEW_EVENTS or x.shortfall <= affordable) for x in checks
+            if not pick.metrics:
+                raise ParameterError(fresh.failure)
+            run = run._replace(failure=fresh.failure[:200])
+    reading = run.reading
+    found = run.comparisons | {
+        name: with_search(pick.metrics[name], pick.errors.get(name, 0.0), reading.estimate(name))
+        for name in study.deciding
+        if name in reading.errors
+        and name in pick.metrics
+        and not (run.failure and reading.errors is pick.errors)
+    }
+    pick = replace(pick, metrics=reading.metrics, errors=reading.errors)
+    outside = evaluator.outside(study, scenarios, pick.metrics)
+    evidence = Evidence((), {x: found[x] for x in pick.metrics if x in found}, outside, run.failure)
+    checks = tuple(_check(study, pick, scenarios, reading, evidence, limit) for limit in study.limits)
+    return replace(
+        pick, evidence=_with_remedies(study, scenarios, replace(evidence, checks=checks), run.effort)
+    )
+
+
+def settled(
+    study: Study,
+    scenarios: Sequence[Values],
+    names: tuple[str, ...],
+    effort: Effort,
+    longest: float,
+    *,
+    cross_checks: bool,
+) -> Run:
+    """A run that grows, up to the `longest`, while its values are in doubt."""
+    while True:
+        [reading] = evaluator.read(study, scenarios, names, effort)
+        run = Run(reading, effort, {}, reading.failure)
+        if run.failure:
+            return run
+        try:
+            run = Run(
+                reading, effort, _cross_checked(study, scenarios, reading, effort) if cross_checks else {}
             )
-            needs.append(_for_precision(study, name, estimate))
-        needs.append(rules.LENGTHENING if undecided else 1.0)
-    return max(needs)
+        except ParameterError as error:
+            run = run._replace(failure=str(error)[:200])
+        needs = [
+            _lengthening(study, *x, longest / effort.length)
+            for each in reading.estimates
+            for x in each.items()
+        ]
+        # A run that decides something has not settled until it gives the delay and power of the analysis.
+        witnesses = _ALWAYS_PRECISE if reading.errors.keys() & set(study.deciding) else ()
+        if any(
+            x.verdict == DISAGREES or (x.verdict != AGREES and name in witnesses)
+            for name, x in run.comparisons.items()
+        ):
+            needs.append(rules.LENGTHENING)
+        if max(needs, default=1) <= 1 or 2 * effort.length > longest:
+            return run
+        effort = replace(effort, length=round(min(effort.length * max(*needs, 2), longest)), screens=False)
+
+
+def _lengthening(study: Study, name: str, estimate: Estimate, affordable: float) -> float:
+    """How many times as long a run should be for one metric."""
+    needed = 1.0
+    for check in (Check.of(limit, estimate, rules.CLEARLY) for limit in study.limits if limit.name == name):
+        out_of_reach = check.doubt == Doubt.FEW_EVENTS and check.shortfall > affordable
+        if check.doubt and not out_of_reach and not (check.doubt == Doubt.TOO_CLOSE and _needs_margin(study)):
+            needed = rules.LENGTHENING
+    if (name in _ALWAYS_PRECISE or study.optimizes(name)) and 0 < abs(estimate.value) < math.inf:
+        # An error falls with the square root of the length. A tenth more allows for its own noise.
+        aim = rules.PRECISION / math.sqrt(study.effort) * abs(estimate.value)
+        needed = max(needed, 1.1 * (CONFIDENCE * estimate.error / aim) ** 2)
+    return needed
 
 
 def _needs_margin(study: Study) -> bool:
-    """Whether a `yes` takes a margin of traffic, which a pick within a long trace's small error has not."""
+    """A design this close to a limit on a long trace will fail the stress tests, however long its run."""
     trace = study.trace if study.budget.long_trace else None
     return trace is not None and evenness(trace.recording) != Evenness.PERIODIC
 
 
-def _for_precision(study: Study, name: str, estimate: Estimate) -> float:
-    """An error falls with the square root of the length. A tenth more allows for its own noise."""
-    if not (name in _ALWAYS_PRECISE or _is_objective(study, name)) or not 0 < abs(estimate.value) < math.inf:
-        return 1.0
-    aim = rules.PRECISION / math.sqrt(study.effort) * abs(estimate.value)
-    return 1.1 * (CONFIDENCE * estimate.error / aim) ** 2
+def cross_check(
+    study: Study, values: Values, computed: dict[str, float], effort: Effort, *, exact: bool
+) -> dict[str, Comparison]:
+    """The analysis of one scenario beside the simulator. An exact objective has to be measured to agree."""
+    found = {}
+    for name, estimate in evaluator.simulate(study, values, tuple(computed), effort).items():
+        limits = [x for x in study.limits if x.name == name and not (exact and study.optimizes(name))]
+        found[name] = with_analysis(computed[name], estimate, limits, exact=exact)
+    return found
 
 
-def _is_objective(study: Study, name: str) -> bool:
-    return any(objective.name == name for objective in study.objectives)
+def _cross_checked(
+    study: Study, scenarios: Sequence[Values], reading: Reading, effort: Effort
+) -> dict[str, Comparison]:
+    """Each metric's worst comparison in a sample of the scenarios."""
+    found: list[tuple[str, Comparison]] = []
+    for row in thin(len(scenarios), _CROSS_CHECKED_SCENARIOS):
+        exact = not study.model.approximation(study.as_judged(scenarios[row]))
+        names = [x for x in (reading.metrics if exact else study.deciding) if x not in reading.errors]
+        computed = {name: reading.values[row][name] for name in names if name not in reading.estimates[row]}
+        found += cross_check(study, scenarios[row], computed, effort, exact=exact).items()
+    return dict(
+        sorted(found, key=lambda x: (VERDICTS.index(x[1].verdict), x[1].claimed == reading.metrics[x[0]]))
+    )
 
 
-def _comparison(study: Study, results: Results, name: str) -> Comparison:
-    """An exact objective has to be measured, whatever its limit."""
-    return results.comparison(name, () if _is_objective(study, name) and results.exact else study.limits)
+def _check(
+    study: Study, pick: Pick, scenarios: Sequence[Values], reading: Reading, evidence: Evidence, limit: Limit
+) -> Check:
+    """One limit in its worst scenario. The simulator decides where an analysis is approximate or refuted."""
+    name, doubt = limit.name, Doubt.NONE
+    estimates = [Estimate.exact(pick.value(study, name))]
+    if name in pick.metrics:
+        estimates = [
+            x.get(name) or Estimate.exact(y[name]) for x, y in zip(reading.estimates, reading.values)
+        ]
+        proved = name not in pick.errors and not any(map(study.model.approximation, scenarios))
+        compared = evidence.comparisons.get(name)
+        if compared and compared.computed and (compared.verdict == DISAGREES or not proved):
+            estimates.insert(0, compared.estimate)
+        # Without a simulator nothing has tested the analysis. A replay of the trace is its own test.
+        untested = not study.trace if evidence.failure == NO_SIMULATOR else evidence.failure and not proved
+        doubt = Doubt.UNCONFIRMED if untested else doubt
+    doubt = Doubt.OUTSIDE_MODEL if evidence.outside else doubt
+    checks = (Check.of(limit, replace(each, doubt=max(each.doubt, doubt))) for each in estimates)
+    return max(checks, key=lambda check: check.severity)
 
 
-def _with_evidence(
-    study: Study, searched: Pick, scenarios: list[Results], *, length: int = 0, failure: str = ""
-) -> Pick:
-    """Each metric, comparison and check is that of its own worst scenario."""
-    metrics, errors, comparisons = {}, {}, {}
-    for name in (name for name in study.every_metric if name in scenarios[0].metrics):
-        ranked = sorted(scenarios, key=lambda x: x.metrics[name], reverse=not study.higher_is_better(name))
-        worst, metrics[name] = ranked[0], ranked[0].metrics[name]
-        if name not in worst.computed:
-            errors[name] = worst.simulated[name].error
-            if name in searched.metrics and name in study.deciding:
-                before = searched.metrics[name], searched.errors.get(name, 0.0)
-                comparisons[name] = with_search(*before, worst.simulated[name])
-        elif worst.exact or name in study.deciding:
-            both = [each for each in ranked if name in each.computed and name in each.simulated]
-            if found := [_comparison(study, each, name) for each in both]:
-                comparisons[name] = max(found, key=lambda each: VERDICTS.index(each.verdict))
-    checks = [
-        max((_check(study, searched, each, limit, failure) for each in scenarios), key=lambda x: x.severity)
-        for limit in study.limits
-    ]
-    outside = next(filter(None, (each.outside for each in scenarios)), "")
-    evidence = Evidence(tuple(checks), comparisons, length, outside, failure)
-    pick = replace(searched, metrics=metrics, errors=errors, evidence=evidence, holds=evidence.holds)
-    return replace(pick, meets_limits=not any(breaks(x, value_of(study, pick, x.name)) for x in study.limits))
-
-
-def _check(study: Study, pick: Pick, results: Results, limit: Limit, failure: str) -> Check:
-    """A trace is its own confirmation, as it is replayed through the pick."""
-    if limit.name not in results.metrics:
-        estimate = Estimate.exact(value_of(study, pick, limit.name))
-    else:
-        estimate = results.estimate(limit)
-        estimate = replace(estimate, doubt=Doubt.UNCONFIRMED) if failure else estimate
-    if study.trace and estimate.doubt == Doubt.UNCONFIRMED and failure in ("", NO_SIMULATOR):
-        estimate = replace(estimate, doubt=Doubt.NONE)
-    return Check.of(limit, replace(estimate, doubt=Doubt.OUTSIDE_MODEL) if results.outside else estimate)
+def _with_remedies(study: Study, scenarios: Sequence[Values], evidence: Evidence, effort: Effort) -> Evidence:
+    """What would settle the gravest doubt. A remedy is given only where this run shows that it works."""
+    if not evidence.checks or not evidence.gravest.doubt:
+        return evidence
+    check = evidence.gravest
+    looser = check.loosened()
+    evidence = replace(evidence, looser=looser if looser and Check.of(looser, check.estimate).met else None)
+    longer = 2 * check.shortfall
+    affordable = longer * study.effort <= MOST_EFFORT and longer * effort.length <= MOST_PACKETS
+    if check.doubt != Doubt.FEW_EVENTS or check.shortfall <= 1 or not affordable:
+        return evidence
+    # Some chances, such as the phases of a clock, do not become more in a longer run.
+    [short] = evaluator.read(
+        study, scenarios, (check.limit.name,), replace(effort, length=effort.length // 4 + 1)
+    )
+    counts = [each[check.limit.name].samples for each in short.estimates if check.limit.name in each]
+    grows = min(counts, default=math.inf) <= 0.4 * check.estimate.samples
+    return replace(evidence, effort=math.ceil(longer * study.effort) if grows else None)

@@ -2,20 +2,17 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from objectives.declaration.model import Values
-from optimizer.review.findings import Headroom, Pick, limited_metrics
-from optimizer.review.probe import Change, Edge, End, Probe, share_for
+from optimizer.review.findings import MOST_GROWTH, Headroom, Pick
+from optimizer.review.probe import Edge, End, Probe
 from optimizer.review.scaling import scaled
-from optimizer.review.traces.bursts import Bursts
-from optimizer.spec import rules
+from optimizer.review.traces.parts import Bursts
+from optimizer.search.evaluator import Change
 from optimizer.spec.study import Case, Study
 
-MOST_GROWTH = 1024.0
 MOST_SLOWING = 16.0
 _LARGEST_BURST = 1024
 _MOST_PACKETS = 4_000_000  # of a trace whose bursts were enlarged
@@ -28,10 +25,9 @@ _EXTRA_PACKETS = (1, 4, 16, 64, 256)
 
 def headroom(study: Study, case: Case, pick: Pick) -> Headroom:
     """Factors are rounded down: to four digits where nothing is noisy, and else to a sixth of the margin."""
-    if not study.limits or study.model.traffic is None or pick.idle:
+    if not study.limits or study.model.traffic is None or pick.idle or pick.missed(study):
         return Headroom()
-    share = share_for(study, rules.PROBE_SECONDS, 1 / 16, 1 / 2)
-    probe = Probe(study, case, pick, limited_metrics(study), share)
+    probe = Probe(study, case, pick, study.limited, study.budget.headroom)
     room = _speeds(probe)
     size, most, enlarged = _bursts(probe)
     if size <= 1 or most < 1:
@@ -42,38 +38,47 @@ def headroom(study: Study, case: Case, pick: Pick) -> Headroom:
     probe.find([edge])
     extra = int(edge.held) - 1
     if extra == most:
-        return replace(room, burst=math.inf if size + most + 1 > _LARGEST_BURST else most)
+        return room._replace(burst=math.inf if size + most + 1 > _LARGEST_BURST else most)
     # Bursts grow by whole packets, so they limit the growth only if the size that breaks comes first.
     # A packet more in every batch of random size is too large a step to say anything of small growth.
     random_sizes = any(np.count_nonzero(values.get("batch", ())) > 1 for values in probe.scenarios)
     limiting = (size + extra + 1) / size <= room.faster and not random_sizes
     by_bursts = (size + extra) / size if limiting else math.inf
-    return replace(room, burst=extra, by_bursts=by_bursts, outside=room.outside or edge.end is End.OUTSIDE)
+    return room._replace(burst=extra, by_bursts=by_bursts, outside=room.outside or edge.end is End.OUTSIDE)
 
 
 def _speeds(probe: Probe) -> Headroom:
     study = probe.study
     errors = [probe.pick.errors[name] for name in probe.names if name in probe.pick.errors]
-    quick = study.trace and study.trace.method == "replay" and len(study.trace.recording) <= _QUICK_REPLAY
+    quick = study.trace and study.replays and len(study.trace.recording) <= _QUICK_REPLAY
     fine = not errors or (quick and not any(errors))
     steps, precision, digits = (_FINE_STEPS, (1e-4, 0), 1e4) if fine else (_COARSE_STEPS, (0.015, 1 / 6), 1e2)
 
     def at_speed(factor: float) -> Change:
         return probe.change(lambda values: _faster(study, values, factor))
 
+    most = min(_most_growth(study, values) for values in probe.scenarios)
     edges = [
-        Edge(at_speed, steps, *precision),
+        Edge(at_speed, [*(x for x in steps if x < most), min(most, MOST_GROWTH)], *precision),
         Edge(lambda factor: at_speed(1 / factor), [x for x in steps if x <= MOST_SLOWING], *precision),
     ]
     probe.find(edges)
-    faster, slower = (
-        math.inf if math.isinf(edge.failed) else math.floor(edge.held * digits + 1e-9) / digits
-        for edge in edges
-    )
+    if edges[0].end is None and most < MOST_GROWTH:
+        edges[0].end = End.OUTSIDE
+    faster, slower = (math.floor(x.held * digits + 1e-9) / digits if x.end else math.inf for x in edges)
     return Headroom(faster, slower, outside=any(edge.end is End.OUTSIDE for edge in edges))
 
 
-def _faster(study: Study, values: Values, factor: float) -> dict[str, Any]:
+def _most_growth(study: Study, values: Values) -> float:
+    """The factor at which a rate reaches the end of its range, as the chance of a packet does at 1."""
+    assert study.model.traffic is not None
+    rates = [
+        (study.model.parameter[name].kind.number, values.get(name) or 0) for name in study.model.traffic.grows
+    ]
+    return min((x.high / float(np.max(rate)) for x, rate in rates if x and np.any(rate)), default=math.inf)
+
+
+def _faster(study: Study, values: Values, factor: float) -> Values:
     """More events, each as it was. A trace is played faster."""
     assert study.model.traffic is not None
     factors = dict.fromkeys(study.model.traffic.grows, factor)
@@ -85,8 +90,8 @@ def _faster(study: Study, values: Values, factor: float) -> dict[str, Any]:
 def _bursts(probe: Probe) -> tuple[float, int, Callable[[int], Change]]:
     """The mean size of the largest bursts, the most packets to try adding, and the change that adds some."""
     study, trace = probe.study, probe.study.trace
-    if trace and trace.method == "replay" and (bursts := Bursts.of(probe.scenarios[0]["trace"])):
-        affordable = max(1, (_MOST_PACKETS - len(bursts.recording)) // bursts.count)
+    if trace and study.replays and (bursts := Bursts.of(probe.scenarios[0]["trace"])):
+        affordable = max(1, (_MOST_PACKETS - len(bursts.recording)) // len(bursts.firsts))
         most = min(affordable, _LARGEST_BURST - int(bursts.mean_size))
         return bursts.mean_size, most, lambda n: ((("trace", bursts.enlarged(n)),),) * len(probe.scenarios)
     size = max(float(np.max(_burst_size(values))) for values in probe.scenarios)
@@ -95,7 +100,7 @@ def _bursts(probe: Probe) -> tuple[float, int, Callable[[int], Change]]:
     return size, most, lambda n: probe.change(lambda values: _larger(study, values, n))
 
 
-def _larger(study: Study, values: Values, packets: int) -> dict[str, Any]:
+def _larger(study: Study, values: Values, packets: int) -> Values:
     """As many events, each with more packets. A node that sends single packets goes on doing so."""
     traffic, size = study.model.traffic, _burst_size(values)
     assert traffic is not None
@@ -116,5 +121,5 @@ def _burst_size(values: Values) -> np.ndarray:
     return np.array(np.average(np.arange(1, len(values["batch"]) + 1), weights=values["batch"]))
 
 
-def _plain(array: np.ndarray) -> Any:
+def _plain(array: np.ndarray) -> object:
     return tuple(array.tolist()) if array.ndim else array.item()

@@ -5,21 +5,12 @@ import math
 
 import numpy as np
 
-from objectives.simulation.contract import Effort
+from optimizer.review.findings import RangeEnd
 from optimizer.search.moves import neighbours
-from optimizer.spec import rules
 from optimizer.spec.space import Axis, Space
-from optimizer.spec.study import Study
 
-_FEWEST = 8
 _FINEST = 1 / 512  # of a continuous range
 _MOST_STEPS = 24  # each way on one
-
-
-def affordable(study: Study, names: tuple[str, ...], effort: Effort) -> int:
-    """How many designs around a pick each case can have judged."""
-    seconds = rules.NEIGHBOURS_SECONDS * study.effort / len(study.cases) ** 0.5
-    return max(int(seconds / study.seconds(names, effort)), _FEWEST)
 
 
 def nearby(space: Space, centre: np.ndarray, most: int) -> np.ndarray:
@@ -71,7 +62,7 @@ def _moves(axis: Axis, at: np.ndarray, each_way: int) -> np.ndarray:
     return np.unique(np.clip(moved, low, high), axis=0)
 
 
-def open_ends(axis: Axis) -> list[tuple[str, float]]:
+def open_ends(axis: Axis) -> list[RangeEnd]:
     """The ends of an axis, except where the parameter itself can go no further."""
     number = axis.declared.kind.number
     if number is None or not axis.numeric or axis.size == 1:
@@ -80,4 +71,4 @@ def open_ends(axis: Axis) -> list[tuple[str, float]]:
         np.arange(len(axis.options)) if axis.options else np.array(axis.bounds, dtype=float)
     )
     ends = [("lower", values.min().item(), number.low), ("upper", values.max().item(), number.high)]
-    return [(side, end) for side, end, natural in ends if end != natural]
+    return [RangeEnd(axis.parameter, side, end) for side, end, natural in ends if end != natural]

@@ -1,22 +1,82 @@
-"""From what a search found to what is recommended. Each step returns new outcomes, and changes none."""
+"""From what a search found to the findings. Each step returns new outcomes, and changes none."""
 
-from optimizer.review.findings import Findings, outcome_of
-from optimizer.review.picks import confirmed
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar
+
+from optimizer.review.findings import MOST_CASES, Findings, Outcome, Pick
+from optimizer.review.picks import baselines, confirmed, outcome_of
 from optimizer.review.safe import with_safe
-from optimizer.review.sensitivity import with_sensitivity
-from optimizer.review.traces import margins, poisson
-from optimizer.review.views import illustrated
+from optimizer.review.sensitivity import sensitivity
+from optimizer.review.traces import facts, poisson
+from optimizer.review.traces.stress import stress_tested
+from optimizer.review.views import described, views
 from optimizer.search.front import Found
-from optimizer.search.scores import Tally
-from optimizer.workers.tasks import Runner
+from optimizer.search.scores import Tally, design_of
+from optimizer.spec.study import Case, Study
+from optimizer.workers.tasks import InPlace, Runner, Task, key_for
+
+T = TypeVar("T")
 
 
 def recommend(runner: Runner, method: str, found: list[Found]) -> Findings:
     study, tally = runner.study, Tally()
     for each in found:
         tally.add(each.tally)
-    outcomes = confirmed(runner, [outcome_of(study, each.case, each.best(study)) for each in found])
-    if study.trace:
-        outcomes = poisson.compared(runner, margins.with_margins(runner, outcomes))
-    outcomes = with_sensitivity(runner, with_safe(runner, outcomes))
-    return Findings(study, method, illustrated(runner, outcomes), tally)
+    outcomes = _chosen(runner, [outcome_of(study, each.case, each.best(study)) for each in found])
+    met = [outcome for outcome in outcomes if outcome.picks]
+    varied = _of_leads(runner, sensitivity, met if study.sensitivity else [], "Varying the inputs")
+    drawn = _of_leads(runner, views, met[:MOST_CASES], "Drawing")
+    outcomes = [
+        described(study, replace(each, sensitivity=varied.get(number, []), views=drawn.get(number, {})))
+        for number, each in enumerate(outcomes)
+    ]
+    if not study.trace:
+        return Findings(study, method, outcomes, tally)
+    outcomes = poisson.compared(runner, outcomes)
+    return Findings(study, method, outcomes, tally, facts.of(study), facts.too_coarse_for(study, met))
+
+
+def _chosen(runner: Runner, outcomes: list[Outcome]) -> list[Outcome]:
+    """The outcomes with their final picks. Each case is one task, unless it is worth many."""
+    study, met = runner.study, [outcome for outcome in outcomes if outcome.picks]
+    if study.model.slow or (len(met) == 1 and not study.trace):
+        return [_choose(runner, outcome) if outcome.picks else outcome for outcome in outcomes]
+    seconds, outcomes = 0.3 * study.budget.scenarios + 200 * study.cost, list(outcomes)
+    tasks = [Task(key_for(f"choose-{x.case.number}", x.front.points), _task, (x,), seconds) for x in met]
+    for before, after in zip(met, runner.run(tasks, "Checking the picks")):
+        after = replace(after, case=before.case, front=after.front if len(after.front) else before.front)
+        outcomes[before.case.number] = after.with_each(lambda pick: _with_design(study, pick))
+    return outcomes
+
+
+def _choose(runner: InPlace, outcome: Outcome) -> Outcome:
+    outcome = confirmed(runner, outcome)
+    if outcome.picks and runner.study.trace and runner.study.limits:
+        outcome = stress_tested(runner, outcome)
+    return with_safe(runner, outcome) if outcome.picks else outcome
+
+
+def _task(study: Study, before: Outcome) -> Outcome:
+    """A checkpoint cannot hold every value that a model may take, so scenarios and designs are left out.
+
+    So is the front, which can be large, unless it has changed.
+    """
+    after = _choose(InPlace(study), before).with_each(lambda pick: replace(pick, design={}))
+    return replace(
+        after, case=Case(0, {}, ()), front=after.front[:0] if after.front is before.front else after.front
+    )
+
+
+def _with_design(study: Study, pick: Pick) -> Pick:
+    design = baselines(study)[pick.name] if pick.point is None else design_of(study, pick.point)
+    return replace(pick, design=design)
+
+
+def _of_leads(
+    runner: Runner, find: Callable[[Study, Case, Pick], T], met: list[Outcome], label: str
+) -> dict[int, T]:
+    """Something about each design to choose, by the number of its case."""
+    keys = (key_for(f"{find.__name__}-{x.case.number}", x.lead.point, x.lead.metrics) for x in met)
+    tasks = [Task(key, find, (x.case, x.lead), 0.05 + 50 * runner.study.cost) for key, x in zip(keys, met)]
+    return {each.case.number: found for each, found in zip(met, runner.run(tasks, label))}

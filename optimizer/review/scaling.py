@@ -28,7 +28,10 @@ def on_log_scale(parameter: Parameter, size: float) -> float:
 
 
 def scaled(parameter: Parameter, value: Any, factor: float, digits: int = 15) -> Any:
-    """To so many significant digits, within the parameter's range. A whole number rounds towards itself."""
+    """To so many significant digits, within the parameter's range.
+
+    A whole number is rounded in the direction of its old value.
+    """
     if isinstance(value, ServiceSpec):
         settings = (
             (k, scaled(parameter, x, factor, digits) if k in _TIMES else x) for k, x in value.settings

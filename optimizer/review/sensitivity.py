@@ -2,20 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
-from objectives.declaration.designs import single
 from objectives.declaration.model import Parameter
-from optimizer.review.findings import Outcome, Pick, Sensitivity
-from optimizer.review.probe import Change, Edge, End, Probe, Reading, share_for
+from optimizer.review.findings import Bound, Pick, Sensitivity
+from optimizer.review.probe import Edge, End, Probe
 from optimizer.review.scaling import is_energy, is_level, on_log_scale, scaled, size_of
+from optimizer.search import evaluator
+from optimizer.search.evaluator import Change, Reading
 from optimizer.spec import rules
 from optimizer.spec.study import Case, Study
-from optimizer.store.checkpoints import Record
-from optimizer.workers.tasks import Runner, Task, points_key
 
 REACH = 4.0
 """The factor to which a number is tried, each way."""
@@ -31,53 +28,24 @@ class _Step(NamedTuple):
     change: Change
 
 
-def with_sensitivity(runner: Runner, outcomes: list[Outcome]) -> list[Outcome]:
-    study = runner.study
-    if not study.sensitivity:
-        return outcomes
-    tasks = {
-        o.case.number: Task(_key(o), _task, (o.case, o.lead), 0.02 + 50 * study.cost)
-        for o in outcomes
-        if o.picks
-    }
-    records = dict(zip(tasks, runner.run(list(tasks.values()), "Varying the inputs")))
-    return [
-        replace(o, sensitivity=[Sensitivity(**row) for row in records[o.case.number]["rows"]])
-        if o.case.number in records
-        else o
-        for o in outcomes
-    ]
-
-
-def _key(outcome: Outcome) -> str:
-    """Short runs are corrected to the pick's own values, so those are part of the work."""
-    lead = outcome.lead
-    assert lead.point is not None
-    return points_key(f"sensitivity-{outcome.case.number}", np.append(lead.point, [*lead.metrics.values()]))
-
-
-def _task(study: Study, case: Case, pick: Pick) -> Record:
-    return {"rows": [asdict(row) for row in sensitivity(study, case, pick)]}
-
-
 def sensitivity(study: Study, case: Case, pick: Pick) -> list[Sensitivity]:
     """A row for each number, in the model's order."""
-    share = share_for(study, rules.SENSITIVITY_SECONDS, *rules.SENSITIVITY_SHARES)
-    probe = Probe(study, case, pick, study.deciding, share)
+    probe = Probe(study, case, pick, study.deciding, study.budget.sensitivity())
     inputs = [_Input(probe, parameter) for parameter in _varied(probe)]
     rows = _rows(probe, [each for each in inputs if not each.leaves_analysis])
     if leaving := [each.parameter for each in inputs if each.leaves_analysis]:
         # The unchanged design must be simulated too, or the noise would pass for an effect.
-        share = min(share, rules.BESIDE_ANALYSIS)
-        simulating = Probe(study, case, pick, study.deciding, share, simulate=True)
-        rows |= _rows(simulating, [_Input(simulating, parameter) for parameter in leaving])
+        simulating = replace(study, model=replace(study.model, solve=None))
+        probe = Probe(simulating, case, pick, study.deciding, study.budget.sensitivity(beside_analysis=True))
+        rows |= _rows(probe, [_Input(probe, parameter) for parameter in leaving])
     return [rows[each.name] for each in inputs]
 
 
 def _rows(probe: Probe, inputs: list["_Input"]) -> dict[str, Sensitivity]:
     # One call for all the small steps lets a vectorised model take them together.
     probe.read([probe.change(lambda values: {}), *(step.change for each in inputs for step in each.steps)])
-    searches = [each.edges() if probe.study.limits and probe.pick.meets_limits else [] for each in inputs]
+    bounded = probe.study.limits and not probe.pick.missed(probe.study)
+    searches = [each.edges() if bounded else [] for each in inputs]
     probe.find([edge for edges in searches for edge in edges], cautious=True)
     return {each.name: each.row(edges) for each, edges in zip(inputs, searches)}
 
@@ -98,13 +66,13 @@ class _Input:
         self.probe, self.parameter, self.name = probe, parameter, parameter.name
         self.size = _mean(self._sizes(self.times(1.0)))
         self._rises = self.size > 0 or is_level(parameter)  # with the factor
-        simulated = probe.simulated(self.times(1.0))
+        simulated = self._inexact(self.times(1.0))
         self.exact = not simulated
         up = self._step(1)
         # An exact 1% is what the table promises. Any other step is taken both ways, which cancels curvature.
         alone = up and self.exact and math.isclose(up.size, _EXACT_STEP * self.size)
         self.steps = [step for step in (up, None if alone else self._step(-1)) if step]
-        self.leaves_analysis = any(probe.simulated(step.change) - simulated for step in self.steps)
+        self.leaves_analysis = any(self._inexact(step.change) - simulated for step in self.steps)
 
     def times(self, factor: float) -> Change:
         """Some numbers must lie on a grid, such as multiples of 1.25 ms. Rounder numbers are often on it."""
@@ -134,20 +102,21 @@ class _Input:
         if not edges:
             return Sensitivity(self.name, self.size, changes)
         below, above = edges if self._rises else edges[::-1]
-        (low, breaks_below), (high, breaks_above) = self._bound(below, min), self._bound(above, max)
-        return Sensitivity(self.name, self.size, changes, low, high, breaks_below, breaks_above)
+        return Sensitivity(self.name, self.size, changes, self._bound(below, min), self._bound(above, max))
 
-    def _bound(self, edge: Edge, furthest: Callable[[list[float]], float]) -> tuple[float, bool]:
-        """The bound, and whether a limit may break past it. It is NaN where only noise ended the search."""
-        if edge.change(REACH) == self.times(1.0):  # at the end of its range
-            return furthest(self._sizes(self.times(1.0))), False
-        usual, noise = self.probe.unchanged, False
+    def _bound(self, edge: Edge, furthest: Callable[[list[float]], float]) -> Bound:
+        """It is not known where only noise ended the search."""
+        probe, noise = self.probe, False
+        if edge.change(REACH) == self.times(1.0):  # The number is at the end of its range.
+            edge = replace(edge, held=1.0, end=None)
         if edge.end is End.IN_DOUBT:
-            [beyond] = self.probe.read([edge.change(REACH if edge.held > 1 else edge.steps[0])])
-            noise = not (beyond and beyond.broken) or (edge.held == 1 and edge.steps[0] == REACH)
-        if noise or (edge.end and usual and usual.broken):
-            return math.nan, False
-        return furthest(self._sizes(edge.change(edge.held))), edge.end not in (None, End.REFUSED)
+            [beyond] = probe.read([edge.change(REACH if edge.held > 1 else edge.steps[0])])
+            noise = not probe.breaks(beyond) or (edge.held == 1 and edge.steps[0] == REACH)
+        if noise or (edge.end and probe.breaks(probe.unchanged)):
+            return Bound()
+        value = furthest(self._sizes(edge.change(edge.held)))
+        distance = on_log_scale(self.parameter, value) - on_log_scale(self.parameter, self.size)
+        return Bound(value, edge.end not in (None, End.REFUSED), distance)
 
     def _percent(self, objective: str) -> float:
         """The objective's change for 1% more, by the power law that goes through the steps."""
@@ -160,12 +129,12 @@ class _Input:
             return math.nan
         slope = _slope(sorted(points, key=lambda point: point[0]), objective)
         sign = (1 if self._rises else -1) * (-1 if middle.metrics[objective] < 0 else 1)
-        exact = all(objective not in reading.simulated for _, reading in points)
+        exact = all(objective not in reading.errors for _, reading in points)
         return round(sign * 100 * (_EXACT_STEP ** min(slope, _STEEPEST) - 1), 6 if exact else 2) + 0.0
 
     def _step(self, sign: int) -> _Step | None:
         """The smallest that changes the number, which may be whole, on a grid, or at the end of its range."""
-        for step in (*[_EXACT_STEP] * self.exact, _SIMULATED_STEP, 1.25, 1.5, 2.0):
+        for step in (_EXACT_STEP, _SIMULATED_STEP, 1.25, 1.5, 2.0)[0 if self.exact else 1 :]:
             change = self.times(step**sign)
             size = _mean(self._sizes(change))
             if size != self.size and self._possible(change):
@@ -173,8 +142,10 @@ class _Input:
         return None
 
     def _possible(self, change: Change) -> bool:
-        model, scenarios = self.probe.study.model, self.probe.scenarios
-        return not any(any(single(model, x | dict(new)).impossible()) for x, new in zip(scenarios, change))
+        return not evaluator.impossible(self.probe.study, self.probe.changed(change))
+
+    def _inexact(self, change: Change) -> set[str]:
+        return evaluator.inexact(self.probe.study, self.probe.changed(change), self.probe.names)
 
     def _scaled(self, factor: float, digits: int) -> Change:
         name, parameter = self.name, self.parameter
@@ -195,7 +166,7 @@ def _slope(points: list[tuple[float, Reading]], name: str) -> float:
     difference can be real: it is, if the metric itself is known, and the three points lie on a line.
     """
     values = [reading.metrics[name] for _, reading in points]
-    errors = [reading.simulated[name].error if name in reading.simulated else 0.0 for _, reading in points]
+    errors = [reading.errors.get(name, 0.0) for _, reading in points]
     if len(set(values)) == 1 and math.isfinite(values[0]):
         return 0.0
     if not all(0 < value * math.copysign(1, values[0]) < math.inf for value in values):

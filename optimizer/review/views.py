@@ -1,109 +1,111 @@
-"""The surroundings of a pick, for the report's plots."""
+"""What is shown beside the picks: the designs around the lead, and what the model says of each pick."""
 
+import math
 import warnings
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from objectives.declaration.designs import single
 from objectives.declaration.kinds import ParameterError
-from objectives.declaration.model import AccuracyWarning, Columns, Values
+from objectives.declaration.model import AccuracyWarning, Values
+from objectives.simulation.estimates import Estimate
 from objectives.simulation.judging import can_draw
 from optimizer.review.findings import Outcome, Pick
-from optimizer.search.front import thin
-from optimizer.search.scores import Tally
-from optimizer.search.scoring import design_of, possible, score
-from optimizer.spec import rules
+from optimizer.review.holds import Evidence
+from optimizer.review.nearby import nearby, open_ends
+from optimizer.review.picks import pick_at
+from optimizer.search import evaluator
+from optimizer.search.scores import design_of, thin
 from optimizer.spec.labels import shown
 from optimizer.spec.space import Axis
 from optimizer.spec.study import Case, Study
-from optimizer.store.checkpoints import Record
-from optimizer.workers.tasks import Runner, Task, points_key
+from optimizer.spec.verdict import Check
 
-MOST_CASES = 25
 _MOST_AXES = 6
+_MOST_LOADS = 200
 
 
-def illustrated(runner: Runner, outcomes: list[Outcome]) -> list[Outcome]:
-    """The outcomes with every pick's listings and, in the first few, the plots around the lead."""
-    study = runner.study
-    tasks = [
-        Task(
-            points_key(f"views-{each.case.number}", point), views, (each.case, point), 0.05 + 50 * study.cost
-        )
-        for each in [outcome for outcome in outcomes if outcome.picks][:MOST_CASES]
-        if (point := each.lead.point) is not None
-    ]
-    drawn = {task.arguments[0].number: record for task, record in zip(tasks, runner.run(tasks, "Drawing"))}
+def described(study: Study, outcome: Outcome) -> Outcome:
+    """With each pick's load, edges and listings, and the model's words. Without picks, with the nearest."""
+    model, case = study.model, outcome.case
+    if not outcome.picks:
+        return replace(outcome, nearest=_nearest(study, outcome) if len(outcome.front) else None)
 
-    def listed(case: Case, picks: list[Pick]) -> list[Pick]:
-        return [replace(pick, listings=listings(study, case, pick.design)) for pick in picks]
+    def completed(pick: Pick) -> Pick:
+        scenarios = study.in_scenarios(case, pick.design)
+        last = study.as_judged(scenarios[-1])
+        listings = {x.name: x.compute(last) for x in model.curves if x.listing and can_draw(model, last, x)}
+        ends = ((axis, end) for axis in study.space.axes for end in open_ends(axis))
+        edges = tuple(end for axis, end in ends if axis.within(pick.design[axis.parameter]) == end.value)
+        return replace(pick, load=evaluator.load(study, scenarios), edges=edges, listings=listings)
 
-    return [
-        replace(
-            each,
-            picks=listed(each.case, each.picks),
-            baselines=listed(each.case, each.baselines),
-            views=each.views | drawn.get(each.case.number, {}),
-        )
-        for each in outcomes
-    ]
+    def said(say: Callable[[Values], str | None], picks: list[Pick]) -> tuple[str, ...]:
+        each = (say(values) for pick in picks for values in study.in_scenarios(case, pick.design))
+        return tuple(dict.fromkeys(filter(None, each)))
+
+    return replace(
+        outcome.with_each(completed),
+        cautions=said(model.caution, outcome.picks),
+        approximations=said(model.approximation, outcome.picks),
+        assumptions=said(lambda x: model.assumptions(x, study.defaults), outcome.picks + outcome.baselines),
+    )
 
 
-def views(study: Study, case: Case, point: np.ndarray) -> Record:
+def _nearest(study: Study, outcome: Outcome) -> Pick:
+    """Its load is the least of the designs around it, since a design may set the rate of the link."""
+    case, pick = outcome.case, pick_at(study, outcome.front, "nearest", 0)
+    loads = [evaluator.load(study, study.in_scenarios(case, pick.design))]
+    if loads[0] > 1:
+        points = nearby(study.space, outcome.front.points[0], max(8, _MOST_LOADS // len(case.scenarios)))
+        points = points[evaluator.possible(evaluator.designs_at(study, case, points))]
+        loads += [evaluator.load(study, study.in_scenarios(case, design_of(study, x))) for x in points]
+    estimates = {name: Estimate(pick.metrics[name], error) for name, error in pick.errors.items()}
+    checks = tuple(
+        Check.of(limit, estimates[limit.name]) for limit in study.limits if limit.name in estimates
+    )
+    return replace(pick, evidence=Evidence(checks), load=min(filter(None, loads), default=0.0))
+
+
+def views(study: Study, case: Case, pick: Pick) -> dict[str, object]:
     """Each metric along each axis, a heat map over the first two, and the model's curves."""
-    axes = study.space.axes
+    point, axes = pick.point, study.space.axes
+    assert point is not None
     varied = sorted((p for p, axis in enumerate(axes) if axis.size != 1), key=lambda p: axes[p].item or 0)
-    seconds = rules.PLOT_SECONDS_ON_TRACE if study.trace else rules.PLOT_SECONDS
-    varied, affordable = varied[:_MOST_AXES], seconds / study.cost
-    if study.model.slow:  # it gets no more designs than the study's `trials`
-        varied = []
-    names = tuple(x for x in study.metrics if x in study.deciding or not study.model.metric[x].costly)
-    slices = []
+    varied = [] if study.model.slow else varied[:_MOST_AXES]  # It gets no more designs than `trials`.
+    affordable = (0.15 if study.trace else 0.5) / study.cost
+    slices, heat = [], None
     for place in varied:
         line = _around(axes[place], point[place], int(np.clip(affordable / len(varied), 7, 60)))
-        points = np.repeat(point[None], len(line), axis=0)
-        points[:, place] = line
-        points = points[possible(study, case, points, Tally())]
-        line = points[:, place]
-        slices.append(_axis(study, axes[place], line, point[place]) | _metrics(study, case, points, names))
-    heat = None
+        points = _grid(point, [place], [line])
+        points = points[evaluator.possible(evaluator.designs_at(study, case, points))]
+        axis = _axis(study, axes[place], points[:, place], point[place])
+        slices.append(axis | _metrics(study, case, points, study.cheap))
     if len(varied) > 1:
-        lines = [_around(axes[p], point[p], int(np.clip(affordable**0.5, 4, 32))) for p in varied[:2]]
-        points = np.repeat(point[None], len(lines[0]) * len(lines[1]), axis=0)
-        points[:, varied[0]], points[:, varied[1]] = (grid.ravel() for grid in np.meshgrid(*lines))
-        heat = {key: _axis(study, axes[p], line, point[p]) for key, p, line in zip("xy", varied, lines)}
-        heat |= _metrics(study, case, points, study.deciding or study.metrics[:1])
-    return {"slices": slices, "heat": heat, "curves": _curves(study, case, design_of(study, point))}
+        lines = [_around(axes[p], point[p], int(np.clip(math.sqrt(affordable), 4, 32))) for p in varied[:2]]
+        heat = _metrics(study, case, _grid(point, varied[:2], lines), study.deciding or study.metrics[:1])
+        heat |= {key: _axis(study, axes[p], line, point[p]) for key, p, line in zip("xy", varied, lines)}
+    curves = list(_curves(study, study.as_judged(study.values(case.scenarios[-1], pick.design))))
+    return {"slices": slices, "heat": heat, "curves": curves}
 
 
-def listings(study: Study, case: Case, design: Values) -> dict[str, Columns]:
-    """The model's tables with a row per node. A robust study gets those of its last scenario."""
-    values = _values(study, case, design)
-    wanted = [curve for curve in study.model.curves if curve.listing and can_draw(study.model, values, curve)]
-    return {curve.name: curve.compute(values) for curve in wanted}
-
-
-def _curves(study: Study, case: Case, design: Values) -> list[dict[str, Any]]:
-    values, drawn = _values(study, case, design), []
+def _curves(study: Study, values: Values) -> Iterator[dict[str, object]]:
+    """A curve that is past a limit of the model is left out. Its accuracy is more than a plot shows."""
     for curve in study.model.curves:
         if not curve.listing and can_draw(study.model, values, curve):
-            # A curve that is past a limit is left out; six digits are more than a plot shows.
-            with suppress(ParameterError), warnings.catch_warnings():
-                warnings.simplefilter("ignore", AccuracyWarning)
-                (x_name, x), (y_name, y), *_ = curve.compute(values).items()
+            with suppress(ParameterError):
+                with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+                    (x_name, x), (y_name, y), *_ = curve.compute(values).items()
                 rows = thin(len(x), 300)
                 columns = {"x": np.asarray(x)[rows].tolist(), "y": np.asarray(y)[rows].tolist()}
-                drawn.append(
-                    {"title": f"{curve.name}: {curve.help}", "xName": x_name, "yName": y_name, **columns}
-                )
-    return drawn
+                yield {"title": f"{curve.name}: {curve.help}", "xName": x_name, "yName": y_name, **columns}
 
 
-def _values(study: Study, case: Case, design: Values) -> Values:
-    return study.judged(single(study.model, study.values(case.scenarios[-1], design))).shared
+def _grid(point: np.ndarray, places: list[int], lines: list[np.ndarray]) -> np.ndarray:
+    points = np.repeat(point[None], math.prod(map(len, lines)), axis=0)
+    points[:, places] = np.column_stack([grid.ravel() for grid in np.meshgrid(*lines)])
+    return points
 
 
 def _around(axis: Axis, at: float, most: int) -> np.ndarray:
@@ -120,7 +122,7 @@ def _around(axis: Axis, at: float, most: int) -> np.ndarray:
     return line[np.argsort(axis.numbers(line))] if axis.numeric else line
 
 
-def _axis(study: Study, axis: Axis, line: np.ndarray, at: float) -> dict[str, Any]:
+def _axis(study: Study, axis: Axis, line: np.ndarray, at: float) -> dict[str, object]:
     if axis.numeric:
         values = axis.numbers(line).tolist()
     else:
@@ -128,8 +130,8 @@ def _axis(study: Study, axis: Axis, line: np.ndarray, at: float) -> dict[str, An
     return {"name": axis.name, "values": values, "at": int(np.flatnonzero(line == at)[0])}
 
 
-def _metrics(study: Study, case: Case, points: np.ndarray, names: tuple[str, ...]) -> dict[str, Any]:
-    scores = score(study, case, points, names)[0]
+def _metrics(study: Study, case: Case, points: np.ndarray, names: tuple[str, ...]) -> dict[str, object]:
+    scores = evaluator.score(study, case, points, names)[0]
     errors = {name: row.tolist() for name, row in zip(names, scores.errors.T) if not np.isnan(row).all()}
     metrics = dict(zip(names, scores.metrics.T.tolist()))
     return {"metrics": metrics, "errors": errors, "meets": (scores.miss == 0).tolist()}

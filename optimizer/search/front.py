@@ -152,11 +152,6 @@ def choose(study: Study, front: Scores) -> dict[str, int]:
     return picks
 
 
-def thin(size: int, most: int) -> np.ndarray:
-    """At most so many rows, evenly spread, with both ends."""
-    return np.unique(np.rint(np.linspace(0, size - 1, min(size, max(most, 0)))).astype(np.int64))
-
-
 def distance_from_ideal(study: Study, front: Scores, costs: np.ndarray) -> np.ndarray:
     """Its square, for rows of costs, once each objective spans from 0 to its weight on the front."""
     weights = np.array([objective.weight for objective in study.objectives])

@@ -2,15 +2,12 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from optimizer.errors import InputError
 from optimizer.search import refine, sweep
 from optimizer.search.front import Found
 from optimizer.search.race import race
 from optimizer.search.sampling import sample
-from optimizer.search.scores import JUDGED, Scores
-from optimizer.search.spread import tasks_for
+from optimizer.search.scores import JUDGED, Scores, among
 from optimizer.spec.study import Case, Study
 from optimizer.workers.tasks import Runner
 
@@ -48,6 +45,16 @@ def method_for(study: Study) -> str:
     return "nsga2"
 
 
+def first_pass_seconds(study: Study, method: str) -> float:
+    """A guess for one case, on one core."""
+    if method in ("exhaustive", "refine"):
+        return sweep.discrete_size(study) * (study.cost if method == "exhaustive" else refine.seconds(study))
+    trials = min(study.trials, study.space.size or study.trials)
+    proposing = 4e-3 + 1.5e-5 * trials if method == "tpe" else 1e-3  # TPE looks at every earlier trial.
+    neighbours = 20 if study.method == "auto" and len(study.space.axes) > 2 else 0
+    return trials * (proposing + (1 + neighbours) * study.cost)
+
+
 def search(
     runner: Runner, method: str, tell: Callable[[Case, Scores], None] = lambda *_: None
 ) -> list[Found]:
@@ -75,18 +82,12 @@ def _complete(runner: Runner, found: list[Found]) -> None:
     for each in found:
         points, each.parts = each.best(study).points, []
         for done in each.completed:
-            each.parts.append(done[_among(done.points, points)])
-            points = points[~_among(points, done.points)]
+            each.parts.append(done[among(done.points, points)])
+            points = points[~among(points, done.points)]
         if len(points) or not each.parts:
-            tasks += tasks_for(runner, each.case, points, study.metrics, study.budget.full)
-    for task, record in zip(tasks, runner.run(tasks, "Completing the front")):
-        scores, tally = Scores.of(record)
+            tasks += sweep.tasks_for(study, each.case, points, study.metrics, study.budget.full)
+    for task, (scores, tally) in zip(tasks, runner.run(tasks, "Completing the front")):
         each = found[task.arguments[0].number]
         each.parts.append(scores[scores.status == JUDGED])
         each.tally.failed += tally.failed
         each.tally.cautions += tally.cautions
-
-
-def _among(points: np.ndarray, others: np.ndarray) -> np.ndarray:
-    known = {point.tobytes() for point in others}
-    return np.array([point.tobytes() in known for point in points], dtype=bool)

@@ -1,8 +1,10 @@
 """New points near known ones."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from optimizer.search.scoring import designs_at
+from optimizer.search.evaluator import designs_at
 from optimizer.spec.space import Space
 from optimizer.spec.study import Case, Study
 
@@ -35,7 +37,7 @@ def starts(study: Study, case: Case) -> np.ndarray:
     """The baselines and the model's own suggestions. An axis that they leave open takes its largest value."""
     space = study.space
     top = np.array([[axis.locate(1e300) if axis.numeric else 0 for axis in space.axes]], dtype=float)
-    values = designs_at(study, case.scenarios[-1], top).values(0)
+    values = designs_at(study, replace(case, scenarios=case.scenarios[-1:]), top)[0].values(0)
     points = [top[:0]]
     for settings in (*study.model.starts(values), *study.baselines.values()):
         point = top.copy()

@@ -8,14 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from optimizer.search.front import Found, beaten, best_of, layers, thin
-from optimizer.search.scores import APPROXIMATE, FINAL, JUDGED, SCREENED, Scores, Tally
-from optimizer.search.spread import score_all
-from optimizer.spec import rules
+from objectives.simulation.contract import Effort
+from optimizer.search.front import Found, beaten, best_of, layers
+from optimizer.search.scores import APPROXIMATE, FINAL, JUDGED, SCREENED, Scores, Tally, thin
+from optimizer.search.sweep import score_all
 from optimizer.spec.study import Study
 from optimizer.workers.tasks import Runner
 
-_LONGER, _FULL = rules.SECOND_ROUND, 1.0
 _FEWEST = 24  # designs in each case, whatever they cost
 _FEWEST_LATER = 6
 _ROUNDS = 12
@@ -41,26 +40,22 @@ class _Field:
         scores = found.shortlist(self.study)
         self.scores = scores[np.lexsort(scores.points.T[::-1])].with_errors()
         # An approximation is as good a screen as the longer run, and so is a long trace.
-        long_enough = self.study.budget.least >= self.study.budget.effort(_LONGER).length
-        self.had_longer = (self.scores.standing == APPROXIMATE) | long_enough
-        self.twins = _twins(self.study, self.scores)
-        replayed = self.study.budget.long_trace and not np.any(self.scores.standing == APPROXIMATE)
-        self.ranked = self.scores.costs(self.study).copy() if replayed else None
-        seconds = rules.RACE_SECONDS * self.study.effort / len(self.study.cases) / len(found.case.scenarios)
         budget = self.study.budget
+        long_enough = budget.least >= budget.second_round.length
+        self.had_longer = (self.scores.standing == APPROXIMATE) | long_enough
+        self.alike = _alike(self.study, self.scores)
+        replayed = budget.long_trace and not np.any(self.scores.standing == APPROXIMATE)
+        self.ranked = self.scores.costs(self.study).copy() if replayed else None
         fewest = max(_FEWEST, self.study.trials // 10) if self.study.model.slow else _FEWEST
-        self.left = {
-            share: max(fewest, int(seconds / budget.seconds(budget.effort(share))))
-            for share in (_LONGER, _FULL)
-        }
+        self.left = {each: max(fewest, budget.racing(each)) for each in (budget.second_round, budget.full)}
 
     def advance(self, turn: int) -> bool:
         """One round of longer and full runs. Returns whether another may change the front."""
         contenders = self._contenders(turn)
-        self._run(contenders[~self.had_longer[contenders]], _LONGER)
+        self._run(contenders[~self.had_longer[contenders]], self.study.budget.second_round)
         survivors = self._contenders(turn)
-        self._run(survivors[self.had_longer[survivors]], _FULL)
-        spent = self.left[_FULL] <= 0 and turn >= 3 and self._confirmed.any()
+        self._run(survivors[self.had_longer[survivors]], self.study.budget.full)
+        spent = self.left[self.study.budget.full] <= 0 and turn >= 3 and self._confirmed.any()
         return len(contenders) > 0 and not spent
 
     @property
@@ -70,36 +65,37 @@ class _Field:
     def _contenders(self, turn: int) -> np.ndarray:
         """The rows that deserve more runs. Each round reaches further behind the leaders."""
         scores, confirmed = self.scores, self._confirmed
-        costs, hopes = self._costs_and_hopes()
-        rows = np.flatnonzero((scores.standing != FINAL) & ~np.isin(self.twins, self.twins[confirmed]))
-        rows = rows[_place_among_equals(self.twins[rows]) < 4**turn]
-        rows = rows[~beaten(hopes[rows], costs[confirmed])]
+        costs, lower = self._costs_and_lower_bounds()
+        rows = np.flatnonzero((scores.standing != FINAL) & ~np.isin(self.alike, self.alike[confirmed]))
+        rows = rows[_place_among_equals(self.alike[rows]) < 4**turn]
+        rows = rows[~beaten(lower[rows], costs[confirmed])]
         leaders = rows[scores.miss[rows] == 0]
-        close = ~beaten(hopes[rows], costs[leaders])
+        close = ~beaten(lower[rows], costs[leaders])
         return rows[close | (layers(costs[rows]) < 2**turn)] if turn else rows[close]
 
-    def _costs_and_hopes(self) -> tuple[np.ndarray, np.ndarray]:
-        """What designs are compared by, and the best that each may turn out to be.
+    def _costs_and_lower_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """What designs are compared by, and the lower confidence bounds of that.
 
-        One lap of a long trace ranks designs as well as a full run does, and all had the same luck in it. So
+        One replay of a long trace ranks designs as well as a full run does, on shared random numbers. So
         the ranking stands, and full runs only decide the limits and give the errors.
         """
         if self.ranked is not None:
             return self.ranked, self.ranked
         costs = self.scores.costs(self.study)
+        errors = np.column_stack([self.scores.errors_in(each.name) for each in self.study.objectives])
         with np.errstate(invalid="ignore"):
-            hopes = costs - _DOUBT * self.scores.cost_errors(self.study)
-        return costs, np.where(np.isnan(hopes), -np.inf, hopes)
+            lower = costs - _DOUBT * errors
+        return costs, np.where(np.isnan(lower), -np.inf, lower)
 
-    def _run(self, rows: np.ndarray, share: float) -> None:
-        rows = self._most_promising(rows, max(self.left[share], _FEWEST_LATER))
+    def _run(self, rows: np.ndarray, effort: Effort) -> None:
+        rows = self._most_promising(rows, max(self.left[effort], _FEWEST_LATER))
         if not len(rows):
             return
-        self.left[share] -= len(rows)
+        self.left[effort] -= len(rows)
         study, scores = self.study, self.scores
-        effort, label = study.budget.effort(share), "Simulating the best"
+        full, label = effort == study.budget.full, "Simulating the best"
         # A full run gives every metric at once, unless that would cost more than running the front again.
-        complete = share == _FULL and not any(
+        complete = full and not any(
             study.model.metric[n].costly for n in study.metrics if n not in scores.names
         )
         names = study.metrics if complete else scores.names
@@ -109,7 +105,7 @@ class _Field:
         gained = tally.feasible - int(np.sum(scores.miss[rows] == 0))
         confirmed = int(np.sum((scores.standing[rows] == APPROXIMATE) & (new.status == JUDGED)))
         self.found.tally.add(replace(tally, judged=0, feasible=gained, simulated=confirmed, noisy=confirmed))
-        self.found.tally.add(Tally(full_runs=len(rows) if share == _FULL else 0))
+        self.found.tally.add(Tally(full_runs=len(rows) if full else 0))
         scores.put(rows, new.with_errors().only(scores.names))
         self.had_longer[rows] = True
 
@@ -127,7 +123,7 @@ class _Field:
         return np.sort(rows[np.concatenate([whole, split[thin(len(split), most - len(whole))]])])
 
 
-def _twins(study: Study, scores: Scores) -> np.ndarray:
+def _alike(study: Study, scores: Scores) -> np.ndarray:
     """A number that designs share if their short runs were alike, such as buffers that never filled.
 
     One of them stands for all. Not so where a share is an objective: a longer run may tell them apart.

@@ -2,12 +2,11 @@
 
 import numpy as np
 
+from optimizer.search.evaluator import score
 from optimizer.search.front import Found, shortlist
-from optimizer.search.scores import Scores, Tally
-from optimizer.search.scoring import score
-from optimizer.search.sweep import discrete_size, points_at
+from optimizer.search.scores import Scored
+from optimizer.search.sweep import discrete_size, gathered, points_at
 from optimizer.spec.study import Case, Study
-from optimizer.store.checkpoints import Record
 from optimizer.workers.tasks import Runner, Task
 
 _SCAN = 257
@@ -28,10 +27,7 @@ def refine(runner: Runner) -> list[Found]:
         for case in study.cases
         for number in range(discrete_size(study))
     ]
-    found = [Found(case) for case in study.cases]
-    for task, record in zip(tasks, runner.run(tasks, "Refining")):
-        found[task.arguments[0].number].add(study, *Scores.of(record))
-    return found
+    return gathered(runner, tasks, "Refining")
 
 
 class _Line:
@@ -40,8 +36,7 @@ class _Line:
     def __init__(self, study: Study, case: Case, number: int) -> None:
         self.study, self.case, self.base = study, case, points_at(study, np.array([number]))
         self.place = next(place for place, axis in enumerate(study.space.axes) if axis.size is None)
-        self.tally = Tally()
-        self.parts: list[Scores] = []
+        self.parts: list[Scored] = []
         self.known: dict[float, tuple[float, float]] = {}
 
     def scored(self, positions: list[float]) -> np.ndarray:
@@ -55,12 +50,15 @@ class _Line:
         if fresh := [value for value in dict.fromkeys(values) if value not in self.known]:
             points = np.repeat(self.base, len(fresh), axis=0)
             points[:, self.place] = fresh
-            scores, tally = score(self.study, self.case, points, self.study.deciding)
+            self.parts.append(score(self.study, self.case, points, self.study.deciding))
+            scores = self.parts[-1].scores
             costs = np.clip(np.nan_to_num(scores.costs(self.study)[:, 0], nan=1e300), -1e300, 1e300)
             self.known |= zip(fresh, zip(np.minimum(scores.miss, 1e300).tolist(), costs.tolist()))
-            self.parts.append(scores)
-            self.tally.add(tally)
         return np.array([self.known[value] for value in values])
+
+    def best(self) -> Scored:
+        scores, tally = Scored.join(self.parts)
+        return Scored(shortlist(self.study, scores), tally)
 
     def miss(self, position: float) -> float:
         return float(self.scored([position])[0, 0])
@@ -80,16 +78,16 @@ class _Line:
         return float(inside)
 
 
-def _optimum(study: Study, case: Case, number: int) -> Record:
+def _optimum(study: Study, case: Case, number: int) -> Scored:
     from scipy.optimize import minimize_scalar
 
     line, grid = _Line(study, case, number), np.linspace(0, 1, _SCAN)
     scanned = line.scored(grid.tolist())
     order = np.lexsort(scanned.T[::-1])
-    if line.tally.noisy:  # one finer scan; more would only chase the noise
+    if line.parts[0].tally.noisy:  # one finer scan; more would only chase the noise
         low, high = grid[max(order[0] - 1, 0)], grid[min(order[0] + 1, _SCAN - 1)]
         line.scored(np.linspace(low, high, _FINER_SCAN).tolist())
-        return shortlist(study, Scores.join(line.parts)).record(line.tally)
+        return line.best()
     rank = np.concatenate([[_SCAN], np.argsort(order), [_SCAN]])
     valleys = [
         row for row in order if rank[row + 1] < min(rank[row], rank[row + 2]) and scanned[row, 0] < 1e300
@@ -103,4 +101,4 @@ def _optimum(study: Study, case: Case, number: int) -> Record:
             if line.miss(middle) == 0:
                 bounds = line.edge(middle, low), line.edge(middle, high)
                 minimize_scalar(line.cost, bounds=bounds, method="bounded", options=options)
-    return shortlist(study, Scores.join(line.parts)).record(line.tally)
+    return line.best()

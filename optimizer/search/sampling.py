@@ -7,20 +7,19 @@ resumed run goes on exactly as an unbroken one would, without asking for its old
 import hashlib
 import logging
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import optuna
 
 from optimizer.search import moves
-from optimizer.search.front import Found, shortlist, thin
-from optimizer.search.scores import FAILED, JUDGED, Scores, Tally
-from optimizer.search.scoring import possible, score_task
+from optimizer.search.evaluator import designs_at, possible, score
+from optimizer.search.front import Found, shortlist
+from optimizer.search.scores import FAILED, JUDGED, Scored, Scores, Tally, thin
 from optimizer.search.sweep import points_at
 from optimizer.search.trials import Codec
 from optimizer.spec.study import Case
-from optimizer.store.checkpoints import Record
-from optimizer.workers.tasks import TASK_SECONDS, Runner, Task, points_key
+from optimizer.workers.tasks import TASK_SECONDS, Runner, Task, key_for
 
 _BATCH = {"nsga2": 50, "tpe": 10}
 _CLIMB_SECONDS = 0.5  # of model time after each batch, by the model's own guess
@@ -50,6 +49,14 @@ def sample(runner: Runner, method: str, tell: Callable[[Case, Scores], None]) ->
     return found
 
 
+class _Batch(NamedTuple):
+    """All of a batch's proposals, the rows of the population that live on, and what is judged so far."""
+
+    proposals: np.ndarray
+    survivors: np.ndarray
+    judged: Scored
+
+
 class _Search:
     def __init__(self, runner: Runner, case: Case, method: str) -> None:
         self.runner, self.study, self.case, self.method = runner, runner.study, case, method
@@ -65,18 +72,15 @@ class _Search:
     def step(self, number: int, most: int) -> Scores:
         """One batch. Its checkpoint holds all its proposals, and the scores of as many as were needed."""
         key = f"batch-{self.case.number}-{number}"
-        state = self.runner.load(key) or self._propose(number)
-        proposals = state["proposals"]
-        scores, tally = Scores.of(state)
-        if len(scores) < len(proposals[:most]):
-            more, more_tally = self._judge(proposals[len(scores) : most])
-            scores = Scores.join([scores, more])
-            tally.add(more_tally)
-            self.runner.save(key, state | scores.record(tally))
+        proposals, survivors, judged = self.runner.load(key, _Batch) or self._propose(number)
+        if len(left := proposals[len(judged.scores) : most]):
+            judged = Scored.join([judged, self._judge(left)])
+            self.runner.save(key, _Batch(proposals, survivors, judged))
+        scores, tally = judged
         self.seen.update(map(_mark, proposals))
         self.found.add(self.study, scores, tally)
         self.failed.append(scores.points[scores.status == FAILED])
-        told = [self.population[state["survivors"]], scores[scores.status == JUDGED]]
+        told = [self.population[survivors], scores[scores.status == JUDGED]]
         if self.climbs and len(scores) == len(proposals) > 0:
             told.append(self._climb(number))
         self.population = Scores.join(told)
@@ -91,7 +95,7 @@ class _Search:
             self.found.add(self.study, recovered, tally)
         return recovered
 
-    def _propose(self, number: int) -> Record:
+    def _propose(self, number: int) -> _Batch:
         size, rng = _BATCH[self.method], self._rng(number, 0)
         seed, survivors = int(rng.integers(2**31)), np.arange(len(self.population))
         directions = self.study.directions
@@ -127,7 +131,7 @@ class _Search:
             else:
                 spare = moves.anywhere(space, 20 * size, rng)
             points = self._fresh(np.concatenate([points, spare]), size, Tally())
-        return self.population[:0].record(tally) | {"proposals": points, "survivors": survivors}
+        return _Batch(points, survivors, Scored(self.population[:0], tally))
 
     def _climb(self, number: int) -> Scores:
         """Try the front's neighbours in bulk, at a fraction of a trial's cost, and return the newcomers."""
@@ -153,17 +157,17 @@ class _Search:
             mark: row for row, mark in reversed(list(enumerate(map(_mark, points)))) if mark not in self.seen
         }
         points = points[sorted(rows.values())]
-        return points[possible(self.study, self.case, points, tally)][:most]
+        return points[possible(designs_at(self.study, self.case, points), tally)][:most]
 
-    def _judge(self, points: np.ndarray, *, again: bool = False) -> tuple[Scores, Tally]:
+    def _judge(self, points: np.ndarray, *, again: bool = False) -> Scored:
         names, cost = self.study.metrics, self.study.cost
         if not len(points):
-            return Scores.of(score_task(self.study, self.case, points, names))
+            return score(self.study, self.case, points, names)
         step = max(1, int(TASK_SECONDS / 8 / cost))
         tasks = [
             Task(
-                points_key(f"{'retry' if again else 'judge'}-{self.case.number}", part),
-                score_task,
+                key_for(f"{'retry' if again else 'judge'}-{self.case.number}", part),
+                score,
                 (self.case, part, names),
                 len(part) * cost,
                 final=not again,
@@ -171,11 +175,7 @@ class _Search:
             for part in np.array_split(points, -(-len(points) // step))
         ]
         label = f"Sampling, after {len(self.seen):,} designs" if self.study.model.slow else None
-        parts, tally = [], Tally()
-        for scores, part_tally in map(Scores.of, self.runner.run(tasks, label)):
-            parts.append(scores)
-            tally.add(part_tally)
-        return Scores.join(parts), tally
+        return Scored.join(list(self.runner.run(tasks, label)))
 
     def _rng(self, number: int, turn: int) -> np.random.Generator:
         return np.random.default_rng([self.study.seed, self.case.number, number, turn])

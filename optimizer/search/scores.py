@@ -2,14 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from objectives.declaration.designs import Designs
 from optimizer.spec.study import Study
-from optimizer.store.checkpoints import Record
 
 JUDGED, IMPOSSIBLE, FAILED = 0, 1, 2
 FINAL, SCREENED, APPROXIMATE = 0, 1, 2
@@ -42,11 +42,6 @@ class Tally:
         for name in _REASONS:
             for reason, count in getattr(other, name).items():
                 count_reason(getattr(self, name), reason, count)
-
-    @classmethod
-    def of(cls, table: Mapping[str, Any]) -> "Tally":
-        reasons: dict[str, Any] = {name: Counter(table[name]) for name in _REASONS}
-        return cls(**{name: table[name] for name in _COUNTS}, **reasons)
 
 
 @dataclass(frozen=True)
@@ -96,12 +91,17 @@ class Scores:
         """The standard errors of one design's simulated metrics."""
         return {name: x for name, x in zip(self.names, self.errors[row].tolist()) if not math.isnan(x)}
 
-    def cost_errors(self, study: Study) -> np.ndarray:
-        errors = np.zeros((len(self), len(study.objectives)))
-        for place, objective in enumerate(study.objectives):
-            if objective.name in self.names and self.errors.shape[1]:
-                errors[:, place] = self.errors[:, self.names.index(objective.name)]
+    def errors_in(self, name: str) -> np.ndarray:
+        """A metric's standard errors, with 0 where it was computed."""
+        if not self.simulated(name):
+            return np.zeros(len(self))
+        errors = self.errors[:, self.names.index(name)]
         return np.where(np.isnan(errors), 0.0, errors)
+
+    def simulated(self, name: str) -> bool:
+        """Whether a metric was simulated for some design."""
+        has_column = name in self.names and self.errors.shape[1] > 0
+        return has_column and not np.isnan(self.errors[:, self.names.index(name)]).all()
 
     def column(self, study: Study, name: str) -> np.ndarray:
         """A metric, or a searched number."""
@@ -115,13 +115,39 @@ class Scores:
         columns = [self.column(study, o.name) * (-1.0 if o.maximize else 1.0) for o in study.objectives]
         return np.column_stack(columns)
 
-    def record(self, tally: Tally) -> Record:
-        return {**vars(self), "tally": vars(tally)}
+
+class Scored(NamedTuple):
+    """Some judged designs, which may be a selection, and the tally of all that were tried."""
+
+    scores: Scores
+    tally: Tally
 
     @classmethod
-    def of(cls, record: Record) -> tuple["Scores", Tally]:
-        arrays = {name: record[name] for name in _ARRAYS}
-        return cls(names=tuple(record["names"]), **arrays), Tally.of(record["tally"])
+    def join(cls, parts: Sequence["Scored"]) -> "Scored":
+        tally = Tally()
+        for part in parts:
+            tally.add(part.tally)
+        return cls(Scores.join([part.scores for part in parts]), tally)
+
+    @property
+    def provisional(self) -> bool:
+        """A design that failed may not fail again, so the next run does this work anew."""
+        return bool(self.tally.failed)
+
+
+def design_of(study: Study, point: np.ndarray) -> dict[str, Any]:
+    """The searched parameters at one point."""
+    return Designs(study.model, 1, {}, study.space.columns(point[None])).values(0)
+
+
+def among(points: np.ndarray, others: Iterable[np.ndarray]) -> np.ndarray:
+    known = {point.tobytes() for point in others}
+    return np.array([point.tobytes() in known for point in points], dtype=bool)
+
+
+def thin(size: int, most: int) -> np.ndarray:
+    """At most so many rows, evenly spread, with both ends."""
+    return np.unique(np.rint(np.linspace(0, size - 1, min(size, max(most, 0)))).astype(np.int64))
 
 
 def count_reason(counter: Counter[str], reason: str, count: int) -> None:

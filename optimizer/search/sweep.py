@@ -1,15 +1,15 @@
-"""Judging every design, in chunks of bounded memory."""
+"""Judging every design, or a list of designs, on the workers in chunks of bounded memory."""
 
 import math
 
 import numpy as np
 
+from objectives.simulation.contract import Effort
+from optimizer.search.evaluator import score
 from optimizer.search.front import Found, shortlist
-from optimizer.search.scores import Scores
-from optimizer.search.scoring import score
+from optimizer.search.scores import Scored
 from optimizer.spec.study import Case, Study
-from optimizer.store.checkpoints import Record
-from optimizer.workers.tasks import TASK_SECONDS, Runner, Task
+from optimizer.workers.tasks import TASK_SECONDS, InPlace, Runner, Task, key_for
 
 _MOST_NUMBERS = 1_500_000  # coordinates and metrics in one chunk
 
@@ -24,10 +24,33 @@ def sweep(runner: Runner) -> list[Found]:
         for start in range(0, size, step)
         for stop in [min(start + step, size)]
     ]
-    found = [Found(case) for case in study.cases]
-    for task, record in zip(tasks, runner.run(tasks, "Sweeping")):
-        found[task.arguments[0].number].add(study, *Scores.of(record))
+    return gathered(runner, tasks, "Sweeping")
+
+
+def gathered(runner: Runner, tasks: list[Task[Scored]], label: str) -> list[Found]:
+    """What some tasks find for each case. A task's first argument is its case."""
+    found = [Found(case) for case in runner.study.cases]
+    for task, scored in zip(tasks, runner.run(tasks, label)):
+        found[task.arguments[0].number].add(runner.study, *scored)
     return found
+
+
+def score_all(
+    runner: InPlace, case: Case, points: np.ndarray, names: tuple[str, ...], effort: Effort, label: str
+) -> Scored:
+    return Scored.join(list(runner.run(tasks_for(runner.study, case, points, names, effort), label)))
+
+
+def tasks_for(
+    study: Study, case: Case, points: np.ndarray, names: tuple[str, ...], effort: Effort
+) -> list[Task[Scored]]:
+    seconds = study.seconds(names, effort)
+    step = chunk_size(study, len(names), seconds)
+    prefix = f"judge-{case.number}-{len(names)}-{effort.length}-{'-'.join(map(str, effort.seed))}"
+    return [
+        Task(key_for(prefix, part), score, (case, part, names, effort), len(part) * seconds + 1e-3)
+        for part in np.array_split(points, max(1, -(-len(points) // step)))
+    ]
 
 
 def chunk_size(study: Study, metrics: int, seconds: float | None = None) -> int:
@@ -56,7 +79,7 @@ def discrete_size(study: Study) -> int:
     return math.prod(axis.size or 1 for axis in study.space.axes)
 
 
-def _chunk(study: Study, case: Case, start: int, stop: int) -> Record:
+def _chunk(study: Study, case: Case, start: int, stop: int) -> Scored:
     names = study.metrics if study.model.slow else study.deciding  # which saves judging the front again
     scores, tally = score(study, case, points_at(study, np.arange(start, stop)), names)
-    return shortlist(study, scores).record(tally)
+    return Scored(shortlist(study, scores), tally)

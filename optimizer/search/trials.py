@@ -8,12 +8,15 @@ import numpy as np
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
 
-from optimizer.search.scores import FINAL, JUDGED, Scores
+from optimizer.search.front import choose
+from optimizer.search.scores import FINAL, JUDGED, Scores, thin
 from optimizer.spec.labels import cell
 from optimizer.spec.space import Axis
 from optimizer.spec.study import Case, Study
 from optimizer.store.manifest import strict
 from optimizer.store.trials import KEY
+
+_MOST_TRIALS = 1000
 
 
 class Codec:
@@ -76,6 +79,16 @@ class Codec:
                 user_attrs=user,
                 system_attrs=system | (system_attrs or {}),
             )
+
+
+def front_trials(study: Study, fronts: list[tuple[Case, Scores]]) -> Iterator[optuna.trial.FrozenTrial]:
+    """The picks, and the rest of the fronts thinned evenly. A trial costs far more than a design."""
+    codec, ends = Codec(study), np.cumsum([0, *(len(front) for _, front in fronts)])
+    picked = [start + row for start, (_, front) in zip(ends, fronts) for row in choose(study, front).values()]
+    others = np.setdiff1d(np.arange(ends[-1]), picked)
+    rows = np.union1d(picked, others[thin(len(others), _MOST_TRIALS - len(set(picked)))])
+    for start, (case, front), part in zip(ends, fronts, np.split(rows, np.searchsorted(rows, ends[1:]))):
+        yield from codec.trials(case, front[part - start])
 
 
 def _distribution(axis: Axis) -> BaseDistribution:

@@ -16,14 +16,12 @@ from objectives.declaration.designs import Designs
 from objectives.declaration.kinds import plain
 from objectives.declaration.model import Model, Values
 from objectives.simulation.contract import Effort
+from objectives.simulation.rules import LONG_TRACE
 from optimizer.own.source import ABSENT, Source, dumps
-from optimizer.spec.effort import Budget, budget
+from optimizer.spec.budget import Budget, budget
 from optimizer.spec.limits import Limit
-from optimizer.spec.rules import SCREENING
 from optimizer.spec.space import Space
 from optimizer.spec.traffic import TraceUse
-
-_LONG_TRACE = 200_000
 
 
 @dataclass(frozen=True)
@@ -55,16 +53,16 @@ class Study:
     name: str
     source: str
     model: Model
-    objectives: tuple[Objective, ...]
-    limits: tuple[Limit, ...]
     given: Values
-    space: Space
-    scenarios: dict[str, tuple[Any, ...]]
-    baselines: dict[str, Values]
-    method: str
-    trials: int
-    seed: int
-    robust: bool
+    objectives: tuple[Objective, ...] = ()
+    limits: tuple[Limit, ...] = ()
+    space: Space = field(default_factory=lambda: Space(()))
+    scenarios: dict[str, tuple[Any, ...]] = field(default_factory=dict)
+    baselines: dict[str, Values] = field(default_factory=dict)
+    method: str = "auto"
+    trials: int = 0
+    seed: int = 0
+    robust: bool = False
     effort: float = 1.0
     sensitivity: bool = True
     defaults: frozenset[str] = frozenset()
@@ -86,6 +84,10 @@ class Study:
         """False for a finished run that was opened without its model's code."""
         return self.own != ABSENT
 
+    @property
+    def replays(self) -> bool:
+        return self.trace is not None and self.trace.method == "replay"
+
     @cached_property
     def cases(self) -> tuple[Case, ...]:
         each = [dict(zip(self.scenarios, values)) for values in itertools.product(*self.scenarios.values())]
@@ -102,11 +104,17 @@ class Study:
     @cached_property
     def metrics(self) -> tuple[str, ...]:
         """The metrics of a front. A costly one is there if it is named, or if short runs are made anyway."""
-        cheap = [
-            name for name in self.every_metric if name in self.deciding or not self.model.metric[name].costly
-        ]
-        affordable = self.budget.simulated.intersection(cheap) and self.budget.least <= _LONG_TRACE
-        return self.every_metric if affordable else tuple(cheap)
+        affordable = self.budget.simulated.intersection(self.cheap) and self.budget.least < LONG_TRACE
+        return self.every_metric if affordable else self.cheap
+
+    @cached_property
+    def cheap(self) -> tuple[str, ...]:
+        """The metrics that decide, and the others that are not costly."""
+        return tuple(x for x in self.every_metric if x in self.deciding or not self.model.metric[x].costly)
+
+    @cached_property
+    def limited(self) -> tuple[str, ...]:
+        return tuple(name for name in self.every_metric if any(limit.name == name for limit in self.limits))
 
     @cached_property
     def deciding(self) -> tuple[str, ...]:
@@ -125,9 +133,18 @@ class Study:
 
     def judged(self, group: Designs) -> Designs:
         """One group of designs as it is judged: a trace that is not replayed gives way to its fit."""
-        if self.trace is None or self.trace.method == "replay":
-            return group
-        return replace(group, shared=self.trace.fitted(self.model, group.shared))
+        return replace(group, shared=self.as_judged(group.shared))
+
+    def as_judged(self, values: Values) -> Values:
+        """The same for one design."""
+        return values if self.trace is None or self.replays else self.trace.fitted(self.model, values)
+
+    def in_scenarios(self, case: Case, design: Values) -> list[dict[str, Any]]:
+        """A design's values in each scenario of a case."""
+        return [self.values(scenario, design) for scenario in case.scenarios]
+
+    def optimizes(self, name: str) -> bool:
+        return any(objective.name == name for objective in self.objectives)
 
     def higher_is_better(self, name: str) -> bool:
         directions = [objective.maximize for objective in self.objectives if objective.name == name]
@@ -147,14 +164,16 @@ class Study:
     @cached_property
     def cost(self) -> float:
         """A guess at the seconds to judge one design in one case, the same on every machine."""
-        return self._seconds(
-            bool(self.budget.simulated.intersection(self.deciding)), self.budget.effort(SCREENING)
-        )
+        return self._seconds(bool(self.budget.simulated.intersection(self.deciding)), self.budget.screening)
 
     def seconds(self, names: Collection[str], effort: Effort) -> float:
         """The same for some metrics, with approximations simulated."""
+        return self._seconds(self.simulates(names), effort)
+
+    def simulates(self, names: Collection[str]) -> bool:
+        """Whether the final values of some of these metrics come from a simulator."""
         approximate = self.model.simulator is not None and self.model.approximation(self.largest)
-        return self._seconds(bool(approximate or self.budget.simulated.intersection(names)), effort)
+        return bool(approximate or self.budget.simulated.intersection(names))
 
     def _seconds(self, simulated: bool, effort: Effort) -> float:
         shared = self.model.vectorised
@@ -162,7 +181,7 @@ class Study:
             # Drawing the traffic costs about as much as running three designs through it.
             seconds, shared = self.budget.seconds(effort), self.model.simulator.vectorised
             per_call = 1e-3 + 3 * min(seconds, 1e-8 * max(effort.length, self.budget.least))
-        elif self.trace and self.trace.method == "replay":
+        elif self.trace and self.replays:
             seconds, per_call = 1e-5 + 1e-8 * len(self.trace.recording), 3e-4
         else:
             seconds, per_call = self.model.cost(self.largest), 3e-4

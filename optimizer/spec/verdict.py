@@ -1,5 +1,6 @@
 """Whether an estimate meets a limit. Nothing else in motetune decides that."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -80,6 +81,18 @@ class Check:
         """How many times the samples a run that lost nothing needs to show the limit. 0 if not on a share."""
         return samples_to_show(self.limit) / max(self.estimate.samples, 1.0) if self.estimate.share else 0.0
 
+    def loosened(self) -> Limit | None:
+        """A round limit that lies beyond the whole interval: to one digit for a share, and otherwise two."""
+        upper, share = self.limit.upper, self.estimate.share
+        end = self.estimate.interval[1 if upper else 0]
+        size = 1 - end if share and not upper else end
+        if not 0 < abs(size) < math.inf:
+            return None
+        unit = 10.0 ** (math.floor(math.log10(abs(size))) - (not share))
+        size = (math.floor(size / unit) + 1 if upper or share else math.ceil(size / unit) - 1) * unit
+        bound = 1 - size if share and not upper else size
+        return replace(self.limit, bound=float(f"{bound:.15g}")) if not share or size < 1 else None
+
 
 def samples_to_show(limit: Limit) -> float:
     """The independent chances in which nothing may go wrong, to show a limit on a share."""
@@ -90,4 +103,4 @@ def samples_to_show(limit: Limit) -> float:
 
 def breaks(limit: Limit, value: float) -> bool:
     """For a value that is taken as exact."""
-    return bool(decide(limit, np.array([value], dtype=float)).broken[0])
+    return bool(limit.miss(np.array([value], dtype=float))[0])

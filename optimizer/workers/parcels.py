@@ -4,36 +4,36 @@ import hashlib
 import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from objectives.declaration.kinds import ParameterError
 from optimizer.errors import MotetuneError
 from optimizer.spec.study import Study
 from optimizer.store.build import build, build_of
-from optimizer.store.checkpoints import Record, pack
+from optimizer.store.checkpoints import pack
 
 _SMALL = 50_000  # bytes of a study that cost next to nothing to send with every parcel
 _MOST_KEPT = 4
 _kept: dict[str, Study] = {}
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Task:
+class Task(Generic[T]):
     """`function(study, *arguments)`. The key names its result, and `seconds` is a guess.
 
-    If the result's tally has a failed design, the next run does the task again, unless it is `final`.
+    If the result says that it is `provisional`, the next run does the task again, unless it is `final`.
     """
 
     key: str
-    function: Callable[..., Record]
+    function: Callable[..., T]
     arguments: tuple[Any, ...]
     seconds: float
     final: bool = False
 
     def do(self, study: Study) -> "Done":
-        record = self.function(study, *self.arguments)
-        failed = bool(record.get("tally", {}).get("failed"))
-        return Done(self.key, pack(record), provisional=failed and not self.final)
+        result = self.function(study, *self.arguments)
+        return Done(self.key, pack(result), getattr(result, "provisional", False) and not self.final)
 
 
 class Done(NamedTuple):

@@ -4,18 +4,16 @@ import hashlib
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
-import numpy as np
-
 from optimizer.spec.study import Study
-from optimizer.store.checkpoints import Checkpoints, Record, pack, unpack
+from optimizer.store.checkpoints import Checkpoints, pack, unpack
 from optimizer.threads import stop_if_interrupted
-from optimizer.workers.parcels import Done, Sender, Task
+from optimizer.workers.parcels import Done, Sender, T, Task
 
-__all__ = ["TASK_SECONDS", "Progress", "Runner", "Task", "Workers", "points_key"]
+__all__ = ["TASK_SECONDS", "InPlace", "Progress", "Runner", "Task", "Workers", "key_for"]
 
 TASK_SECONDS = 0.4
 """The work to aim for in one task, and so in one checkpoint."""
@@ -35,27 +33,34 @@ class Workers(Protocol):
 
 
 @dataclass(frozen=True)
-class Runner:
-    """Runs the tasks of one study. `stage` keeps apart the checkpoints of the variants of a study."""
+class InPlace:
+    """Runs tasks here and now, and keeps nothing. This is for work that is itself part of a task."""
 
     study: Study
+
+    def run(self, tasks: Sequence[Task[T]], label: str | None = None) -> Iterator[T]:
+        return (task.function(self.study, *task.arguments) for task in tasks)
+
+
+@dataclass(frozen=True)
+class Runner(InPlace):
+    """Runs the tasks of one study. `stage` keeps apart the checkpoints of the variants of a study."""
+
     checkpoints: Checkpoints
     workers: Workers
     progress: Progress
     stage: str = "search"
 
-    def variant(self, study: Study, stage: str) -> "Runner":
-        return replace(self, study=study, stage=stage)
+    def load(self, key: str, kind: type[T]) -> T | None:
+        found = self.checkpoints.load(f"{self.stage}-{key}")
+        return found if isinstance(found, kind) else None
 
-    def load(self, key: str) -> Record | None:
-        return self.checkpoints.load(f"{self.stage}-{key}")
-
-    def save(self, key: str, record: Record) -> None:
-        """A record may be saved again as it grows, and must then never be torn."""
+    def save(self, key: str, result: object) -> None:
+        """A result may be saved again as it grows, and must then never be torn."""
         stop_if_interrupted()
-        self.checkpoints.replace(f"{self.stage}-{key}", pack(record))
+        self.checkpoints.replace(f"{self.stage}-{key}", pack(result))
 
-    def run(self, tasks: Sequence[Task], label: str | None = None) -> Iterator[Record]:
+    def run(self, tasks: Sequence[Task[T]], label: str | None = None) -> Iterator[T]:
         """Finish all tasks, then yield their results in order, one in memory at a time."""
         pending = {task.key: task for task in tasks if not self.checkpoints.has(f"{self.stage}-{task.key}")}
         if label and self.stage != "search":
@@ -66,10 +71,10 @@ class Runner:
                 if label:
                     self.progress(label, count, len(tasks))
         for task in tasks:
-            if (record := self.load(task.key)) is None:
+            if (result := self.checkpoints.load(f"{self.stage}-{task.key}")) is None:
                 self._keep(done := task.do(self.study))
-                record = unpack(done.data)
-            yield record
+                result = unpack(done.data)
+            yield result
 
     @cached_property
     def _sender(self) -> Sender:
@@ -96,5 +101,6 @@ class Runner:
                 slowness = spent / guessed if spent > 0.2 else slowness
 
 
-def points_key(prefix: str, points: np.ndarray) -> str:
-    return f"{prefix}-{hashlib.sha256(np.ascontiguousarray(points).tobytes()).hexdigest()[:20]}"
+def key_for(prefix: str, *inputs: object) -> str:
+    """A name for the work on some inputs, which may be anything that a checkpoint can hold."""
+    return f"{prefix}-{hashlib.sha256(pack(inputs)).hexdigest()[:20]}"

@@ -9,8 +9,7 @@ import pytest
 
 import optimizer
 from objectives.network import MODEL
-from optimizer.review.evidence import examined
-from optimizer.review.findings import pick_for
+from optimizer.review.evidence import examined, pick_for
 from optimizer.spec.load import load
 from tests.objectives.test_contiki import measured, values
 from tests.support.headers import exported, prose
@@ -43,7 +42,7 @@ def test_yes_holds_on_the_stack():
         tables = {"given": given, "search": {"capacity": [design["capacity"]]}, "options": {}}
         study = load(STUDY | tables)
         case = study.cases[0]
-        screened = pick_for(study, case, design, effort=study.budget.effort(1 / 64))
+        screened = pick_for(study, case, design, "", study.metrics, study.budget.effort(1 / 64))
         pick = examined(study, case, screened, seed=0, seconds=0.5)
         answers[pick.holds == "yes", "broke" if np.mean(each["loss"]) > 0.01 else "held"] += 1
     assert answers.total() == 113

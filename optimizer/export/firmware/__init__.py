@@ -1,14 +1,17 @@
 """A pick as a C header. The figures in a header are those of what it sets up."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 
+from objectives.declaration.model import Values
 from optimizer.errors import InputError
-from optimizer.export.evidence import because, misses
 from optimizer.export.firmware import contiki, ctext, openwsn, plain
 from optimizer.export.firmware.target import Design, Setup, Target
-from optimizer.review.evidence import examined
-from optimizer.review.findings import NO, SAFE, UNSURE, Pick, pick_for
-from optimizer.spec import rules
+from optimizer.export.record import Recorded
+from optimizer.export.text.evidence import because
+from optimizer.export.text.figures import misses
+from optimizer.review.findings import SAFE, Pick
+from optimizer.review.holds import NO, UNSURE
 from optimizer.spec.labels import case_title, settings, shown
 from optimizer.spec.study import Case, Study
 
@@ -27,13 +30,18 @@ class Header:
     warnings: list[str]
 
 
-def header(target: Target, study: Study, case: Case, pick: Pick) -> Header:
+def header(
+    target: Target, study: Study, chosen: Recorded, as_built: Callable[[Study, Case, Values, Values], Pick]
+) -> Header:
+    """`as_built` judges the design again, where the firmware rounds some of its values or adds others."""
+    case, pick = chosen.case, chosen.pick
     searched = (*pick.design, *study.space.chosen(pick.design))
     design = Design(study.model, study.values(case.scenarios[0], pick.design), searched)
     setup = target.set_up(design)
     _check_scenarios(target, case, design, setup)
-    built = _as_built(study, case, pick, setup)
-    warnings = [*_doubts(study, pick, built, setup), *_cautions(study, case, built), *setup.warnings]
+    changed = (setup.rounded or setup.added) and study.runnable
+    built = as_built(study, case, {**pick.design, **setup.rounded}, setup.added) if changed else pick
+    warnings = [*_doubts(study, chosen, built, setup), *_cautions(study, case, built), *setup.warnings]
     opening = ctext.comment(
         f"{target.title} settings from motetune.",
         *_figures(study, case, pick, built, design, setup),
@@ -52,18 +60,6 @@ def _check_scenarios(target: Target, case: Case, design: Design, setup: Setup) -
         for value in dict.fromkeys(scenario[name] for scenario in case.scenarios):
             if name not in design.searched and target.set_up(design.changed({name: value})) != setup:
                 raise InputError(f"`{name}` differs between the scenarios, so no one header sets it")
-
-
-def _as_built(study: Study, case: Case, pick: Pick, setup: Setup) -> Pick:
-    """The pick itself, if the firmware has it just as it was judged, or if nothing can be judged again."""
-    if not (setup.rounded or setup.added) or not study.runnable:
-        return pick
-    # What is added may bring in a simulator, and the study sizes its runs by what it is given.
-    study = replace(study, given={**study.given, **setup.added})
-    design = {**pick.design, **setup.rounded, **setup.added}
-    built = pick_for(study, case, design, "the design as the firmware has it", study.every_metric)
-    built = examined(study, case, built, rules.REPLACEMENT_ROUNDS, rules.RECORDING_SECONDS)
-    return replace(built, because=because(study, built))
 
 
 def _figures(study: Study, case: Case, pick: Pick, built: Pick, design: Design, setup: Setup) -> list[str]:
@@ -102,24 +98,24 @@ def _cautions(study: Study, case: Case, built: Pick) -> list[str]:
     return list(dict.fromkeys(filter(None, said)))
 
 
-def _doubts(study: Study, pick: Pick, built: Pick, setup: Setup) -> list[str]:
+def _doubts(study: Study, chosen: Recorded, built: Pick, setup: Setup) -> list[str]:
     """Why the limits may not hold on this firmware."""
-    doubts = []
+    pick, doubts = chosen.pick, []
     if (setup.rounded or setup.added) and not study.runnable:
         doubts.append(
             "the figures are those of the pick before rounding, as the folder lacks the model's code"
         )
-    if built is not pick and (built.holds == NO or (built.holds == UNSURE and pick.holds != UNSURE)):
+    if built is not pick and (built.holds == NO or (built.holds == UNSURE and chosen.holds != UNSURE)):
         broken = misses(study, built)
-        verdict = f"misses {broken}" if broken else f"may not hold. {built.because}".rstrip(".")
+        verdict = f"misses {broken}" if broken else f"may not hold. {because(study, built)}".rstrip(".")
         remedies = [setup.remedy, "search only values that the firmware has" if setup.rounded else ""]
         doubts.append(
             f"what this header sets up {verdict}; {', and '.join(filter(None, remedies))}".rstrip("; ")
         )
-    elif not pick.holds and (broken := misses(study, built)):
+    elif not chosen.holds and (broken := misses(study, built)):
         doubts.append(f"`{pick.name}` misses {broken}")
-    if pick.holds in (NO, UNSURE):
-        verdict = "does not hold" if pick.holds == NO else "may not hold"
+    if chosen.holds in (NO, UNSURE):
+        verdict = "does not hold" if chosen.holds == NO else "may not hold"
         subject = f"`{pick.name}`" if built is pick else f"`{pick.name}`, as the run judged it,"
-        doubts.append(f"{subject} {verdict}. {pick.because}".rstrip(". "))
+        doubts.append(f"{subject} {verdict}. {chosen.because}".rstrip(". "))
     return doubts

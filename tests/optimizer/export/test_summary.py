@@ -12,12 +12,15 @@ from hypothesis import strategies as st
 
 from objectives import Estimate
 from objectives.declaration import registry
-from optimizer.export import baselines, figures, method, outline, picks, report, summary, tables
-from optimizer.review.agreement import Comparison
-from optimizer.review.findings import Evidence, Findings, Headroom, Outcome, Pick
-from optimizer.review.traces.results import Margin
+from objectives.simulation.estimates import Doubt
+from optimizer.export import csv, report
+from optimizer.export.text import figures, method, outline, picks, remarks, summary
+from optimizer.review.findings import Findings, Headroom, Outcome, Pick
+from optimizer.review.holds import NARROW, Comparison, Evidence
 from optimizer.search.scores import Scores, Tally
+from optimizer.spec.limits import Limit
 from optimizer.spec.load import load
+from optimizer.spec.verdict import Check
 from optimizer.units import to_si
 from tests.support.runs import WAKEUP, changed, motetune, saved
 
@@ -26,11 +29,18 @@ MODEL = registry.find("wakeup")
 DISPUTED = Evidence(comparisons={"delay": Comparison(0.03, Estimate(0.06, 0.001), "disagrees")})
 
 
+def checked(loss, doubt=Doubt.NONE):
+    estimate = replace(Estimate.exact(loss), doubt=doubt)
+    return Evidence((Check.of(Limit("loss", "<=", 0.01), estimate),))
+
+
 def pick(name, threshold, capacity=8, **fields):
     metrics = {"power": 3e-3 / threshold, "current": 1e-3 / threshold, "delay": 0.01 * threshold}
     metrics |= {"loss": 1e-3, "lifetime": YEAR} | fields.pop("metrics", {})
     design = {"threshold": threshold, "capacity": capacity}
-    return Pick(name, design, metrics, point=np.array([threshold - 1.0, 1.0]), **{"holds": "yes"} | fields)
+    return Pick(
+        name, design, metrics, point=np.array([threshold - 1.0, 1.0]), **{"evidence": checked(1e-3)} | fields
+    )
 
 
 def found(*chosen, study=WAKEUP, tally=None, errors=None, **fields):
@@ -50,7 +60,7 @@ def found(*chosen, study=WAKEUP, tally=None, errors=None, **fields):
 
 def text(findings):
     lines = []
-    for part in outline.parts(findings):
+    for part in outline(findings):
         lines += part if isinstance(part, list) else [" | ".join(row) for row in (part.names, *part.rows)]
     return "\n".join(filter(None, lines))
 
@@ -60,11 +70,11 @@ def page(findings):
 
 
 def test_the_design_to_choose_leads_with_its_reason():
-    findings = found(pick("best power", 6), pick("best delay", 1), pick("balanced", 3, because="So it is."))
+    findings = found(pick("best power", 6), pick("best delay", 1), pick("balanced", 3))
     assert text(findings).splitlines()[1:5] == [
         "Choose threshold 3, capacity 8. Of all designs within the limits, it best balances power (1 mW) and "
         "delay (30 ms).",
-        "Holds: yes. So it is.",
+        "Holds: yes. The exact analysis gives loss 0.1%, which needs no simulation to show it.",
         "pick | threshold | capacity | power | current | delay | loss | lifetime | holds",
         "balanced | 3 | 8 | 1 mW | 333 uA | 30 ms | 0.1% | 1 year | yes",
     ]
@@ -73,9 +83,9 @@ def test_the_design_to_choose_leads_with_its_reason():
 @pytest.mark.parametrize(
     ("doubt", "words"),
     [
-        ({"holds": "no"}, "it does not hold"),
-        ({"holds": "unsure"}, "it may not hold"),
-        ({"holds": "", "evidence": DISPUTED}, "the simulator disagrees"),
+        ({"evidence": checked(0.02)}, "it does not hold"),
+        ({"evidence": checked(1e-3, Doubt.UNSETTLED)}, "it may not hold"),
+        ({"evidence": DISPUTED}, "the simulator disagrees"),
     ],
 )
 def test_a_design_in_doubt_is_never_recommended(doubt, words):
@@ -83,21 +93,22 @@ def test_a_design_in_doubt_is_never_recommended(doubt, words):
     for said in (text(findings), page(findings)):
         assert "Choose" not in said and words in said
     assert "`best power` does hold." in text(findings)
-    findings.outcomes *= 5
+    findings = replace(findings, outcomes=findings.outcomes * 5)
     assert "Choose" not in text(findings) and "In 5 of the 5 scenarios" in text(findings)
 
 
-def test_a_verdict_on_two_simulations_is_only_in_the_csv():
-    reruns = Evidence(comparisons={"delay": replace(DISPUTED.comparisons["delay"], computed=False)})
+def test_a_verdict_on_two_simulations_is_only_a_warning_and_a_column():
+    reruns = Evidence(comparisons={"delay": DISPUTED.comparisons["delay"]._replace(computed=False)})
     findings = found(pick("balanced", 3, evidence=reruns))
-    body = page(findings).partition("</style>")[2]
+    body, _, warning = page(findings).partition("</style>")[2].partition('<p class="warning">')
+    assert "the simulator disagrees" in warning
     assert "disagrees" not in text(findings) + body and "Choose" in text(findings)
-    names, (row,) = tables.recommendations(findings)
+    names, (row,) = csv.recommendations(findings)
     assert row[names.index("verdict")] == "disagrees"
 
 
 def test_safe_leads_from_off_the_front_and_shows_its_cost():
-    margin = Margin(extra=0.1, slower=1.5)
+    margin = NARROW
     findings = found(
         pick("balanced", 3), replace(pick("safe", 2, 16), point=np.array([1.0, 2])), margin=margin
     )
@@ -110,7 +121,7 @@ def test_picks_with_one_design_share_a_row_but_not_in_the_csv():
     findings = found(pick("best power", 3), pick("best delay", 3), pick("balanced", 3))
     assert "\nbalanced, best power, best delay | 3 | 8 |" in text(findings)
     assert "it has the lowest power (1 mW) and the lowest delay (30 ms)" in text(findings)
-    assert len(tables.recommendations(findings)[1]) == 3
+    assert len(csv.recommendations(findings)[1]) == 3
 
 
 @pytest.mark.parametrize(
@@ -133,7 +144,7 @@ def test_picks_with_one_design_share_a_row_but_not_in_the_csv():
 )
 def test_headroom_is_rounded_down_and_shown_in_every_direction(room, cell, sentence):
     design = pick("balanced", 3, room=Headroom(**room))
-    assert picks.headroom(design) == cell and sentence in summary.headroom(design)
+    assert picks.headroom(load(WAKEUP), design) == cell and sentence in summary.headroom(design)
 
 
 def test_what_is_only_limited_is_not_a_gain_or_a_cost():
@@ -145,7 +156,7 @@ def test_what_is_only_limited_is_not_a_gain_or_a_cost():
 
 def test_a_difference_within_the_error_is_none():
     one, other = (pick("", threshold, errors={"delay": 0.01}) for threshold in (3, 4))
-    assert baselines.change(load(WAKEUP), "delay", one, other) == "same within the error"
+    assert remarks.change(load(WAKEUP), "delay", one, other) == "same within the error"
 
 
 @pytest.mark.parametrize(
@@ -218,11 +229,11 @@ def test_new_columns_follow_those_of_the_first_release():
     findings = found(
         pick("best power", 6), pick("balanced", 3, errors={"delay": 2e-3}), errors={"loss": [np.nan, 0.25]}
     )
-    names, rows = tables.front(findings)
+    names, rows = csv.front(findings)
     assert names[2:5] == old and names[-2:] == ["current [A]", "loss_se"]
     assert [row[-1] for row in rows] == [0, 0.25]
 
-    names, rows = tables.recommendations(findings)
+    names, rows = csv.recommendations(findings)
     after = names[names.index("evidence") + 1 :]
     assert names[3:6] == old and {"current [A]", "delay_p99 [s]"} < set(after)
     assert after[-5:] == ["holds", "because", "headroom_slower", "headroom_burst", "delay_se [s]"]

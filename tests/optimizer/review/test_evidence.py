@@ -22,10 +22,10 @@ def test_the_simulator_agrees_with_a_right_model_and_catches_a_wrong_one():
     assert "the simulator disagrees on `balanced`: delay is" in ran.stderr
 
 
-def test_a_limit_that_no_simulation_can_reach_is_too_rare_to_check():
+def test_a_limit_that_no_simulation_can_reach_holds_by_the_analysis():
     study = changed(ONE_PLACE, require=["loss <= 1e-12"], search={"capacity": [20]})
     (pick,) = optimizer.run(study).recommendations.to_dict("records")
-    assert (pick["verdict"], pick["holds"]) == ("too rare to check", "unsure")
+    assert (pick["verdict"], pick["holds"]) == ("too rare to check", "yes")
 
 
 def test_an_approximation_only_screens():

@@ -7,9 +7,10 @@ import pytest
 
 import optimizer
 from objectives.traffic.recording import Recording
-from optimizer.review.traces import safe
-from optimizer.review.traces.drift import Evenness, drift, evenness
+from optimizer.review.holds import Evenness
+from optimizer.review.traces.facts import drift, evenness
 from optimizer.review.traces.parts import parts_of, sample, stretch
+from optimizer.spec.budget import Budget
 from tests.optimizer.review.test_traffic import STUDY
 from tests.support.runs import changed, motetune, results, saved
 
@@ -63,7 +64,7 @@ def test_safe_takes_slower_traffic_too():
 
 def test_safe_is_found_in_a_space_too_large_to_rank(monkeypatch):
     record(SPACED)
-    monkeypatch.setattr(safe, "_MOST", 32)
+    monkeypatch.setattr(Budget, "around_pick", lambda *_, **__: 32)
     search = {"capacity": {"from": 1, "to": 60}, "threshold": [1, 2, 3, 4]}
     study = changed(STUDY, require="loss <= 0", given={"threshold": None}, search=search)
     assert picks_of(optimizer.run(study))["safe"]["capacity"] == 9

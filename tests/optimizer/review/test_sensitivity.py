@@ -243,7 +243,7 @@ def test_the_file_is_the_same_after_a_resume_and_goes_when_it_is_not_wanted():
     study, file = changed(WAKEUP, scenarios={"setup_time": [0.001, 0.002]}), Path("out/sensitivity.csv")
     optimizer.run(study, "out", jobs=1)
     before = file.read_bytes()
-    next(Path("out/checkpoints").glob("*sensitivity-1*")).unlink()
+    next(Path("out/checkpoints").glob("*sensitivity-1-*")).unlink()
     optimizer.run(study, "out", jobs=1)
     assert file.read_bytes() == before
     optimizer.run(changed(study, options={"sensitivity": False}), "out", jobs=1)

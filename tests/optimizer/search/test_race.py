@@ -7,9 +7,9 @@ import pytest
 
 import optimizer
 from objectives import Estimate, Metric, Model, Number, Parameter, evaluate
+from optimizer.search.evaluator import score
 from optimizer.search.front import best_of, nondominated
 from optimizer.search.methods import search
-from optimizer.search.scoring import score
 from optimizer.search.sweep import points_at
 from optimizer.spec.load import load
 from optimizer.store.checkpoints import Checkpoints

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from optimizer.errors import InputError
-from optimizer.export import advice
-from optimizer.review.findings import Findings, outcome_of
+from optimizer.export.text import remarks as words
+from optimizer.review.picks import outcome_of
 from optimizer.search.front import choose, distance_from_ideal
-from optimizer.search.scores import Scores, Tally
+from optimizer.search.scores import Scores
 from optimizer.spec.load import load
 from tests.support.runs import WAKEUP, changed, manifest, motetune, saved
 
@@ -61,7 +61,7 @@ def test_what_is_refused(weights, message):
 
 def remarks(study, *columns):
     outcome = outcome_of(study, study.cases[0], front_of(*columns))
-    return advice.explained(Findings(study, "exhaustive", [outcome], Tally())).outcomes[0].remarks
+    return words.of(study, outcome)
 
 
 def test_a_pick_that_gives_much_for_little_is_named():

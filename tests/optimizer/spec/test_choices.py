@@ -10,8 +10,9 @@ import pytest
 import objectives
 import optimizer
 from optimizer.errors import InputError
-from optimizer.search.scoring import designs_at
+from optimizer.search.evaluator import designs_at
 from optimizer.spec.load import load
+from optimizer.spec.study import Case
 from optimizer.store.manifest import open_run
 from tests.support.runs import WAKEUP, changed, manifest, motetune, results, saved, stored
 
@@ -78,8 +79,9 @@ def test_an_alternative_replaces_given_values_and_gives_way_to_explicit_ones():
     points = np.array([[0, 0, 1, 0], [0, 0, 1, 1]], dtype=float)
     for scenario, design in [({"setup_time": 7.0}, {}), ({}, {"setup_time": 7.0})]:
         assert study.values(scenario, design | {"sleep": "nap"})["setup_time"] == 7
-        values = designs_at(study, scenario, points, design).values(1)
-        assert (values["setup_time"], values["sleep_power"]) == (7, 1e-5)
+    [designs] = designs_at(study, Case(0, {}, ({"setup_time": 7.0},)), points)
+    values = designs.values(1)
+    assert (values["setup_time"], values["sleep_power"]) == (7, 1e-5)
 
 
 def test_each_alternative_has_its_currents_at_its_own_voltage():

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from optimizer.export.figures import figure
+from optimizer.export.text.figures import figure
 from optimizer.spec.labels import limit_text, shown
 from optimizer.spec.load import load
 from optimizer.units import to_si

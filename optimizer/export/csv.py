@@ -5,14 +5,13 @@ import io
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TextIO
 
 import numpy as np
 
 from objectives.declaration.model import Columns
-from optimizer.export import evidence
+from optimizer.export.text import evidence
 from optimizer.review.findings import Findings, Outcome, Pick
-from optimizer.search.scores import Scores
 from optimizer.search.trials import Codec
 from optimizer.spec.labels import cell, header
 from optimizer.spec.study import Study
@@ -30,7 +29,9 @@ class _Column(NamedTuple):
     name: str
 
     def header(self, study: Study) -> str:
-        return self.name + "_se" * self.error + header(study.model, self.name).removeprefix(self.name)
+        return (f"{self.name}_se" if self.error else self.name) + header(study.model, self.name).removeprefix(
+            self.name
+        )
 
     def of(self, pick: Pick) -> float:
         return pick.errors.get(self.name, 0.0) if self.error else pick.metrics.get(self.name, math.nan)
@@ -44,7 +45,7 @@ def save(folder: Path, findings: Findings) -> list[str]:
     else:  # that of an earlier run may be about another pick
         with files.writing(folder):
             (folder / "sensitivity.csv").unlink(missing_ok=True)
-    listings = dict.fromkeys(name for _, pick in _picks(findings) for name in pick.listings)
+    listings = dict.fromkeys(name for _, pick in findings.rows for name in pick.listings)
     tables |= {f"{name}.csv": listing(findings, name) for name in listings}
     for name, table in tables.items():
         with files.atomic(folder / name) as file:
@@ -56,7 +57,7 @@ def save(folder: Path, findings: Findings) -> list[str]:
     return list(tables)
 
 
-def write(stream: Any, table: Table) -> None:
+def write(stream: TextIO, table: Table) -> None:
     """Floats keep every digit. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     writer = csv.writer(stream, lineterminator="\n")
     writer.writerow(map(_inert, table[0]))
@@ -70,7 +71,7 @@ def of_columns(columns: Columns) -> Table:
 def front(findings: Findings) -> Table:
     """The scenario, the design, the metrics, and the errors of the simulated ones."""
     study, codec = findings.study, Codec(findings.study)
-    simulated = [name for name in study.metrics if any(_was_simulated(o.front, name) for o in findings.met)]
+    simulated = [name for name in study.metrics if any(o.front.simulated(name) for o in findings.met)]
     columns = _oldest_first(study, study.metrics, simulated)
 
     def rows() -> Iterator[Sequence[Any]]:
@@ -79,7 +80,7 @@ def front(findings: Findings) -> Table:
             for start in range(0, len(outcome.front), _BLOCK):
                 block = outcome.front[start : start + _BLOCK]
                 values = [
-                    errors_in(block, x.name) if x.error else block.column(study, x.name) for x in columns
+                    block.errors_in(x.name) if x.error else block.column(study, x.name) for x in columns
                 ]
                 for row in zip(*codec.columns(block.points).values(), *(each.tolist() for each in values)):
                     yield *label, *row
@@ -90,7 +91,7 @@ def front(findings: Findings) -> Table:
 
 def recommendations(findings: Findings) -> Table:
     """Programs count on the places of the columns, so those of each format follow those of the one before."""
-    study, picks = findings.study, _picks(findings)
+    study, picks = findings.study, findings.rows
     simulated = [name for name in study.every_metric if any(name in pick.errors for _, pick in picks)]
     columns = _oldest_first(study, study.every_metric, simulated)
     first, second = ([x for x in columns if x.since == since and not x.error] for since in (1, 2))
@@ -113,7 +114,12 @@ def recommendations(findings: Findings) -> Table:
             *(column.of(pick) for column in first),
             *(pick.headroom, pick.verdict(study), evidence.comparison(study, pick)),
             *(column.of(pick) for column in second),
-            *(pick.holds or math.nan, pick.because or math.nan, pick.room.slower, pick.room.burst),
+            *(
+                pick.holds or math.nan,
+                evidence.because(study, pick, outcome) or math.nan,
+                pick.room.slower,
+                pick.room.burst,
+            ),
             *(column.of(pick) for column in rest),
         ]
         for outcome, pick in picks
@@ -127,23 +133,24 @@ def sensitivity(findings: Findings) -> Table:
     objectives = [objective.name for objective in study.objectives]
     names = [*_headers(study, study.cases[0].label), "parameter", "value", "low", "high"]
     rows = [
-        [*_label(outcome), x.parameter, x.value, x.low, x.high, *(x.changes[name] for name in objectives)]
+        [
+            *_label(outcome),
+            x.parameter,
+            x.value,
+            x.low.value,
+            x.high.value,
+            *(x.changes[name] for name in objectives),
+        ]
         for outcome in findings.met
         for x in outcome.sensitivity
     ]
     return [*names, *_headers(study, objectives)], rows
 
 
-def errors_in(scores: Scores, name: str) -> np.ndarray:
-    """A metric's standard errors, with 0 where it was computed."""
-    errors = _errors_or_nan(scores, name)
-    return np.where(np.isnan(errors), 0.0, errors)
-
-
 def listing(findings: Findings, name: str) -> Table:
     """A pick whose listing lacks a column, or the listing itself, leaves that out."""
     labels = _headers(findings.study, findings.study.cases[0].label)
-    listed = [(outcome, pick) for outcome, pick in _picks(findings) if name in pick.listings]
+    listed = [(outcome, pick) for outcome, pick in findings.rows if name in pick.listings]
     columns = list(dict.fromkeys(column for _, pick in listed for column in pick.listings[name]))
 
     def rows() -> Iterator[Sequence[Any]]:
@@ -163,23 +170,9 @@ def _oldest_first(study: Study, metrics: Iterable[str], simulated: Collection[st
     return sorted(columns, key=lambda column: (column.since, column.error))
 
 
-def _errors_or_nan(scores: Scores, name: str) -> np.ndarray:
-    if name not in scores.names or not scores.errors.shape[1]:
-        return np.full(len(scores), np.nan)
-    return scores.errors[:, scores.names.index(name)]
-
-
-def _was_simulated(scores: Scores, name: str) -> bool:
-    return not np.isnan(_errors_or_nan(scores, name)).all()
-
-
 def _blank_for_nan(table: Table) -> Table:
     names, rows = table
     return names, ([None if isinstance(x, float) and math.isnan(x) else x for x in row] for row in rows)
-
-
-def _picks(findings: Findings) -> list[tuple[Outcome, Pick]]:
-    return [(outcome, pick) for outcome in findings.met for pick in outcome.picks + outcome.baselines]
 
 
 def _label(outcome: Outcome) -> list[Any]:

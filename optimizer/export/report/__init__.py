@@ -5,20 +5,19 @@ import json
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import jinja2
 from markupsafe import Markup, escape
 
 from objectives.declaration.kinds import plain
-from optimizer.export import advice, baselines, evidence, figures, method, picks, plots, sensitivity, summary
-from optimizer.review.findings import Findings, Outcome
-from optimizer.review.views import MOST_CASES
-from optimizer.spec.labels import case_title, shown, toml
+from optimizer.export.report import plots
+from optimizer.export.text import cautions, evidence, figures, method, picks, remarks, summary
+from optimizer.review.findings import MOST_CASES, Findings, Outcome
+from optimizer.spec.labels import shown, toml
 from optimizer.spec.study import Study
 from optimizer.version import __version__
 
-_PAGE = Path(__file__).with_name("page")
+_PAGE = Path(__file__).parent
 
 
 def render(findings: Findings) -> str:
@@ -31,13 +30,14 @@ def render(findings: Findings) -> str:
     given = {name: value for name, value in study.given.items() if value is not None}
     return environment.get_template("report.html").render(
         study=study,
+        because=evidence.because,
         comparison=evidence.comparison,
         version=__version__,
         goal=summary.goal(study),
         notes=method.notes(findings),
         method=method.lines(findings),
-        unmet=str(advice.unmet(findings) or "").splitlines(),
-        warnings=findings.warnings,
+        unmet=str(cautions.unmet(findings) or "").splitlines(),
+        warnings=cautions.warnings(findings),
         cases=[_words(findings, outcome) for outcome in outcomes],
         scenarios=len(findings.met),
         most_scenarios=picks.MOST_SCENARIOS,
@@ -48,19 +48,14 @@ def render(findings: Findings) -> str:
     )
 
 
-def _words(findings: Findings, outcome: Outcome) -> dict[str, Any]:
+def _words(findings: Findings, outcome: Outcome) -> dict[str, object]:
     study, rows = findings.study, picks.rows_of(findings.study, outcome)
     alone = replace(findings, outcomes=[outcome])
     return {
-        "title": case_title(study, outcome.case),
+        **summary.advice(findings, outcome)._asdict(),
         "lead": outcome.lead,
-        "headline": summary.headline(study, outcome),
-        "reason": summary.reason(findings, outcome),
-        "alternative": summary.alternative(study, outcome),
-        "headroom": summary.headroom(outcome.lead),
-        "rests_on": sensitivity.sentences(study, outcome),
         "picks": picks.table(study, [outcome], labelled=False),
-        "remarks": summary.remarks(study, outcome),
+        "remarks": remarks.of(study, outcome),
         "rows": rows,
         "simulated": method.simulated_metrics(alone),
         "surroundings": method.surroundings(alone),
@@ -84,7 +79,7 @@ def _details(
     chosen = rows[: len(rows) - len(outcome.baselines)]
     for baseline in outcome.baselines:
         changes = [
-            [name, *(baselines.change(study, name, row.pick, baseline) for row in chosen)] for name in metrics
+            [name, *(remarks.change(study, name, row.pick, baseline) for row in chosen)] for name in metrics
         ]
         tables.append(([f"against {baseline.name}", *(row.title for row in chosen)], changes))
     return tables

@@ -1,20 +1,19 @@
 """How the fronts were found and what they rest on, in sentences."""
 
-from optimizer.export import figures, picks
-from optimizer.export.advice import reasons
-from optimizer.review.findings import Findings, Pick
+from optimizer.export.text import figures, picks
+from optimizer.export.text.cautions import reasons
+from optimizer.review.findings import Findings
 
 
 def notes(findings: Findings) -> list[str]:
     """What to keep in mind when reading the picks' figures."""
     study = findings.study
     designs = [
-        (study.values(scenario, pick.design), pick.metrics)
-        for outcome in findings.met
-        for pick in outcome.picks + outcome.baselines
-        for scenario in outcome.case.scenarios
+        (values, pick.metrics)
+        for o, pick in findings.rows
+        for values in study.in_scenarios(o.case, pick.design)
     ]
-    assumed = dict.fromkeys(study.model.assumptions(values, study.defaults) for values, _ in designs)
+    assumed = dict.fromkeys(text for outcome in findings.met for text in outcome.assumptions)
     said = [figures.shelf_life(study.model, designs), study.model.remark, *assumed]
     return [note for note in said if note]
 
@@ -31,7 +30,7 @@ def lines(findings: Findings) -> list[str]:
 
 def surroundings(findings: Findings) -> str:
     """What the plots around a pick rest on, where that is less than the pick does."""
-    if findings.said_of_picks(findings.study.model.approximation):
+    if any(outcome.approximations for outcome in findings.met):
         return "These plots come from the approximation, which can flatter a design."
     noisy = findings.tally.noisy and set(simulated_metrics(findings)) & set(findings.study.deciding)
     return "These plots come from short simulations." if noisy else ""
@@ -39,7 +38,7 @@ def surroundings(findings: Findings) -> str:
 
 def simulated_metrics(findings: Findings) -> list[str]:
     """Those that the simulator gave for any pick."""
-    return [name for name in findings.study.every_metric if any(name in p.errors for p in _picks(findings))]
+    return [name for name in findings.study.every_metric if any(name in p.errors for _, p in findings.rows)]
 
 
 def _size(findings: Findings) -> str:
@@ -73,7 +72,7 @@ def _search(findings: Findings) -> str:
 def _simulation(findings: Findings) -> str:
     study, tally = findings.study, findings.tally
     simulated = simulated_metrics(findings)
-    assumed = "; ".join(findings.said_of_picks(study.model.approximation))
+    assumed = "; ".join(dict.fromkeys(text for outcome in findings.met for text in outcome.approximations))
     if assumed and not (tally.simulated and simulated):
         return f"The model is an approximation here: {assumed}."
     if assumed:
@@ -120,13 +119,9 @@ def _trace(findings: Findings) -> str:
     return " ".join([f"Trace: {len(trace.nanoseconds):,} packets, {use}.", *trace.notes])
 
 
-def _picks(findings: Findings) -> list[Pick]:
-    return [pick for outcome in findings.met for pick in outcome.picks + outcome.baselines]
-
-
 def _most_promising(count: int) -> str:
     return f"{count:,} most promising" if count > 1 else "most promising"
 
 
 def _designs(count: int) -> str:
-    return f"{count:,} design{'s' * (count != 1)}"
+    return "1 design" if count == 1 else f"{count:,} designs"

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from optimizer.export import figures, picks, sensitivity
-from optimizer.export.tables import errors_in, of_columns
+from optimizer.export.csv import of_columns
+from optimizer.export.text import figures, picks, sensitivity
 from optimizer.review.findings import Outcome
-from optimizer.search.front import thin
-from optimizer.search.scoring import design_of
+from optimizer.search.scores import design_of, thin
 from optimizer.spec.labels import limit_text, settings, unit_of, unit_shown
 from optimizer.spec.study import Study
 from optimizer.units import readable
@@ -47,7 +46,7 @@ def _case(study: Study, outcome: Outcome, columns: list[str], most: int, most_no
     front = outcome.front
     picked = [np.flatnonzero((front.points == pick.point).all(axis=1)) for pick in outcome.picks]
     front = front[np.union1d(thin(len(front), most), np.concatenate(picked))]
-    errors = {name: errors_in(front, name) for name in columns}
+    errors = {name: front.errors_in(name) for name in columns}
     tables = [(names, list(rows)) for names, rows in map(of_columns, outcome.lead.listings.values())]
     return {
         "slices": [],

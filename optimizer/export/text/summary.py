@@ -1,16 +1,41 @@
 """The recommendation in words, for the terminal and the report alike."""
 
 import math
+from typing import NamedTuple
 
-from optimizer.export import baselines, figures, picks, trace_words
-from optimizer.export.figures import listed
-from optimizer.review.agreement import DISAGREES
-from optimizer.review.findings import NO, SAFE, UNSURE, YES, Findings, Outcome, Pick, value_of
-from optimizer.review.headroom import MOST_GROWTH
-from optimizer.spec.labels import limit_text, shown
+from optimizer.export.text import evidence, figures, picks, sensitivity, traces
+from optimizer.export.text.figures import listed
+from optimizer.review.findings import MOST_GROWTH, SAFE, Findings, Outcome, Pick
+from optimizer.review.holds import DISAGREES, NO, UNSURE, YES
+from optimizer.spec.labels import case_title, limit_text, shown
 from optimizer.spec.study import Objective, Study
 
 _NO_ROOM = 1.0011  # a factor on the traffic that would be shown as 0%
+
+
+class Advice(NamedTuple):
+    """What is said of one case's design to choose. A part with nothing to say is empty."""
+
+    title: str
+    headline: str
+    reason: str
+    because: str
+    alternative: str
+    headroom: str
+    rests_on: str
+
+
+def advice(findings: Findings, outcome: Outcome) -> Advice:
+    study, lead = findings.study, outcome.lead
+    return Advice(
+        case_title(study, outcome.case),
+        _headline(study, outcome),
+        _reason(findings, outcome),
+        evidence.because(study, lead, outcome),
+        _alternative(study, outcome),
+        headroom(lead),
+        sensitivity.sentences(study, outcome),
+    )
 
 
 def goal(study: Study) -> str:
@@ -25,7 +50,7 @@ def goal(study: Study) -> str:
     return text
 
 
-def headline(study: Study, outcome: Outcome) -> str:
+def _headline(study: Study, outcome: Outcome) -> str:
     """The design to choose. One that is in doubt is named, but not recommended."""
     lead = outcome.lead
     design = figures.design(study.model, lead.design)
@@ -38,11 +63,11 @@ def headline(study: Study, outcome: Outcome) -> str:
     return f"Choose {design}."
 
 
-def reason(findings: Findings, outcome: Outcome) -> str:
+def _reason(findings: Findings, outcome: Outcome) -> str:
     """Why the lead was picked."""
     study, lead = findings.study, outcome.lead
-    if lead.name == SAFE and outcome.margin:
-        margin = f"It is the `safe` pick: it meets the limits even {trace_words.withstands(outcome.margin)}."
+    if lead.name == SAFE and outcome.safe_margin:
+        margin = f"It is the `safe` pick: it meets the limits even {traces.withstands(outcome.safe_margin)}."
         return f"{margin} {_cost_of_margin(study, outcome)}"
     if lead.name == SAFE:
         doubt = "does not hold" if outcome.usual.holds == NO else "may not hold"
@@ -77,7 +102,7 @@ def overview(findings: Findings) -> str:
     return f"The best design depends on the scenario. Choose the {rows} of yours."
 
 
-def alternative(study: Study, outcome: Outcome) -> str:
+def _alternative(study: Study, outcome: Outcome) -> str:
     """Where the lead is in doubt, the picks that are not."""
     holding = [row.pick for row in picks.rows_of(study, outcome) if row.pick.holds == YES]
     if outcome.lead.holds == YES or not holding:
@@ -96,8 +121,9 @@ def headroom(pick: Pick) -> str:
         changes.append(f"grow by {picks.growth(pick.headroom)[1:]}")
     if _NO_ROOM <= room.slower < math.inf:
         changes.append(f"fall by {picks.fall(room.slower)[1:]}")
-    end = "a limit breaks" + " or the model no longer applies" * room.outside
-    breaks = "breaks a limit" + " or leaves the model's range" * room.outside
+    end, breaks = "a limit breaks", "breaks a limit"
+    if room.outside:
+        end, breaks = f"{end} or the model no longer applies", f"{breaks} or leaves the model's range"
     sentences = [f"Traffic can {' or '.join(changes)} before {end}."] if changes else []
     tight = [word for word, factor in (("more", room.faster), ("less", room.slower)) if factor < _NO_ROOM]
     if tight:
@@ -105,16 +131,10 @@ def headroom(pick: Pick) -> str:
     if room.burst == 0:
         sentences.append(f"One more packet in each burst {breaks}.")
     elif math.isfinite(room.burst):
-        sentences.append(f"Each burst has room for {room.burst:.0f} more packet{'s' * (room.burst > 1)}.")
-    return " ".join(sentences) if pick.meets_limits else ""
-
-
-def remarks(study: Study, outcome: Outcome) -> list[str]:
-    """Why `safe` was needed, the lead against each baseline, and what the review had to say."""
-    usual = outcome.usual
-    doubt = [f"`{usual.name}`: {usual.because}"] if outcome.lead is not usual and not outcome.margin else []
-    against = [baselines.against(study, outcome.lead, baseline) for baseline in outcome.baselines]
-    return doubt + against + outcome.remarks
+        sentences.append(
+            f"Each burst has room for {room.burst:.0f} more {'packets' if room.burst > 1 else 'packet'}."
+        )
+    return " ".join(sentences)
 
 
 def _disputed(study: Study, pick: Pick) -> bool:
@@ -125,7 +145,7 @@ def _cost_of_margin(study: Study, outcome: Outcome) -> str:
     worse = []
     for objective in study.objectives:
         name = objective.name
-        old, new = (value_of(study, pick, name) for pick in (outcome.usual, outcome.lead))
+        old, new = (pick.value(study, name) for pick in (outcome.usual, outcome.lead))
         before, after = (shown(study.model, name, x, outcome.lead.errors.get(name, 0.0)) for x in (old, new))
         if (new < old) == objective.maximize and before != after:
             worse.append(f"{name} {after} instead of {before}")

@@ -2,13 +2,11 @@
 
 import math
 import re
-from functools import partial
 from statistics import fmean
-from typing import Any
 
-from optimizer.export.figures import listed
-from optimizer.review.findings import YES, Outcome, Sensitivity
-from optimizer.review.scaling import on_log_scale
+from optimizer.export.text.figures import listed
+from optimizer.review.findings import Bound, Outcome, Sensitivity
+from optimizer.review.holds import YES
 from optimizer.spec.labels import shown
 from optimizer.spec.study import Study
 
@@ -34,13 +32,13 @@ def sentences(study: Study, *outcomes: Outcome) -> str:
         subject = listed(first) if outcomes[1:] else _capitalised(listed(first))
         clauses = [f"{subject} {'rest' if first[1:] else 'rests'} mostly on {listed(names)}"]
         clauses += [f"{listed(objectives)} on {listed(names)}" for names, objectives in others]
-        opening = "Over the scenarios, " * (len(outcomes) > 1)
+        opening = "Over the scenarios, " if outcomes[1:] else ""
         those = "those" if len(set(named)) > 1 else "that"
         said.append(f"{opening}{'; '.join(clauses)}: measure {those} first.")
     sure = len(outcomes) == 1 and outcomes[0].lead.holds == YES
     bounds = _nearest_bounds(study, outcomes[0], rows) if sure else {}
     if bounds:
-        alone = ", if only one of them changes" * (len(bounds) > 1)
+        alone = ", if only one of them changes" if len(bounds) > 1 else ""
         said.append(f"The limits hold while {listed(list(bounds.values()))}{alone}.")
     if defaults := [name for name in dict.fromkeys([*named, *bounds]) if name in study.defaults]:
         said.append(
@@ -49,31 +47,29 @@ def sentences(study: Study, *outcomes: Outcome) -> str:
     return " ".join(said)
 
 
-def chart(study: Study, outcome: Outcome) -> dict[str, Any]:
+def chart(study: Study, outcome: Outcome) -> dict[str, object]:
     """For each objective its bars, the longest first. `ranges` has the numbers that can break a limit."""
 
     def label(row: Sensitivity) -> str:
-        return row.parameter + " (default)" * (row.parameter in study.defaults)
+        return f"{row.parameter} (default)" if row.parameter in study.defaults else row.parameter
 
     tornadoes = []
-    for name in (objective.name for objective in study.objectives):
+    for name, higher in ((objective.name, objective.maximize) for objective in study.objectives):
         rows = [row for row in outcome.sensitivity if abs(row.changes[name]) >= _SMALLEST_BAR]
         rows = sorted(rows, key=lambda row: -abs(row.changes[name]))[:_MOST_BARS]
         bars = [
             {"name": label(x), "value": shown(study.model, x.parameter, x.value), "change": x.changes[name]}
             for x in rows
         ]
-        tornadoes += [{"objective": name, "higher": _maximized(study, name), "bars": bars}] if bars else []
-    breaking = [row for row in outcome.sensitivity if row.breaks_below or row.breaks_above]
-    breaking = breaking if outcome.lead.holds == YES else []
+        tornadoes += [{"objective": name, "higher": higher, "bars": bars}] if bars else []
     ranges = [
         {
             "name": label(row),
             "value": shown(study.model, row.parameter, row.value),
-            "doublings": [_distance(study, row, end) / math.log(2) for end in (row.low, row.high)],
-            "ends": [_bound(study, row, low) if _breaks(row, low) else "" for low in (True, False)],
+            "doublings": [max(end.distance, -_FURTHEST) / math.log(2) for end in (row.low, row.high)],
+            "ends": [_bound(study, row, end) for end in (row.low, row.high)],
         }
-        for row in sorted(breaking, key=partial(_room, study))[:_MOST_BARS]
+        for row in _tightest(outcome.sensitivity if outcome.lead.holds == YES else [])[:_MOST_BARS]
     ]
     return {"tornadoes": tornadoes, "ranges": ranges}
 
@@ -81,10 +77,6 @@ def chart(study: Study, outcome: Outcome) -> dict[str, Any]:
 def _capitalised(text: str) -> str:
     """A name such as on_time keeps its spelling."""
     return text[0].upper() + text[1:] if re.match(r"[a-z]{4,}\b", text) else f"The {text}"
-
-
-def _maximized(study: Study, name: str) -> bool:
-    return any(objective.maximize for objective in study.objectives if objective.name == name)
 
 
 def _is_measured(study: Study, row: Sensitivity) -> bool:
@@ -107,40 +99,31 @@ def _nearest_bounds(study: Study, outcome: Outcome, rows: list[Sensitivity]) -> 
     """The traffic is left out where the sentence on headroom has it."""
     traffic = study.model.traffic
     in_headroom = (*traffic.grows, "period", "time_scale", "burst") if traffic else ()
-    rows = [x for x in rows if (x.breaks_below or x.breaks_above) and x.parameter not in in_headroom]
     values, bounds = study.values(outcome.case.scenarios[0], outcome.lead.design), {}
-    for row in sorted(rows, key=partial(_room, study))[:_MOST_BOUNDS]:
-        low, high = (_bound(study, row, side) if _breaks(row, side) else "" for side in (True, False))
-        ends = f"at least {low}" if row.breaks_below else f"at most {high}"
-        ends = f"from {low} to {high}" if row.breaks_below and row.breaks_above else ends
-        mean = "the mean " * isinstance(values[row.parameter], tuple)
+    for row in _tightest([row for row in rows if row.parameter not in in_headroom])[:_MOST_BOUNDS]:
+        low, high = _bound(study, row, row.low), _bound(study, row, row.high)
+        ends = f"from {low} to {high}" if low and high else f"at least {low}" if low else f"at most {high}"
+        mean = "the mean " if isinstance(values[row.parameter], tuple) else ""
         bounds[row.parameter] = f"{mean}{row.parameter} is {ends}"
     return bounds
 
 
-def _breaks(row: Sensitivity, low: bool) -> bool:
-    return row.breaks_below if low else row.breaks_above
+def _tightest(rows: list[Sensitivity]) -> list[Sensitivity]:
+    """The numbers that can break a limit, the nearest to doing so first."""
+    breaking = [row for row in rows if row.low.breaks or row.high.breaks]
+    return sorted(
+        breaking, key=lambda row: min(abs(end.distance) for end in (row.low, row.high) if end.breaks)
+    )
 
 
-def _distance(study: Study, row: Sensitivity, end: float) -> float:
-    """The logarithm of the factor from the value to one end of its range: 0 if that is not known."""
-    end = row.value if math.isnan(end) else end
-    parameter = study.model.parameter[row.parameter]
-    return max(on_log_scale(parameter, end) - on_log_scale(parameter, row.value), -_FURTHEST)
-
-
-def _room(study: Study, row: Sensitivity) -> float:
-    """How far it is to the nearest value that breaks a limit."""
-    ends = [end for end, low in ((row.low, True), (row.high, False)) if _breaks(row, low)]
-    return min(abs(_distance(study, row, end)) for end in ends)
-
-
-def _bound(study: Study, row: Sensitivity, low: bool) -> str:
-    """Rounded towards the value, so that the limits hold at the number shown."""
-    end = row.low if low else row.high
+def _bound(study: Study, row: Sensitivity, bound: Bound) -> str:
+    """Rounded towards the value, so that the limits hold at the number shown. Empty if none breaks there."""
+    if not bound.breaks:
+        return ""
+    end = bound.value
     digits = re.search("[1-9][0-9.]*", shown(study.model, row.parameter, end))
     if isinstance(end, float) and digits:
         # Half a unit of the last of three digits turns rounding to the nearest into rounding one way.
         half = 0.00499 * abs(end) / float(f"{float(digits[0]):e}"[:4])
-        end = min(end + half, row.value) if low else max(end - half, row.value)
+        end = min(end + half, row.value) if end < row.value else max(end - half, row.value)
     return shown(study.model, row.parameter, end)

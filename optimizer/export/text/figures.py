@@ -6,7 +6,10 @@ from typing import Any
 
 from objectives.declaration.kinds import OneOrEach
 from objectives.declaration.model import Model, Values
-from optimizer.spec.labels import fairness, shown, unit_shown
+from optimizer.review.findings import Pick
+from optimizer.spec.labels import fairness, limit_text, shown, unit_shown
+from optimizer.spec.limits import Limit
+from optimizer.spec.study import Study
 from optimizer.units import NEARLY_ALL
 
 LONGEST_LIST = 6
@@ -55,6 +58,23 @@ def design(model: Model, values: Values) -> str:
     return ", ".join(
         f"{name} {setting(model, name, value)}" for name, value in values.items() if value is not None
     )
+
+
+def misses(study: Study, pick: Pick, said: str = "") -> str:
+    """The limits that a design breaks, each with its value unless the sentence has already `said` that."""
+    return ", ".join(
+        limit_text(study.model, limit)
+        + ("" if limit.name == said else f" (it is {beside(study, pick, limit)})")
+        for limit in pick.missed(study)
+    )
+
+
+def beside(study: Study, pick: Pick, limit: Limit) -> str:
+    """A limited value with only the digits that are known, unless those would read as the limit itself."""
+    value, error = pick.value(study, limit.name), pick.errors.get(limit.name, 0.0)
+    known = shown(study.model, limit.name, value, error if math.isfinite(error) else 0.0)
+    same = known == shown(study.model, limit.name, limit.bound)
+    return shown(study.model, limit.name, value) if same else known
 
 
 def is_long_list(value: Any) -> bool:

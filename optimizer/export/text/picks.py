@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
-from optimizer.export import figures
-from optimizer.review.agreement import DISAGREES
-from optimizer.review.findings import Outcome, Pick
-from optimizer.review.headroom import MOST_GROWTH
+from optimizer.export.text import figures
+from optimizer.review.findings import MOST_GROWTH, Outcome, Pick
+from optimizer.review.holds import DISAGREES
 from optimizer.spec.labels import settings, shown
 from optimizer.spec.study import Study
 
@@ -16,8 +15,7 @@ MOST_SCENARIOS = 200
 Columns = list[tuple[str, list[str]]]
 
 
-@dataclass(frozen=True)
-class Row:
+class Row(NamedTuple):
     """One design, under the names of all the picks that chose it."""
 
     outcome: Outcome
@@ -82,9 +80,9 @@ def fall(factor: float) -> str:
     return f"-{_percent(1 - 1 / factor)}"
 
 
-def headroom(pick: Pick) -> str:
+def headroom(study: Study, pick: Pick) -> str:
     """The range of traffic in which the limits hold."""
-    if not pick.meets_limits:
+    if pick.missed(study):
         return "none"
     ends = [fall(pick.room.slower)] if math.isfinite(pick.room.slower) else []
     ends += [] if math.isnan(pick.headroom) else [growth(pick.headroom)]
@@ -102,7 +100,7 @@ def _evidence(study: Study, picks: list[Pick]) -> Columns:
     """`holds` takes the place of the simulator's verdict, unless that has bad news."""
     columns: Columns = []
     if any(not math.isnan(pick.headroom) for pick in picks):
-        columns.append(("headroom", [headroom(pick) for pick in picks]))
+        columns.append(("headroom", [headroom(study, pick) for pick in picks]))
     if any(math.isfinite(pick.room.burst) for pick in picks):
         columns.append(("burst room", [_burst_room(pick) for pick in picks]))
     if any(pick.holds for pick in picks):

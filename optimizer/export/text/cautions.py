@@ -1,0 +1,135 @@
+"""What a user must be told: doubts about the study and its picks, and why nothing met the limits."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from typing import TypeVar
+
+from objectives.simulation.estimates import Doubt
+from optimizer.errors import InfeasibleError, InputError, MotetuneError
+from optimizer.export.text import evidence, traces
+from optimizer.export.text.figures import beside, misses
+from optimizer.review.findings import Findings, Outcome, Pick
+from optimizer.review.holds import DISAGREES
+from optimizer.spec.labels import in_case, limit_text, settings, shown
+from optimizer.spec.study import Study
+from optimizer.units import readable
+
+_MOST_ALIKE = 5
+_MOST_WARNINGS = 10  # about single scenarios
+K = TypeVar("K", bound=Hashable)
+
+
+def warnings(findings: Findings) -> list[str]:
+    """One that every scenario has is given once."""
+    study, tally, met = findings.study, findings.tally, findings.met
+    each = [list(dict.fromkeys(_of_outcome(findings, outcome))) for outcome in met]
+    shared = [text for first in each[:1] for text in first if all(text in own for own in each)]
+    single = [in_case(study, o.case, text) for o, own in zip(met, each) for text in own if text not in shared]
+    found = [*study.notes, *traces.of_recording(findings), *shared, *single[:_MOST_WARNINGS]]
+    found += list(tally.cautions)[:_MOST_ALIKE]
+    picks = [pick for outcome in met for pick in outcome.picks]
+    guards = {metric.name for metric in study.model.metrics if metric.guards_loss}
+    if guards and not guards & set(study.deciding) and not all(pick.idle for pick in picks):
+        found.append(
+            "the study neither limits nor minimises loss, so the search can win by dropping packets; "
+            'add require = ["loss <= 0.1%"]'
+        )
+    if tally.failed:
+        found.append(f"{tally.failed.total():,} designs failed and were left out: {reasons(tally.failed)}")
+    found += list(dict.fromkeys(text for outcome in met for text in outcome.cautions))[:_MOST_ALIKE]
+    return found + [
+        f"{names}: {end.parameter} {shown(study.model, end.parameter, end.value)} is on the {end.side} edge "
+        "of the searched range; a better design may lie beyond it"
+        for end, names in _sharing(picks, lambda pick: pick.edges)
+    ]
+
+
+def _of_outcome(findings: Findings, outcome: Outcome) -> Iterator[str]:
+    for pick in outcome.picks:
+        yield from _of_pick(findings.study, pick)
+    if findings.trace:
+        yield from traces.of_outcome(findings.study, outcome, findings.trace)
+    for reason, names in _sharing(outcome.picks, lambda pick: filter(None, [pick.evidence.outside])):
+        yield f"the model may be wrong for {names}: {reason}"
+    if overloaded := [pick for pick in outcome.picks if pick.load > 1]:
+        names = ", ".join(f"`{pick.name}`" for pick in overloaded)
+        subject = f"for {names}, " if len(overloaded) < len(outcome.picks) else ""
+        yield subject + _overloaded(min(pick.load for pick in overloaded))
+
+
+def _of_pick(study: Study, pick: Pick) -> Iterator[str]:
+    for check in pick.evidence.checks:
+        if check.doubt == Doubt.FEW_EVENTS and check.shortfall > 1:
+            yield (
+                f"{limit_text(study.model, check.limit)} is too small to show by simulation; "
+                "the search counts it as met where no run saw it broken"
+            )
+    for name, each in pick.evidence.comparisons.items():
+        never = not each.computed and each.estimate.value == math.inf and study.higher_is_better(name)
+        if never and (study.trace or each.estimate.doubt):
+            where = "on this trace" if study.trace else "in the simulation"
+            yield f"{name} is infinite only in that the event was never seen {where}"
+    if pick.evidence.failure and set(pick.errors) & set(study.deciding):
+        yield f"{evidence.comparison(study, pick)}; the values shown are those of the search"
+    if pick.verdict(study) == DISAGREES:
+        yield f"the simulator disagrees on `{pick.name}`: {evidence.comparison(study, pick)}"
+    if pick.missed(study):
+        yield (
+            f"on fresh seeds `{pick.name}` misses {misses(study, pick)}, as did the designs picked "
+            "before it; tighten that limit, or raise `effort`"
+        )
+
+
+def _sharing(picks: list[Pick], traits: Callable[[Pick], Iterable[K]]) -> list[tuple[K, str]]:
+    """Each trait, with the names of the picks that have it."""
+    names: dict[K, dict[str, None]] = {}
+    for pick in picks:
+        for trait in traits(pick):
+            names.setdefault(trait, {})[f"`{pick.name}`"] = None
+    return [(trait, ", ".join(each)) for trait, each in names.items()]
+
+
+def _overloaded(load: float) -> str:
+    if load == math.inf:
+        return "the link is overloaded: it carries none of its traffic, and no buffer helps"
+    digits, lost = 3 if load > 1.01 else 6, readable(1 - 1 / load, "", share=True)
+    return (
+        f"the link is overloaded: the load is {load:.{digits}g} times what it can carry, "
+        f"so at least {lost} of its packets are lost, and no buffer helps"
+    )
+
+
+def unmet(findings: Findings) -> MotetuneError | None:
+    """The error for the cases that have no pick, if there are any."""
+    study, tally = findings.study, findings.tally
+    lacking = [outcome for outcome in findings.outcomes if not outcome.picks]
+    if not lacking:
+        return None
+    if not any(len(outcome.front) for outcome in findings.outcomes):
+        if tally.failed:
+            return InputError(f"{study.source}: every design failed: {reasons(tally.failed)}")
+        return InputError(f"{study.source}: no design in [search] is possible: {reasons(tally.impossible)}")
+    lines = [in_case(study, outcome.case, _nearest(findings, outcome)) for outcome in lacking[:_MOST_ALIKE]]
+    if len(lacking) > _MOST_ALIKE:
+        lines.append(f"and so in {len(lacking) - _MOST_ALIKE:,} more scenarios")
+    return InfeasibleError("\n".join(lines) + "\nRelax `require`, or widen [search].")
+
+
+def reasons(counter: Counter[str]) -> str:
+    return "; ".join(reason for reason, _ in counter.most_common(2))
+
+
+def _nearest(findings: Findings, outcome: Outcome) -> str:
+    study, nearest = findings.study, outcome.nearest
+    if nearest is None:
+        return f"no design is possible: {reasons(findings.tally.impossible + findings.tally.failed)}."
+    tried = " that was tried" if findings.method in ("nsga2", "tpe") else ""
+    words = f"no design{tried} meets the limits. The nearest is {settings(study.model, nearest.design)}"
+    if nearest.missed(study):
+        overload = f" {_overloaded(nearest.load).capitalize()}." if nearest.load > 1 else ""
+        return f"{words}, which misses {misses(study, nearest)}.{overload}"
+    limit = nearest.evidence.gravest.limit
+    value = beside(study, nearest, limit)
+    close = f"{limit_text(study.model, limit)} (it is {value}, too close to be sure at 95%)"
+    return f"{words}, which misses {close}. A larger `effort` in [options] may settle it."

@@ -1,0 +1,91 @@
+"""Designs that no search has judged: one that a user asks about, or a pick on other traffic or firmware."""
+
+import math
+from dataclasses import replace
+
+from objectives.declaration.kinds import ParameterError
+from objectives.declaration.model import Model, Values
+from objectives.simulation.contract import Effort
+from objectives.simulation.judging import long_run
+from optimizer.errors import InputError
+from optimizer.review.evidence import cross_check, examined, pick_for, settled
+from optimizer.review.findings import Pick
+from optimizer.review.holds import Comparison
+from optimizer.review.traces import facts
+from optimizer.search.evaluator import Reading
+from optimizer.spec import rules
+from optimizer.spec.budget import LATER_SECONDS
+from optimizer.spec.study import Case, Study
+from optimizer.spec.traffic import TraceUse, traffic_of, with_time_scale
+
+_SEED = 1000  # fresh random numbers that the run has not used
+_CROSS_CHECK = 5_000_000  # steps
+
+
+def measure(
+    model: Model, values: Values, seed: int, *, cross_checked: bool
+) -> tuple[Reading, dict[str, Comparison]]:
+    """Every metric of one design, and on request the simulator beside those that the analysis gives.
+
+    An approximate analysis stands. A simulation is lengthened as that of a pick is.
+    """
+    study = Study(name="", source="", model=replace(model, approximation=lambda values: None), given=values)
+    _, longest = study.budget.evidence(seed, study.budget.evidence_seconds, only_checks=False)
+    effort = long_run(model, seed)
+    reading = settled(study, [values], study.every_metric, effort, longest, cross_checks=False).reading
+    if all(map(math.isnan, reading.metrics.values())):
+        raise ParameterError(reading.failure)
+    computed = {
+        name: x for name, x in reading.metrics.items() if cross_checked and name not in reading.errors
+    }
+    effort = Effort(_CROSS_CHECK, (seed, 1))
+    return reading, cross_check(study, values, computed, effort, exact=not model.approximation(values))
+
+
+def on_recording(study: Study, trace: TraceUse) -> Study:
+    """The study with a recording in the place of its traffic, whatever that was."""
+    traffic = traffic_of(study.model)
+    for name in traffic.needs:
+        if study.largest[name] is None:
+            raise ParameterError(f"a trace needs `{name}`; set it in [given], and run the study again")
+    if searched := [name for name in study.space.varied if name in traffic.replaces]:
+        raise ParameterError(f"it searches `{searched[0]}`, so its picks each have a traffic of their own")
+    model = study.model if study.trace else with_time_scale(study.model)
+    given = {"time_scale": 1.0} | {k: x for k, x in study.given.items() if k not in traffic.replaces}
+    # As a fit, so that `replayed` drops what a replay ignores.
+    on_trace = facts.replayed(replace(study, model=model, given=given, trace=replace(trace, method="fit")))
+    if on_trace is None:
+        ignored = "`, `".join(traffic.ignores)
+        raise ParameterError(f"a replay cannot give its metrics, which rest on `{ignored}`")
+    return on_trace
+
+
+def replay(study: Study, case: Case, pick: Pick) -> Pick:
+    """`study` is from `on_recording`, and `case` is the run's own.
+
+    The answer is about this recording alone. So its traffic need not be even, and a value past a limit
+    breaks it, even where another replay might have given one within it.
+    """
+    assert study.trace is not None
+    displaced = study.trace.displaced(study.model)
+    design, *scenarios = (
+        {k: x for k, x in each.items() if k not in displaced} for each in (pick.design, *case.scenarios)
+    )
+    distinct = tuple(each for place, each in enumerate(scenarios) if each not in scenarios[:place])
+    try:
+        pick = examined(
+            study, replace(case, scenarios=distinct), Pick(pick.name, design, {}), _SEED, LATER_SECONDS
+        )
+    except ParameterError as error:
+        raise InputError(f"`{pick.name}` cannot be replayed on this trace: {error}") from None
+    checks = tuple(replace(check, broken=check.limit in pick.missed(study)) for check in pick.evidence.checks)
+    trace = replace(facts.of(study), evenness=None)
+    return replace(pick, evidence=replace(pick.evidence, checks=checks, trace=trace))
+
+
+def as_built(study: Study, case: Case, design: Values, added: Values) -> Pick:
+    """A design with the values that firmware has rounded, and with those that it has `added`."""
+    # What is added may bring in a simulator, and the study sizes its runs by what it is given.
+    study, name = replace(study, given={**study.given, **added}), "the design as the firmware has it"
+    built = pick_for(study, case, {**design, **added}, name, study.every_metric, study.budget.fresh(1))
+    return examined(study, case, built, rules.REPLACEMENT_ROUNDS, LATER_SECONDS)
