@@ -1,21 +1,30 @@
 """The bundled studies that simulate: against the exact `wakeup` study, and at ten times the size."""
 
+import sys
 import tempfile
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from benchmarks.measure import MOTETUNE, command, duration, table
+from benchmarks.measure import MOTETUNE, command, duration, table, whole_run
 from benchmarks.scaling import Growth, growth_table, poisson_trace
 
 _FOLDER = Path(__file__).parents[1] / "studies"
 _TARGETS = {"ble": 3, "poll": 3, "lorawan": 3, "outage": 3, "csma": 6, "orchestra": 6}
 _ROUNDS = 3
+_RARE_LOSS = {
+    "model": "wakeup",
+    "minimize": ["power", "delay"],
+    "require": ["loss <= 1e-6"],
+    "given": {"arrival_rate": 60, "service": 0.004, "batch": [0.8, 0.2]},
+    "search": {"threshold": {"from": 1, "to": 1024}, "capacity": {"from": 1, "to": 1024}},
+}
 
 
 def main() -> None:
     _against_wakeup()
+    _against_imports()
     with tempfile.TemporaryDirectory() as folder:
         growth_table(_growths(Path(folder)), warm=True)
 
@@ -41,6 +50,15 @@ def _against_wakeup() -> None:
         for name in names
     )
     table(["`motetune run`, warm", "Time", "Over wakeup", "At most", "Peak memory"], rows)
+
+
+def _against_imports() -> None:
+    """An exact study should cost little more than starting Python with the libraries that it needs."""
+    importing = [sys.executable, "-c", "import optuna, pandas, numba, scipy"]
+    rounds = [(whole_run(_RARE_LOSS)[0], command(importing)[0]) for _ in range(_ROUNDS)]
+    run, imports = map(min, zip(*rounds))
+    names = ["524,800 exact designs with loss <= 1e-6", "Importing the libraries", "Ratio", "At most"]
+    table(names, [[duration(run), duration(imports), f"{run / imports:.1f} x", "2 x"]])
 
 
 def _growths(folder: Path) -> Iterator[Growth]:

@@ -1,7 +1,6 @@
 """Telling the user that a study will take hours. No result depends on anything here.
 
-The numbers are tuned on the processor time of small runs of the bundled studies, with the budgets that
-10,000 scenarios get. They only have to tell minutes from hours.
+The guess is tuned on small runs of the bundled studies. It only has to tell minutes from hours.
 """
 
 import logging
@@ -15,13 +14,8 @@ from optimizer.workers.tasks import Progress
 
 LONG = 1800.0
 """Seconds of work that call for a warning. It is less than an hour because the guess may be low."""
-_FINALISTS = 24  # designs that get a full simulation in each scenario
-_RUNS_PER_PICK = 12  # full simulations, for the fresh values and the headroom
-_RUNS_PER_EXACT_PICK = 2  # to check the analysis, and for the metrics that it does not give
-_DESIGNS_PER_PICK = 30  # judged for the headroom
-_SENSITIVITY_RUNS = 3  # full simulations, which are as long as all its short ones
-_SENSITIVITY_SECONDS = 0.03  # for the calls of the model, besides what they compute
-_PICK_SECONDS = 0.02  # for the simulation that checks an analysis, and for writing the pick
+_FULL_RUNS = 60  # in a case that is simulated: for the finalists, the picks and the sensitivity
+_SCENARIO_SECONDS = 0.15  # for the calls of the model about the picks, besides what they compute
 _PACKET_SECONDS = 4e-8  # for drawing a packet and counting it
 _TIMED_SECONDS = 20.0  # of a stage, before its pace is believed
 
@@ -44,30 +38,14 @@ def announce(
 
 def guess(study: Study, method: str) -> float:
     """The seconds on one core, for the search and for checking its picks."""
-    return len(study.cases) * (_search(study, method) + _review(study))
+    return len(study.cases) * (first_pass_seconds(study, method) + _after_first_pass(study))
 
 
-def _search(study: Study, method: str) -> float:
-    """For one case."""
-    finalists = min(study.space.size or _FINALISTS, _FINALISTS) if study.simulates(study.deciding) else 0
-    return first_pass_seconds(study, method) + finalists * _full_run(study)
-
-
-def _review(study: Study) -> float:
-    """For one case. Its picks are the best in each objective, a balanced one, and the baselines."""
-    picks = len(study.objectives) + (len(study.objectives) > 1) + len(study.baselines)
-    simulates = study.simulates(study.deciding)
-    checks = _PICK_SECONDS * study.budget.scenarios + _DESIGNS_PER_PICK * study.cost
-    runs = _RUNS_PER_PICK if simulates else _RUNS_PER_EXACT_PICK if study.budget.simulated else 0
-    varying = _SENSITIVITY_SECONDS * study.budget.scenarios + _SENSITIVITY_RUNS * _full_run(study) * simulates
-    return picks * (checks + runs * _full_run(study)) + varying * study.sensitivity
-
-
-def _full_run(study: Study) -> float:
-    """For one design alone, in one case."""
+def _after_first_pass(study: Study) -> float:
     budget = study.budget
-    packets = max(budget.full.length, budget.least)
-    return (budget.seconds(budget.full) + _PACKET_SECONDS * packets) * study.budget.scenarios
+    full_run = budget.seconds(budget.full) + _PACKET_SECONDS * max(budget.full.length, budget.least)
+    runs = _FULL_RUNS if study.simulates(study.deciding) else budget.picks
+    return budget.scenarios * (_SCENARIO_SECONDS + runs * full_run) + 100 * study.cost
 
 
 class _Timed:
@@ -96,7 +74,7 @@ def _warn(study: Study, method: str, duration: str) -> None:
     ways = [f"fewer scenarios (it has {scenarios:,})"] if scenarios > 1 else []
     if method in ("nsga2", "tpe"):
         ways.append("fewer `trials`")
-    elif study.model.slow or _search(study, method) > _review(study):
+    elif study.model.slow or first_pass_seconds(study, method) > _after_first_pass(study):
         ways.append("fewer values in [search]")
     if study.simulates(study.deciding):
         ways.append("a lower `effort`")

@@ -1,13 +1,20 @@
-"""What `motetune check` found on a later recording, as text and as JSON."""
+"""What `motetune eval` and `motetune check` found, as text and as JSON."""
 
+import json
+import math
+import re
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from objectives.declaration.kinds import plain
+from objectives.declaration.model import Model
+from optimizer.export.csv import of_columns
 from optimizer.export.text import evidence, figures, picks, traces
 from optimizer.review.findings import Pick
 from optimizer.review.holds import ANSWERS, NO, UNSURE, YES
 from optimizer.spec.labels import in_case, shown
 from optimizer.spec.study import Case, Study
+from optimizer.units import readable
 
 
 class Checked(NamedTuple):
@@ -16,6 +23,56 @@ class Checked(NamedTuple):
     case: Case
     picks: list[Pick]
     chosen: Pick
+
+
+def tables(model: Model, pick: Pick) -> Iterator[tuple[list[str], list[list[str]]]]:
+    """One design's metrics, and then its listings."""
+    errors, compared, rows = pick.errors, pick.evidence.comparisons, []
+    for name, value in pick.metrics.items():
+        row = [name, shown(model, name, value, errors.get(name, 0.0))]
+        if errors:
+            row.append(shown(model, name, errors[name], errors[name] / 2) if name in errors else "computed")
+        if each := compared.get(name):
+            mean, half = each.estimate.value, each.estimate.interval[1] - each.estimate.value
+            row += ["-" if math.isnan(mean) else shown(model, name, mean, each.estimate.error)]
+            row += [f"+/- {shown(model, name, half)}" if each.estimate.reliable else "-", each.verdict]
+        rows.append(row)
+    first = ["metric", "value", "standard error"] if errors else ["metric", "model"]
+    yield first + (["simulated", "95% interval", "verdict"] if compared else []), rows
+    for headers, cells in map(of_columns, pick.listings.values()):
+        names, units = zip(*(header.rstrip("]").partition(" [")[::2] for header in headers))
+        rows = [
+            [readable(x, unit) if isinstance(x, float) else str(x) for x, unit in zip(row, units)]
+            for row in cells
+        ]
+        yield list(names), rows
+
+
+def measured(pick: Pick, *, cross_checked: bool) -> dict[str, object]:
+    simulated = {
+        name: {"mean": each.estimate.value, "interval": each.estimate.interval, "verdict": each.verdict}
+        for name, each in pick.evidence.comparisons.items()
+    }
+    errors = {"standard_errors": pick.errors} if pick.errors else {}
+    return {**pick.metrics, **({"simulated": simulated} if cross_checked else {}), **errors}
+
+
+def said_of(model: Model, pick: Pick, cautions: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    """The notes and warnings that go with one design's metrics."""
+    yield from (("warning", caution) for caution in cautions)
+    if note := figures.shelf_life(model, [(pick.design, pick.metrics)]):
+        yield "note", note
+    if pick.evidence.outside:
+        yield "warning", f"the model may be wrong for this design: {pick.evidence.outside}"
+    if pick.errors:
+        which = "this design" if len(pick.errors) == len(pick.metrics) else ", ".join(pick.errors)
+        yield "note", f"simulated, as no exact analysis covers {which}"
+
+
+def as_json(table: Mapping[str, object]) -> str:
+    """Infinity is written 1e999, which is valid JSON that every parser reads as infinity."""
+    spelt, text = {"Infinity": "1e999", "NaN": "null"}, json.dumps(table, indent=1)
+    return re.sub(r'"(?:[^"\\]|\\.)*"|Infinity|NaN', lambda match: spelt.get(match[0], match[0]), text)
 
 
 def table(study: Study, checked: list[Checked]) -> tuple[list[str], list[list[str]]]:

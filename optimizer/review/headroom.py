@@ -7,8 +7,7 @@ import numpy as np
 
 from objectives.declaration.model import Values
 from optimizer.review.findings import MOST_GROWTH, Headroom, Pick
-from optimizer.review.probe import Edge, End, Probe
-from optimizer.review.scaling import scaled
+from optimizer.review.probe import Edge, End, Probe, scaled
 from optimizer.review.traces.parts import Bursts
 from optimizer.search.evaluator import Change
 from optimizer.spec.study import Case, Study

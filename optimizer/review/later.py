@@ -3,16 +3,17 @@
 import math
 from dataclasses import replace
 
-from objectives.declaration.kinds import ParameterError
-from objectives.declaration.model import Model, Values
+from objectives.declaration.kinds import ParameterError, fold, suggest
+from objectives.declaration.model import Columns, Model, Values
 from objectives.simulation.contract import Effort
-from objectives.simulation.judging import long_run
+from objectives.simulation.judging import can_draw, long_run
 from optimizer.errors import InputError
 from optimizer.review.evidence import cross_check, examined, pick_for, settled
 from optimizer.review.findings import Pick
-from optimizer.review.holds import Comparison
+from optimizer.review.holds import Evidence
 from optimizer.review.traces import facts
-from optimizer.search.evaluator import Reading
+from optimizer.review.views import listings
+from optimizer.search import evaluator
 from optimizer.spec import rules
 from optimizer.spec.budget import LATER_SECONDS
 from optimizer.spec.study import Case, Study
@@ -22,10 +23,8 @@ _SEED = 1000  # fresh random numbers that the run has not used
 _CROSS_CHECK = 5_000_000  # steps
 
 
-def measure(
-    model: Model, values: Values, seed: int, *, cross_checked: bool
-) -> tuple[Reading, dict[str, Comparison]]:
-    """Every metric of one design, and on request the simulator beside those that the analysis gives.
+def measure(model: Model, values: Values, seed: int, *, cross_checked: bool) -> tuple[Pick, tuple[str, ...]]:
+    """One design with every metric, and the model's warnings about their accuracy.
 
     An approximate analysis stands. A simulation is lengthened as that of a pick is.
     """
@@ -38,8 +37,30 @@ def measure(
     computed = {
         name: x for name, x in reading.metrics.items() if cross_checked and name not in reading.errors
     }
-    effort = Effort(_CROSS_CHECK, (seed, 1))
-    return reading, cross_check(study, values, computed, effort, exact=not model.approximation(values))
+    compared = cross_check(
+        study, values, computed, Effort(_CROSS_CHECK, (seed, 1)), exact=not model.approximation(values)
+    )
+    evidence = Evidence(comparisons=compared, outside=evaluator.outside(study, [values], reading.metrics))
+    pick = Pick(
+        "", values, reading.metrics, reading.errors, evidence=evidence, listings=listings(model, values)
+    )
+    return pick, reading.cautions
+
+
+def curve(model: Model, values: Values, name: str) -> Columns:
+    curves = {each.name: each for each in model.curves}
+    if fold(name) not in curves:
+        raise ParameterError(
+            f"unknown curve `{name}`; {suggest(name, curves) if curves else 'this model has none'}"
+        )
+    chosen = curves[fold(name)]
+    if chosen.needs and values[chosen.needs] is None:
+        raise ParameterError(f"the curve `{chosen.name}` needs `{chosen.needs}`; set it")
+    if not can_draw(model, values, chosen):
+        raise ParameterError(
+            f"the curve `{chosen.name}` comes from the exact analysis, which does not cover this design"
+        )
+    return chosen.compute(values)
 
 
 def on_recording(study: Study, trace: TraceUse) -> Study:

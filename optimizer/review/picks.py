@@ -11,14 +11,15 @@ import numpy as np
 from objectives.declaration.model import Values
 from optimizer.errors import InputError
 from optimizer.review.evidence import examined, pick_for
-from optimizer.review.findings import Outcome, Pick
+from optimizer.review.findings import Outcome, Pick, RangeEnd
 from optimizer.review.headroom import headroom
-from optimizer.review.nearby import nearby
 from optimizer.search import evaluator
 from optimizer.search.front import best_of, choose
+from optimizer.search.moves import nearby
 from optimizer.search.scores import Scores, among, design_of
 from optimizer.search.sweep import score_all
 from optimizer.spec import rules
+from optimizer.spec.space import Axis
 from optimizer.spec.study import Case, Study
 from optimizer.workers.tasks import InPlace, Task, key_for
 
@@ -112,3 +113,15 @@ def _front_without(runner: InPlace, outcome: Outcome, dropped: list[Pick], new: 
         candidates.errors[rows] = [pick.errors.get(name, np.nan) for name in candidates.names]
         candidates.miss[rows] = sum(x.miss(np.array([pick.value(study, x.name)]))[0] for x in study.limits)
     return best_of(study, candidates)
+
+
+def open_ends(axis: Axis) -> list[RangeEnd]:
+    """The ends of an axis, except where the parameter itself can go no further."""
+    number = axis.declared.kind.number
+    if number is None or not axis.numeric or axis.size == 1:
+        return []
+    values = axis.numbers(
+        np.arange(len(axis.options)) if axis.options else np.array(axis.bounds, dtype=float)
+    )
+    ends = [("lower", values.min().item(), number.low), ("upper", values.max().item(), number.high)]
+    return [RangeEnd(axis.parameter, side, end) for side, end, natural in ends if end != natural]

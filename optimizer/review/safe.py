@@ -14,10 +14,10 @@ import numpy as np
 from objectives.simulation.estimates import Doubt
 from optimizer.review.findings import SAFE, Outcome, Pick
 from optimizer.review.holds import YES, Evidence
-from optimizer.review.nearby import nearby
 from optimizer.review.picks import examine, pick_at
 from optimizer.search import evaluator
 from optimizer.search.front import distance_from_ideal
+from optimizer.search.moves import nearby
 from optimizer.search.scores import Scores, among, thin
 from optimizer.search.sweep import score_all
 from optimizer.spec import rules

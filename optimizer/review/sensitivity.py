@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 from objectives.declaration.model import Parameter
 from optimizer.review.findings import Bound, Pick, Sensitivity
-from optimizer.review.probe import Edge, End, Probe
-from optimizer.review.scaling import is_energy, is_level, on_log_scale, scaled, size_of
+from optimizer.review.probe import Edge, End, Probe, is_energy, is_level, on_log_scale, scaled, size_of
 from optimizer.search import evaluator
 from optimizer.search.evaluator import Change, Reading
 from optimizer.spec import rules

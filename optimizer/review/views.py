@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from objectives.declaration.kinds import ParameterError
-from objectives.declaration.model import AccuracyWarning, Values
+from objectives.declaration.model import AccuracyWarning, Columns, Model, Values
 from objectives.simulation.estimates import Estimate
 from objectives.simulation.judging import can_draw
 from optimizer.review.findings import Outcome, Pick
 from optimizer.review.holds import Evidence
-from optimizer.review.nearby import nearby, open_ends
-from optimizer.review.picks import pick_at
+from optimizer.review.picks import open_ends, pick_at
 from optimizer.search import evaluator
+from optimizer.search.moves import nearby
 from optimizer.search.scores import design_of, thin
 from optimizer.spec.labels import shown
 from optimizer.spec.space import Axis
@@ -35,11 +35,10 @@ def described(study: Study, outcome: Outcome) -> Outcome:
 
     def completed(pick: Pick) -> Pick:
         scenarios = study.in_scenarios(case, pick.design)
-        last = study.as_judged(scenarios[-1])
-        listings = {x.name: x.compute(last) for x in model.curves if x.listing and can_draw(model, last, x)}
+        tables = listings(model, study.as_judged(scenarios[-1]))
         ends = ((axis, end) for axis in study.space.axes for end in open_ends(axis))
         edges = tuple(end for axis, end in ends if axis.within(pick.design[axis.parameter]) == end.value)
-        return replace(pick, load=evaluator.load(study, scenarios), edges=edges, listings=listings)
+        return replace(pick, load=evaluator.load(study, scenarios), edges=edges, listings=tables)
 
     def said(say: Callable[[Values], str | None], picks: list[Pick]) -> tuple[str, ...]:
         each = (say(values) for pick in picks for values in study.in_scenarios(case, pick.design))
@@ -51,6 +50,11 @@ def described(study: Study, outcome: Outcome) -> Outcome:
         approximations=said(model.approximation, outcome.picks),
         assumptions=said(lambda x: model.assumptions(x, study.defaults), outcome.picks + outcome.baselines),
     )
+
+
+def listings(model: Model, values: Values) -> dict[str, Columns]:
+    """The model's tables with a row per node."""
+    return {x.name: x.compute(values) for x in model.curves if x.listing and can_draw(model, values, x)}
 
 
 def _nearest(study: Study, outcome: Outcome) -> Pick:

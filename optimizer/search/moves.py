@@ -1,12 +1,17 @@
 """New points near known ones."""
 
+import itertools
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from optimizer.search.evaluator import designs_at
-from optimizer.spec.space import Space
+from optimizer.spec.space import Axis, Space
 from optimizer.spec.study import Case, Study
+
+_FINEST = 1 / 512  # of a continuous range
+_MOST_STEPS = 24  # each way on one
 
 
 def anywhere(space: Space, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -56,3 +61,52 @@ def starts(study: Study, case: Case) -> np.ndarray:
 def _box(space: Space) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     low, high = np.array([axis.bounds for axis in space.axes], dtype=float).T
     return low, high, np.array([axis.size is not None for axis in space.axes])
+
+
+def nearby(space: Space, centre: np.ndarray, most: int) -> np.ndarray:
+    """About `most` points, in search order, with the centre among them. A space that small is given whole.
+
+    Half move one parameter, and half move all. A parameter's nodes or hops move together.
+    """
+    if space.size is not None and space.size <= most:
+        return np.array(list(itertools.product(*(range(axis.size or 1) for axis in space.axes))), dtype=float)
+    groups = [
+        [place for place, axis in enumerate(space.axes) if axis.parameter == name]
+        for name, first in space.first.items()
+        if first.size != 1
+    ]
+
+    def options(places: list[int], count: float) -> np.ndarray:
+        return _moves(space.axes[places[0]], centre[places], max(1, int(count / 2)))
+
+    def moved(places: list[int], coordinates: np.ndarray) -> np.ndarray:
+        points = np.repeat(centre[None], len(coordinates), axis=0)
+        points[:, places] = coordinates
+        return points
+
+    lines = [moved(places, options(places, max(most / 2 / len(groups), 4))) for places in groups]
+    sides = [options(places, (most / 2) ** (1 / len(groups))) for places in groups]
+    rng = np.random.default_rng(0)
+    if math.prod(map(len, sides)) <= most:
+        rows = np.array(list(itertools.product(*(range(len(side)) for side in sides))))
+    else:
+        rows = np.column_stack([rng.integers(len(side), size=most // 2) for side in sides])
+    together = np.hstack([side[row] for side, row in zip(sides, rows.T)])
+    points = [*lines, moved([place for places in groups for place in places], together)]
+    if len(space.axes) > len(space.first):
+        points.append(neighbours(space, centre[None], most // 2, rng))
+    return np.unique(np.concatenate(points), axis=0) + 0.0  # which turns -0.0 into 0.0
+
+
+def _moves(axis: Axis, at: np.ndarray, each_way: int) -> np.ndarray:
+    """Rows of coordinates, by steps that grow evenly from the finest to the whole range."""
+    low, high = axis.bounds
+    if axis.size is not None:
+        steps = np.maximum(np.rint(np.geomspace(1, high, each_way)), np.arange(1, each_way + 1))
+    else:
+        steps = np.geomspace(_FINEST, 1, min(each_way, _MOST_STEPS)) * (
+            math.log(high / low) if axis.log else high - low
+        )
+    offsets = np.concatenate([-steps, [0], steps])[:, None]
+    moved = at * np.exp(offsets) if axis.log and axis.size is None else at + offsets
+    return np.unique(np.clip(moved, low, high), axis=0)
