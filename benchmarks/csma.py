@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.measure import duration, table
-from objectives.radios.csma import MODEL, simulator
+from objectives.radios.csma import MODEL, policy
 from objectives.simulation.contract import Effort
 from objectives.simulation.judging import simulate
+from objectives.simulation.runs import timeline_of
 
 _SOURCE = Path(__file__).with_name("csma_ns3.cc")
 _LIBRARIES = ("lr-wpan", "spectrum", "propagation", "mobility", "network", "core")
@@ -61,7 +62,7 @@ def _ours(given: dict[str, Any]) -> tuple[float, float]:
         effort, start = Effort(_PACKETS, (next(_SEEDS),), memory=1024), time.process_time()
         found = simulate(MODEL, values, ("loss", "delay"), effort)
         times.append(time.process_time() - start)
-    packets = len(simulator.simulate(values, effort).delays)
+    packets = timeline_of(policy.facts(values), effort).packet_count
     return statistics.median(times[1:]) / packets, found["loss"].value
 
 

@@ -8,9 +8,10 @@ from typing import Any
 
 from benchmarks.measure import duration, once, table, timed
 from objectives import ParameterError, evaluate
-from objectives.network import MODEL, arrivals, listing, work
+from objectives.network import MODEL, listing, work
 from objectives.simulation.contract import Effort
 from objectives.simulation.judging import simulate
+from objectives.simulation.runs import timeline_of
 from optimizer.units import readable
 
 _TSCH_SIM = 8.9e6
@@ -44,7 +45,8 @@ def _binary_tree() -> None:
     for schedule in ("orchestra-sender", "orchestra", "orchestra-dedicated"):
         values = _values(**given, schedule=schedule, link_success=0.9, capacity=15)
         seconds, effort = timed(lambda values=values: _run(values))
-        rate = 15 * arrivals.draw(values, effort)[1].edges[-1] / seconds
+        line = timeline_of(work.facts(values), effort)
+        rate = 15 * line.slots(line.edges[-1], values["slot_duration"]) / seconds
         rows.append(
             [schedule, f"{work.loads(values).max():.2f}", f"{rate / 1e6:,.0f}", f"{rate / _TSCH_SIM:.0f} x"]
         )
@@ -59,7 +61,7 @@ def _growth() -> None:
             given = {"parents": [node // 3 for node in range(size)], "arrival_rate": 1 / size}
             values = _values(**given, schedule=schedule, link_success=0.9, capacity=7)
             seconds, effort = timed(lambda values=values: _run(values), repeats=1)
-            packets = len(arrivals.draw(values, effort)[1].slots)
+            packets = timeline_of(work.facts(values), effort).packet_count
             hops = packets * values["parents"].gathered(1).mean()
             tracemalloc.start()
             _run(values)

@@ -20,9 +20,8 @@ import simpy
 from benchmarks.fronts import hypervolume
 from benchmarks.measure import MOTETUNE, command, duration, table
 from benchmarks.release import released
+from objectives.simulation import timeline
 from objectives.simulation.contract import Effort
-from objectives.simulation.timeline import _build_and_keep
-from objectives.wakeup import sample_path
 from optimizer.search.evaluator import score
 from optimizer.search.methods import explore, method_for, search
 from optimizer.search.race import race
@@ -174,8 +173,7 @@ def _settings(study: Study, point: np.ndarray) -> tuple[Any, ...]:
 
 def _our_front(study: Study, stage: str) -> np.ndarray:
     """The search on one core, from drawing the traffic to the end of a stage."""
-    _build_and_keep.cache_clear()
-    sample_path._kept.clear()
+    timeline._kept.clear()
     with tempfile.TemporaryDirectory() as folder:
         runner = Runner(study, Checkpoints(Path(folder)), LocalWorkers(1), lambda *_: None)
         [found] = (search if stage == "completed" else explore)(runner, method_for(study))

@@ -13,7 +13,9 @@ from objectives.declaration.kinds import DURATION, Number, OneOrEach
 from objectives.declaration.model import Metric, Model, Parameter, Traffic, Values, late
 from objectives.declaration.service import ServiceTime
 from objectives.simulation.contract import Simulator
+from objectives.simulation.facts import Facts, Guarantee
 from objectives.traffic import parameters as traffic
+from objectives.traffic.source import Source
 
 _EXAMPLE = """
 maximize = ["pdr"]
@@ -33,6 +35,21 @@ def _check(values: Values) -> Iterator[tuple[Any, str]]:
     yield from traffic.faults(values)
     thresholds = values["threshold"].reshape(len(values["threshold"]), -1)
     yield np.any(thresholds > values["deadline"], axis=1), "`threshold` is longer than `deadline`"
+
+
+def _facts(values: Values) -> Facts:
+    """A node holds the packet that it sends, and one more. That one is lost if it starts too late."""
+    service, hops = values["service"].distribution, values["hops"]
+    margin = np.maximum(np.ravel(values["threshold"]), service.longest) if hops == 1 else 0.0
+    return Facts(
+        sources=Source.of(values).copies(hops),
+        clock=None,
+        random=service.shortest < service.mean,
+        least_service=service.mean,
+        capacity=2,
+        guarantees=(Guarantee(0.0, service.longest),) if hops == 1 else (),
+        expiry=values["deadline"] - margin,
+    )
 
 
 def _approximation(values: Values) -> str | None:
@@ -89,7 +106,8 @@ MODEL = Model(
     check=_check,
     cost=lambda values: 5e-6 + 1e-4 * (values["hops"] - 1),
     simulator=Simulator(
-        run=late("objectives.deadline.simulator", "run"),
+        facts=_facts,
+        observe=late("objectives.deadline.simulator", "observe"),
         service=lambda values: values["service"].distribution,
         vectorised=("threshold",),
         needed=lambda values, metric: not traffic.is_poisson(values),

@@ -1,24 +1,18 @@
 """A chain of overwrite buffers, packet by packet. Forwarded packets keep their real timing."""
 
-from collections.abc import Collection
-
 import numpy as np
 
 from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
-from objectives.simulation.contract import Effort, Run
-from objectives.simulation.estimates import ratios
-from objectives.simulation.runs import run_of
-from objectives.simulation.timeline import timeline
-from objectives.traffic.source import Source
+from objectives.simulation.observations import Mean, Observations
+from objectives.simulation.packets import Tally
+from objectives.simulation.timeline import Timeline
 
 
-def run(values: Values, wanted: Collection[str], effort: Effort) -> Run:
+def observe(values: Values, line: Timeline, tally: Tally) -> Observations:
     hops, service = values["hops"], values["service"].distribution
-    sources = Source.of(values).copies(hops)
-    line = timeline(sources, effort, random=service.shortest < service.mean)
     own, deadline = [packets.times for packets in line.packets], float(line.ticks(values["deadline"]))
-    services = line.ticks(service.sample(line.random(), sum(map(len, own))))
+    services = line.ticks(service.sample(line.random(), line.packet_count))
 
     def totals(threshold: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
         """Packets delivered, and ticks that the last node sends for, by batch."""
@@ -26,17 +20,13 @@ def run(values: Values, wanted: Collection[str], effort: Effort) -> Run:
         delivered = np.diff(line.bounds(np.sort(born[done >= 0], kind="stable")))
         return line.batches(delivered), line.sums(used, line.bounds(times))
 
-    offered = sum(line.batches(np.diff(line.bounds(times))) for times in own)
+    offered = line.batches(np.sum([np.diff(line.bounds(times)) for times in own], axis=0))
     delivered, sending = np.stack([totals(each) for each in line.ticks(values["threshold"])], axis=1)
-    metrics = {
-        "pdr": ratios(delivered, offered),
-        "loss": ratios(offered - delivered, offered),
-        "busy": ratios(sending, line.batches(np.diff(line.edges))),
-    }
-    if "pdr_gain" in wanted:
+    means = {"busy": Mean(sending / line.per_second, line.seconds)}
+    if "pdr_gain" in tally.wanted:
         without = totals(0.0)[0]
-        metrics["pdr_gain"] = ratios(delivered - without, without, empty=0.0)
-    return run_of(line, metrics, service=service)
+        means["pdr_gain"] = Mean(delivered - without, without, 0.0)
+    return Observations(offered=offered, delivered=delivered, seconds=line.seconds, means=means)
 
 
 def _chain(

@@ -50,12 +50,3 @@ BURST_LOSS = Metric(
 def leak(values: Values) -> Any:
     """The watts that the battery loses by itself. They shorten the lifetime, and are no part of `power`."""
     return values["battery"] * values["self_discharge"] / YEAR
-
-
-def energy_quotients(values: Values, joules: Any, seconds: Any) -> dict[str, tuple[Any, Any]]:
-    """`power`, `current` and `lifetime`, each as a quotient of things that a simulation adds up."""
-    return {
-        "power": (joules, seconds),
-        "current": (joules, values["voltage"] * seconds),
-        "lifetime": (values["battery"] * seconds, joules + leak(values) * seconds),
-    }

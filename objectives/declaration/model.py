@@ -143,7 +143,7 @@ class Model:
 
     # Which designs make sense. `check(values)` gets what `solve` gets, and yields (true where impossible,
     # why). `caution(values)` says what looks unintended in one design. Only one of the `alternatives` is set.
-    # `load(values)` is one design's traffic over what its busiest link can carry.
+    # `load(values)` is one design's traffic over what its busiest link can carry. `Facts` give it too.
     check: Callable[[Values], Iterable[tuple[Any, str]]] = lambda values: ()
     caution: Callable[[Values], str | None] = lambda values: None
     alternatives: tuple[str, ...] = ()
@@ -169,6 +169,8 @@ class Model:
             if self.simulate is None:
                 raise TypeError(f"the model `{self.name}` needs `solve` or `simulate`")
             object.__setattr__(self, "simulator", one_at_a_time(self.simulate))
+        if self.load is None and self.simulator and (facts := self.simulator.facts):
+            object.__setattr__(self, "load", lambda values: float(np.max(facts(values).load)))
 
     @cached_property
     def parameter(self) -> dict[str, Parameter]:

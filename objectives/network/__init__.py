@@ -155,7 +155,8 @@ MODEL = Model(
         5e-5 + len(values["parents"]) * (5e-6 + 2e-9 * np.max(values["capacity"], initial=1) ** 3)
     ),
     simulator=Simulator(
-        run=late("objectives.network.simulator", "run"),
+        facts=work.facts,
+        observe=late("objectives.network.simulator", "observe"),
         needed=lambda values, metric: _needs_simulation(values),
         memory=lambda values: np.max(values["capacity"]),
         cost=work.seconds_per_packet,
@@ -168,7 +169,6 @@ MODEL = Model(
     ),
     approximation=_approximation,
     caution=late("objectives.network.listing", "caution"),
-    load=lambda values: float(work.loads(values).max()),
     starts=_starts,
     layout=_spelled_out,
     outside=late("objectives.network.contiki.rpl", "outside"),

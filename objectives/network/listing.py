@@ -12,7 +12,7 @@ from objectives.network import MODEL, analysis, sources, work
 from objectives.network.contiki import settings
 from objectives.network.layout import lay_out, slotframe_of
 from objectives.network.simulator import count
-from objectives.simulation.contract import Effort
+from objectives.simulation.estimates import ratios
 
 _WORTH_A_WORD = 1e-3
 # A congested network loses up to three times what the rules give, so this is where 15% comes within reach.
@@ -107,10 +107,10 @@ def _by_node(design: tuple[tuple[str, Hashable], ...]) -> Columns:
     if not sources.rates(values).any():
         return analysis.without_traffic(values)
     assert MODEL.simulator is not None
-    counted = count(values, Effort(MODEL.simulator.length, memory=int(np.max(values["capacity"]))))
+    counted = count(values, MODEL.simulator.length)
     total = {name: counted.counts[name].sum(axis=1) for name in counted.counts.dtype.names or ()}
     handled, lost = total["handled"], total["no_room"] + total["given_up"]
-    table = {name: counted.radios(values, name).value for name in ("duty_cycle", "power", "lifetime")}
+    table = {name: ratios(*mean).value for name, mean in counted.radios(values).items()}
     table |= {
         "queue_loss": total["no_room"] / np.maximum(handled, 1),
         "retry_loss": total["given_up"] / np.maximum(handled, 1),

@@ -1,72 +1,66 @@
-"""From a design to a simulator's counts, and from those to the metrics."""
+"""From a design to a simulator's counts, and from those to the observations."""
 
-import math
-from collections.abc import Callable, Collection
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import Values
 from objectives.network import arrivals, dedicated, work
 from objectives.network.contiki import contention, settings
-from objectives.simulation.contract import Effort, Run
-from objectives.simulation.estimates import Estimate, Estimates, ratio, ratios
-from objectives.simulation.runs import run_of
+from objectives.simulation.contract import Effort
+from objectives.simulation.observations import Mean, Observations, Worst
+from objectives.simulation.packets import Tally
+from objectives.simulation.runs import timeline_of
 from objectives.simulation.timeline import Timeline
-from objectives.tsch.simulator import radio_quotients
+from objectives.tsch.simulator import radio_means
+
+_MOST_SLOTS = 1e14
 
 
 class Counted(NamedTuple):
     """`counts` are by node, from 0, and by batch. `spans` are the batches' slots."""
 
-    line: Timeline
     counts: np.ndarray
     spans: np.ndarray
 
-    def radios(self, values: Values, metric: str) -> Estimates:
+    def radios(self, values: Values) -> dict[str, Mean]:
         sends, listens, hears = (self.counts[name] for name in ("sends", "listens", "hears"))
-        return ratios(*radio_quotients(values, sends, listens, hears, self.spans)[metric], empty=np.inf)
+        return radio_means(values, sends, listens, hears, self.spans)
 
 
-def run(values: Values, wanted: Collection[str], effort: Effort) -> Run:
-    counted = count(values, effort)
+def observe(values: Values, line: Timeline, tally: Tally) -> Observations:
+    counted, slot = _count(values, line), values["slot_duration"]
     counts = counted.counts
     own = counts[counts["offered"].any(axis=1)]
-    travelled = own["travelled"] * values["slot_duration"]
     offered, delivered, given_up = (counts[name].sum(axis=0) for name in ("offered", "delivered", "given_up"))
-    estimators: dict[str, Callable[[], Estimate]] = {
-        "pdr": lambda: ratio(delivered, offered),
-        "worst_pdr": lambda: _extreme(ratios(own["delivered"], own["offered"]), least=True),
-        "loss": lambda: ratio(offered - delivered, offered),
-        "delay": lambda: ratio(travelled.sum(axis=0), delivered, empty=np.inf),
-        "worst_delay": lambda: _extreme(ratios(travelled, own["delivered"], empty=np.inf), least=False),
-        "lifetime": lambda: _extreme(counted.radios(values, "lifetime"), least=True),
-        "queue_loss": lambda: ratio(offered - delivered - given_up, offered),
-        "retry_loss": lambda: ratio(given_up, offered),
-    }
-    metrics = {name: Estimates.of([estimators[name]()]) for name in {*wanted, "delay", "loss"}}
-    load = float(work.loads(values).max())
-    # A run that was shortened is all that this effort buys, and its errors say what it is worth.
-    length = max(counted.line.length, effort.length)
-    return replace(run_of(counted.line, metrics, delay=metrics["delay"], load=load), length=length)
+    return Observations(
+        offered=offered,
+        delivered=delivered,
+        seconds=counted.spans * slot,
+        waited=(own["travelled"] * slot).sum(axis=0),
+        means={
+            "worst_pdr": Worst(Mean(own["delivered"], own["offered"], np.nan), least=True),
+            "worst_delay": Worst(Mean(own["travelled"] * slot, own["delivered"]), least=False),
+            "lifetime": Worst(counted.radios(values)["lifetime"], least=True),
+            "queue_loss": Mean(offered - delivered - given_up, offered, np.nan),
+            "retry_loss": Mean(given_up, offered, np.nan),
+        },
+    )
 
 
-def count(values: Values, effort: Effort) -> Counted:
-    line, born = arrivals.draw(values, effort)
+def count(values: Values, packets: int) -> Counted:
+    """In a run of about so many packets."""
+    effort = Effort(packets, memory=int(np.max(values["capacity"])))
+    return _count(values, timeline_of(work.facts(values), effort))
+
+
+def _count(values: Values, line: Timeline) -> Counted:
+    if line.edges[-1] / line.ticks(values["slot_duration"]) > _MOST_SLOTS:
+        raise ParameterError(f"the traffic is too light: a simulation is limited to {_MOST_SLOTS:.0e} slots")
+    born = line.derived(arrivals.in_slots, values["slot_duration"])
     if settings.applies(values):
         counts = contention.simulate(values, born, line.random(0))
     else:
         counts = dedicated.simulate(values, born, line.random)
-    return Counted(line, counts[:-1, 1:].T, born.spans[:-1])
-
-
-def _extreme(by_node: Estimates, *, least: bool) -> Estimate:
-    """The least or the greatest. Picking it out of many biases it, so its error is widened."""
-    values, errors = by_node.value, by_node.error
-    if not len(values) or np.isnan(values).any():
-        return Estimate(np.nan, np.inf, reliable=False)
-    found = by_node[int(values.argmin() if least else values.argmax())]
-    with np.errstate(invalid="ignore"):  # Two infinite values are rivals.
-        rivals = errors[~(np.abs(values - found.value) > 4 * errors)]
-    return replace(found, error=float(rivals.max()) * (1 + math.log(len(rivals)) / 4))
+    return Counted(counts[:-1, 1:].T, born.spans[:-1])

@@ -5,12 +5,31 @@ import numpy as np
 from objectives.declaration.model import Values
 from objectives.network import layout, sources
 from objectives.network.contiki import settings
-from objectives.tsch.schedule import mean_attempts
+from objectives.simulation.facts import Clock, Facts, Guarantee, Numbers, mean_attempts
+from objectives.traffic.source import Source
+from objectives.tsch import schedule
 
-LONG_RUN = 4
-"""Seconds beyond which a run is shortened, as far as its traffic allows."""
-LONGEST_RUN = 30
-MOST_SLOTS = 1e14
+
+def facts(values: Values) -> Facts:
+    """On Contiki-NG, cells are shared or taken by beacons, so arithmetic shows nothing of the loss."""
+    tree, traffic, rates = values["parents"], sources.of(values), sources.rates(values)
+    slot, slotframe, on_stack = values["slot_duration"], layout.slotframe_of(values), settings.applies(values)
+    perfect = not on_stack and np.min(values["link_success"]) == 1
+    by_node, rate, cycle = loads(values), rates.sum(), _cycle(traffic, slotframe)
+    # Every node has a cell in each slotframe. So once the first packet of a backlog has had one slotframe for
+    # each hop, the sink gets a packet in every slotframe.
+    to_sink = Guarantee(slot + (tree.depths.max() - 1) * slotframe * slot, slotframe * slot)
+    return Facts(
+        sources=traffic,
+        clock=Clock(cycle * slot, "slotframe", turns=cycle),
+        random=not perfect,
+        least_service=by_node.max() / rate if rate else 0.0,
+        bottleneck_share=tree.gathered(rates)[by_node.argmax()] / rate if rate and not on_stack else 0.0,
+        capacity=np.min(values["capacity"]),
+        guarantees=(to_sink,) if perfect else (),
+        given_up=(0.0, float(on_stack or schedule.gives_up(values))),
+        packet_cost=seconds_per_packet(values),
+    )
 
 
 def loads(values: Values) -> np.ndarray:
@@ -42,5 +61,17 @@ def seconds_per_packet(values: Values) -> float:
     return float(3e-8 + np.sum(shares * _attempts(values) * (turn + 4e-9 * heard)))
 
 
-def _attempts(values: Values) -> np.ndarray:
-    return mean_attempts(np.asarray(values["link_success"]), settings.max_retries(values))
+def _attempts(values: Values) -> Numbers:
+    most = schedule.most_attempts(values, on_stack=settings.applies(values))
+    return mean_attempts(np.asarray(values["link_success"], dtype=float), most)
+
+
+def _cycle(traffic: tuple[Source, ...], slotframe: int) -> int:
+    """Only traffic with a single phase is swept over the slotframe itself.
+
+    Otherwise a round number will do, and lets designs with different slotframes meet the very same packets.
+    """
+    active = [source for source in traffic if source.rate]
+    if active and active[0].beat and (len(active) == 1 or active[0].shares_phase):
+        return slotframe
+    return next(length for length in (128, 1024, 8192, 65_536) if length >= slotframe)

@@ -111,14 +111,14 @@ MODEL = Model(
     check=_check,
     cost=lambda values: 5e-6 if values["horizon"] is None else 2e-3,
     simulator=Simulator(
-        run=late("objectives.overflow.simulator", "run"),
+        facts=late("objectives.overflow.simulator", "facts"),
+        observe=late("objectives.overflow.simulator", "observe"),
         service=late("objectives.overflow.simulator", "service_times"),
         vectorised=("capacity", "initial"),
         needed=lambda values, metric: bool(values["arrival_rate"]) or not traffic.is_poisson(values),
         memory=lambda values: values["capacity"],
         cost=lambda values: 2e-8,
     ),
-    load=late("objectives.overflow.simulator", "load"),
     traffic=Traffic(
         grows=("arrival_prob", "arrival_rate"),
         replaces=("arrival_prob", *traffic.NAMES),

@@ -1,7 +1,6 @@
 """The slotted buffer, packet by packet."""
 
 import math
-from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -10,47 +9,60 @@ from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
 from objectives.maths.distributions import Atoms
 from objectives.overflow.slots import Slots
-from objectives.simulation.contract import Effort, Run
-from objectives.simulation.estimates import Estimate, Estimates, ratios, replicated
-from objectives.simulation.runs import bounded, run_of
-from objectives.simulation.timeline import Timeline, timeline
+from objectives.simulation.facts import Clock, Facts, Guarantee
+from objectives.simulation.observations import Mean, Observations
+from objectives.simulation.packets import Tally
+from objectives.simulation.timeline import Timeline
 from objectives.traffic.source import Source
 
-_FIRST_OVERFLOW = ("time_to_overflow", "overflow_duration", "overflow_probability")
 _NEVER = 2**62
 _MOST_STARTS = 2**16
 
 
-def load(values: Values) -> float:
-    source = _source(values)
-    return source.rate * source.slot * Slots.of(values["service"]).mean
-
-
-def run(values: Values, wanted: Collection[str], effort: Effort) -> Run:
-    """A slot may bring several packets. An overflow that the run never sees takes for ever, and lasts 0."""
+def facts(values: Values) -> Facts:
+    """A packet holds its room from the start of the slot in which it arrives."""
     source, service = _source(values), Slots.of(values["service"])
-    line = timeline((source,), effort, cycle=source.slot, random=service.random)
-    slots = line.slots(line.packets[0].times, source.slot)
-    services = service.sample(line.random(), len(slots))
-    bounds = line.bounds(line.packets[0].times)
-    by_window = [
-        _run(slots, services, bounds, size, values["count_instant"]) for size in values["capacity"].tolist()
+    longest = math.inf if service.stay else len(service.chances)
+    return Facts(
+        sources=(source,),
+        clock=Clock(source.slot, "slot_duration"),
+        random=service.random,
+        least_service=service.mean * source.slot,
+        capacity=values["capacity"],
+        guarantees=(Guarantee(source.slot, longest * source.slot),),
+        delay_unit=source.slot,
+    )
+
+
+def observe(values: Values, line: Timeline, tally: Tally) -> Observations:
+    """A slot may bring several packets. An overflow that the run never sees takes for ever, and lasts 0."""
+    source, times, instant = _source(values), line.packets[0].times, values["count_instant"]
+    slots, bounds = line.slots(times, source.slot), line.bounds(times)
+    services = Slots.of(values["service"]).sample(line.random(), len(slots))
+    totals = [
+        line.batches(_run(slots, services, bounds, size, instant).T) for size in values["capacity"].tolist()
     ]
-    offered, lost, waited, overflows, full, between = line.batches(np.array(by_window).transpose(2, 0, 1))
-    metrics = {
-        "next_overflow_duration": ratios(full, overflows, empty=0.0),
-        "time_to_next_overflow": ratios(between, overflows, empty=math.inf),
-        "loss": ratios(lost, offered),
-        "delay": ratios(waited, offered - lost),
+    offered, lost, waited, overflows, full, between = np.stack(totals, axis=1)
+    means = {
+        "next_overflow_duration": Mean(full, overflows, 0.0),
+        "time_to_next_overflow": Mean(between, overflows),
     }
-    if any(name in wanted for name in _FIRST_OVERFLOW):
-        starts = _starts(source, line)
-        designs = zip(values["capacity"].tolist(), values["initial"].tolist())
-        rows = [_first_overflow(values, slots, services, starts, *design) for design in designs]
-        metrics |= {name: Estimates.of([row[name] for row in rows]) for name in rows[0]}
-    metrics = bounded(metrics, {"loss": (1 - 1 / max(load(values), 1), 1.0)})
-    delay = replace(metrics["delay"], value=metrics["delay"].value * source.slot)
-    return run_of(line, metrics, delay=delay, service=service_times(values), load=load(values))
+
+    def fresh_starts(horizon: int) -> list[tuple[np.ndarray, np.ndarray]]:
+        starts, designs = _starts(source, line), zip(values["capacity"].tolist(), values["initial"].tolist())
+        return [
+            _fresh_starts(slots, services, starts, size, instant, held, horizon) for size, held in designs
+        ]
+
+    if "time_to_overflow" in tally.wanted or "overflow_duration" in tally.wanted:
+        firsts, lengths = zip(*fresh_starts(_NEVER))
+        means |= {"time_to_overflow": Mean.of_runs(firsts), "overflow_duration": Mean.of_runs(lengths, 0.0)}
+    if "overflow_probability" in tally.wanted and (horizon := values["horizon"]):
+        in_time = [first <= horizon for first, _ in fresh_starts(horizon)]
+        means["overflow_probability"] = Mean.of_runs(in_time, 0.0)
+    return Observations(
+        offered=offered, delivered=offered - lost, seconds=line.seconds, waited=waited, means=means
+    )
 
 
 def service_times(values: Values) -> Atoms | None:
@@ -78,23 +90,6 @@ def _starts(source: Source, line: Timeline) -> np.ndarray:
     pauses = source.burst_length + source.jitter + (source.period or 0.0) * line.random(1).random(count)
     first = np.full(count, line.slots(line.edges[1], source.slot))
     return np.column_stack([first, (pauses / source.slot).astype(np.int64)])
-
-
-def _first_overflow(
-    values: Values, slots: np.ndarray, services: np.ndarray, starts: np.ndarray, capacity: int, initial: int
-) -> dict[str, Estimate]:
-    design = (capacity, values["count_instant"], initial)
-    times, lengths = _fresh_starts(slots, services, starts, *design, _NEVER)
-    found = {"time_to_overflow": replicated(times), "overflow_duration": replicated(lengths)}
-    if not len(times):
-        found = {
-            "time_to_overflow": Estimate(math.inf, math.inf, reliable=False),
-            "overflow_duration": Estimate(0.0, math.inf, reliable=False),
-        }
-    if values["horizon"] is not None:
-        times = _fresh_starts(slots, services, starts, *design, values["horizon"])[0]
-        found["overflow_probability"] = replicated((times <= values["horizon"]).astype(float))
-    return found
 
 
 @kernel

@@ -2,12 +2,19 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import partial
 
 from objectives.declaration import common
 from objectives.declaration.kinds import Number
-from objectives.declaration.model import Curve, Metric, Parameter, Traffic, Values, late
-from objectives.simulation.contract import Effort, Run
+from objectives.declaration.model import Columns, Curve, Metric, Parameter, Traffic, Values, late
+from objectives.simulation import runs
+from objectives.simulation.contract import Effort, Simulator
+from objectives.simulation.observations import Observations
+from objectives.simulation.packets import Tally
+from objectives.simulation.timeline import Timeline
 from objectives.traffic import parameters as traffic
+
+_CURVE_PACKETS = 2**16
 
 PACKETS = Number(low=1, high=65_536, integer=True)
 LINK = Number(high=1, above=True)
@@ -41,19 +48,9 @@ def metrics(*own: Metric, loss: str, delay: str) -> tuple[Metric, ...]:
     return tuple(replace(metric, since=1) for metric in (*shared, *own))
 
 
-def run(simulator: str, vectorised: tuple[str, ...] = ()) -> Callable[[Values, Collection[str], Effort], Run]:
-    """`Simulator.run`, from the module whose `simulate(values, effort)` returns one design's `Simulation`.
-
-    Designs that differ only in the simulator's `vectorised` parameters must get the same timeline.
-    """
-    estimated, simulate = late("objectives.radios.results", "run"), late(simulator, "simulate")
-
-    def run_each(values: Values, wanted: Collection[str], effort: Effort) -> Run:
-        columns = {name: values[name].tolist() for name in vectorised if values[name] is not None}
-        designs = [{**values, **dict(zip(columns, row))} for row in zip(*columns.values())] or [{**values}]
-        return estimated(designs, wanted, (simulate(design, effort) for design in designs))
-
-    return run_each
+def observer(module: str) -> Callable[[Values, Timeline, Tally], Observations]:
+    """`Simulator.observe`, from the module whose `simulate(values, timeline)` says what one design `Sent`."""
+    return partial(late("objectives.radios.observing", "observe"), late(module, "simulate"))
 
 
 def default_energies(
@@ -70,9 +67,12 @@ def default_energies(
     return note
 
 
-def energy_curve(simulator: str) -> Curve:
-    parts, simulate = late("objectives.radios.results", "energy_curve"), late(simulator, "simulate")
-    return Curve("energy", "where the energy goes", lambda values: parts(values, simulate), simulates=True)
+def energy_curve(simulator: Simulator) -> Curve:
+    def compute(values: Values) -> Columns:
+        effort = Effort(_CURVE_PACKETS, memory=values["capacity"])
+        return runs.energy_table(runs.power_by_part(simulator, values, effort))
+
+    return Curve("energy", "where the energy goes", compute, simulates=True)
 
 
 def takes_traces(timescale: Callable[[Values], float]) -> Traffic:

@@ -10,6 +10,10 @@ from objectives.simulation.estimates import Doubt, Estimate, Estimates
 
 if TYPE_CHECKING:
     from objectives.maths.distributions import Service
+    from objectives.simulation.facts import Facts
+    from objectives.simulation.observations import Observations
+    from objectives.simulation.packets import Tally
+    from objectives.simulation.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,8 @@ class Run:
     `repeatable` run had nothing random in it, so it has no error and a longer one would add nothing.
 
     Service times that are too rare for the run to draw hold up an `unseen_share` of the packets, and could
-    move a mean by an `unseen_factor` of itself.
+    move a mean by an `unseen_factor` of itself. `phases` counts those at which regular traffic met the node's
+    clock, or the traffic of other nodes. A loss may hide in a phase that was not tried.
     """
 
     metrics: dict[str, Estimates]
@@ -44,14 +49,18 @@ class Run:
     repeatable: bool = False
     unseen_share: float = 0.0
     unseen_factor: float = 0.0
+    phases: float = np.inf
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Simulator:
-    """`run(values, wanted, effort)` estimates at least the wanted metrics.
+    """A model of a queue gives `facts(values)`, and `observe(values, timeline, tally)` plays its packets.
 
-    The `vectorised` parameters reach it as arrays with a row per design, and a design's result must not
-    depend on the others. `memory(values)` gives, for the same values, the packets that each design holds.
+    `run(values, wanted, effort)`, which estimates at least the wanted metrics, then follows from those. Only
+    what is no queue, such as a user's own function, gives a `run` instead.
+
+    The `vectorised` parameters reach all three as arrays with a row per design, and a design's result must
+    not depend on the others. `memory(values)` gives, for the same values, the packets that each design holds.
 
     `needed(values, metric)` says that the model's analysis does not cover this metric here. It gets the
     values as `solve` does, and answers for all their rows at once, or with an array.
@@ -61,13 +70,24 @@ class Simulator:
     service time, if it has one: a run grows to draw its rare, long times.
     """
 
-    run: Callable[[Mapping[str, Any], Collection[str], Effort], Run]
+    facts: Callable[[Mapping[str, Any]], "Facts"] | None = None
+    observe: Callable[[Mapping[str, Any], "Timeline", "Tally"], "Observations"] | None = None
+    run: Callable[[Mapping[str, Any], Collection[str], Effort], Run] = NotImplemented
     vectorised: tuple[str, ...] = ()
     needed: Callable[[Mapping[str, Any], str], Any] = lambda values, metric: True
     memory: Callable[[Mapping[str, Any]], Any] = lambda values: 1
     length: int = 2**18
     cost: Callable[[Mapping[str, Any]], float] = lambda values: 1e-8
     service: Callable[[Mapping[str, Any]], "Service | None"] = lambda values: None
+
+    def __post_init__(self) -> None:
+        if self.facts is not None:
+            object.__setattr__(self, "run", self._run_queue)
+
+    def _run_queue(self, values: Mapping[str, Any], wanted: Collection[str], effort: Effort) -> Run:
+        from objectives.simulation.runs import run
+
+        return run(self, values, wanted, effort)
 
 
 def one_at_a_time(

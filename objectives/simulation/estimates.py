@@ -1,15 +1,13 @@
 """What a simulation measured, and how sure it is."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
 
 from objectives.simulation import rules
-from objectives.simulation.intervals import share_interval
 from objectives.simulation.rules import BATCHES, CONFIDENCE
 
 
@@ -100,7 +98,7 @@ class Estimates:
         error = np.where(np.isnan(self.error) | np.isinf(self.value), 0.0, self.error)
         with np.errstate(all="ignore"):
             if np.any(self.share):
-                low, high = share_interval(self.value, error, np.asarray(self.samples), errors)
+                low, high = _share_interval(self.value, error, np.asarray(self.samples), errors)
             else:
                 reach = errors * error * np.where(self.reliable, 1.0, rules.CHEBYSHEV)
                 low, high = self.value - reach, self.value + reach
@@ -110,7 +108,7 @@ class Estimates:
         )
 
 
-def ratios(sums: Any, counts: Any, *, empty: float = math.nan) -> Estimates:
+def ratios(sums: np.ndarray, counts: np.ndarray, empty: float = math.nan) -> Estimates:
     """Estimate sum(sums) / sum(counts) by batch means, with consecutive batches on the last axis.
 
     Few batches widen the error, by Student's t over the normal quantile, and so does their lag-one
@@ -140,66 +138,39 @@ def ratios(sums: Any, counts: Any, *, empty: float = math.nan) -> Estimates:
     return Estimates(np.where(counted, value, empty), error, reliable & ~few, total, doubt=doubt)
 
 
-def ratio(sums: Any, counts: Any, *, empty: float = math.nan) -> Estimate:
-    """`ratios` for one design."""
-    return ratios(sums, counts, empty=empty)[()]
-
-
-def replicated(outcomes: np.ndarray) -> Estimate:
-    """The mean of independent runs."""
-    batch = np.arange(len(outcomes)) % BATCHES
-    return ratio(np.bincount(batch, outcomes, BATCHES), np.bincount(batch, minlength=BATCHES))
-
-
-def percentile(
-    slowest: np.ndarray, count: Callable[[np.ndarray], np.ndarray], counts: np.ndarray, share: float
-) -> Estimate:
-    """The least value that `share` of some samples do not exceed. Each batch has `counts` of them.
-
-    Only the `slowest` are given: all from some value up, and `tail_share` or more. `count` takes a mask of
-    them to its counts by batch.
-    """
-    size, batches = round(counts.sum()), len(counts)
-    if not size:
-        return Estimate(math.inf, math.inf, reliable=False)
-    top, below = np.sort(slowest), size - len(slowest)
-
-    def at(level: float) -> float:
-        return float(top[np.clip(_place(level, size) - below, 0, len(top) - 1)])
-
-    value = at(share)
-    if batches == 1:
-        return Estimate(value, 0.0, False, size)
-    above = ratio(count(slowest > value), counts)
-    reaching = ratio(count(slowest >= value), counts)
-    return with_percentile_error(at, share, size, above, reaching)
-
-
-def with_percentile_error(
-    at: Callable[[float], float], share: float, size: float, above: Estimate, reaching: Estimate
-) -> Estimate:
-    """The percentile `at(share)` of `size` samples, by the method of Woodruff.
-
-    Its error is how far it moves within the error of the share `above` it. Where many samples tie with it,
-    the share `reaching` it counts too.
-    """
-    value, allowed = at(share), 1 - share
-    tied = reaching.error * min(1, 2 * allowed / max(reaching.value, allowed))
-    reach = 3 * max(above.error, tied, 1 / size)
-    error = max(value - at(share - reach), at(share + reach) - value) / 3
-    return Estimate(value, error, reach < 0.4 * allowed, size)
-
-
-def tail_share(share: float) -> float:
-    """The share of the samples that `percentile` needs to see."""
-    return min(8 * (1 - share), 1.0)
-
-
-def _place(share: float, size: int) -> int:
-    return math.ceil(share * size - 1e-9) - 1
-
-
 def student(freedom: int) -> float:
     """Student's 97.5% quantile over CONFIDENCE. The series is within 3% of it from three degrees up."""
     quantile = {1: 12.71, 2: 4.30}.get(freedom, 1.96 + 2.37 / freedom + 3.8 / freedom**2)
     return quantile / CONFIDENCE
+
+
+def with_missed_clump(share: Estimates, chances: np.ndarray | float) -> Estimates:
+    """Many small losses must not hide that one of so many `chances` could have lost all of its packets."""
+    clump, seen = 1 / np.maximum(chances, 1.0), np.clip(np.minimum(share.value, 1 - share.value), 0.0, None)
+    return replace(share, error=np.sqrt(share.error**2 + np.minimum(seen, clump) * clump))
+
+
+def _share_interval(
+    value: np.ndarray, error: np.ndarray, samples: np.ndarray, errors: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The gamma interval of Fay and Feuer, "Confidence intervals for directly standardized rates".
+
+    The rarer outcome comes in independent clumps, such as the losses of one overflow, and the upper end
+    allows for one more clump than was seen. While few were seen, that clump may take a whole one of the
+    independent `samples`. With none seen, this is the rule of three: 3.7 / `samples` at 95%.
+    """
+    flipped = value > 0.5
+    seen, variance = np.maximum(np.where(flipped, 1 - value, value), 0.0), error**2
+    clump = np.where(seen > 0, variance / seen, 0.0)
+    few = seen <= rules.ENOUGH_EVENTS * clump
+    clump = np.where(few, np.maximum(clump, 1 / np.maximum(samples, 1.0)), clump)
+    low = _gamma_quantile(seen, variance, -errors)
+    high = np.minimum(_gamma_quantile(seen + clump, variance + clump**2, errors), 1.0)
+    low, high = np.where(np.isinf(error), 0.0, low), np.where(np.isinf(error), 1.0, high)
+    return np.where(flipped, value - (high - seen), low), np.where(flipped, value + (seen - low), high)
+
+
+def _gamma_quantile(mean: np.ndarray, variance: np.ndarray, errors: float) -> np.ndarray:
+    """By the cube-root approximation of Wilson and Hilferty, "The distribution of chi-square"."""
+    spread = np.where(mean > 0, np.sqrt(variance) / (3 * mean), 0.0)
+    return mean * np.maximum(1 - spread**2 + errors * spread, 0.0) ** 3

@@ -8,7 +8,7 @@ import numpy as np
 from objectives.declaration.designs import Designs, single, tidy
 from objectives.declaration.model import Columns, Curve, Metric, Model, Values
 from objectives.simulation.contract import Effort, Run, one_at_a_time
-from objectives.simulation.estimates import Doubt, Estimate, Estimates
+from objectives.simulation.estimates import Doubt, Estimate, Estimates, with_missed_clump
 
 _MOST_AT_ONCE = 1024  # designs, each with its totals for every batch
 _LEAST_MEMORY = 64
@@ -175,7 +175,7 @@ def _completed(run: Run, metric: Metric) -> Estimates:
     samples = np.where(random & (found.samples > 0), np.minimum(found.samples, run.events), run.events)
     never_seen = np.where(np.isinf(value) & random, Doubt.NEVER_SEEN, Doubt.NONE)
     size = np.abs(np.where(np.isfinite(value), value, 0.0))
-    return replace(
+    completed = replace(
         found,
         value=value,
         error=np.where(np.isnan(found.error), np.inf, found.error),
@@ -184,3 +184,7 @@ def _completed(run: Run, metric: Metric) -> Estimates:
         doubt=np.maximum(found.doubt, never_seen),
         unseen=found.unseen + (run.unseen_share if metric.share else run.unseen_factor * size),
     )
+    if not metric.share:
+        return completed
+    phases = np.where(np.equal(found.least, found.most), np.inf, run.phases)
+    return replace(with_missed_clump(completed, phases), samples=np.minimum(samples, phases))

@@ -1,48 +1,172 @@
-"""The metrics that need each packet's delay."""
+"""The metrics that need each packet's delay: `delay_p99`, `on_time` and `burst_loss`."""
 
-from collections.abc import Collection
-from dataclasses import replace
+import math
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from objectives.simulation.estimates import Estimate, ratio
+from objectives.simulation.estimates import Estimate, Estimates, ratios
+from objectives.simulation.facts import Numbers
+from objectives.simulation.observations import Mean, Sums
 from objectives.simulation.timeline import Timeline
 from objectives.traffic.source import Packets
 
 LOST = -1.0
-"""In the place of a delay."""
+"""In the place of a delay. Any other negative number will do too."""
+
+_SLOWEST = 0.01  # the share of the packets that may exceed `delay_p99`
+_TAIL = 8 * _SLOWEST  # the share that is sorted, which leaves room for the percentile's error
+_SAMPLE = 8192  # packets that show where that tail starts
 
 
-def by_packet(
-    line: Timeline,
-    packets: Packets,
-    delays: np.ndarray,
-    bounds: np.ndarray,
-    wanted: Collection[str],
-    deadline: float = 0.0,
-) -> dict[str, Estimate]:
-    """Those of `delay_p99`, `on_time` and `burst_loss` that are wanted, for one design.
+@dataclass(frozen=True)
+class Deliveries:
+    """One design's `packets` with their `delays`, of which there are `per_second` in a second.
 
-    `delays` and `deadline` are in ticks. Window w has the packets from `bounds[w]` to `bounds[w + 1]`.
+    Window w of the line has the packets from `bounds[w]` to `bounds[w + 1]`, unless `windows` gives each
+    packet's own.
     """
-    found, offered = {}, line.batches(np.diff(bounds))
 
-    def count(places: np.ndarray) -> np.ndarray:
-        """From places in rising order to how many each batch has."""
-        return line.batches(np.diff(np.searchsorted(places, bounds)))
+    line: Timeline
+    packets: Packets
+    delays: np.ndarray
+    per_second: float
+    bounds: np.ndarray
+    windows: np.ndarray | None = None
 
-    if "delay_p99" in wanted:
-        slow = line.percentile(delays, bounds, 0.99)
-        found["delay_p99"] = replace(
-            slow, value=slow.value / line.per_second, error=slow.error / line.per_second
+    def windows_of(self, places: np.ndarray) -> np.ndarray:
+        if self.windows is not None:
+            return self.windows[places]
+        return np.repeat(np.arange(len(self.bounds) - 1), np.diff(np.searchsorted(places, self.bounds)))
+
+    def count(self, places: np.ndarray | None = None) -> Sums:
+        """How many packets each batch has: in all, or at some places in rising order."""
+        if self.windows is not None:
+            windows = self.windows if places is None else self.windows[places]
+            return self.line.batches(np.bincount(windows, minlength=len(self.line.batch)))
+        return self.line.batches(
+            np.diff(self.bounds if places is None else np.searchsorted(places, self.bounds))
         )
-    if "on_time" in wanted:
-        missed = count(np.flatnonzero((delays == LOST) | (delays > deadline)))
-        found["on_time"] = ratio(offered - missed, offered)
-    if "burst_loss" in wanted:
-        lost = np.flatnonzero(delays == LOST)
-        if not packets.has_bursts:
-            found["burst_loss"] = ratio(count(lost), offered)
+
+    def on_time(self, deadline: float) -> Mean:
+        allowed = self.line.ticks(deadline) * (self.per_second / self.line.per_second)
+        missed, offered = np.flatnonzero((self.delays < 0) | (self.delays > allowed)), self.count()
+        return Mean(offered - self.count(missed), offered)
+
+    def burst_loss(self) -> Mean:
+        """An event counts with its first packet or, where packets count as they leave, its first lost one."""
+        lost, events = np.flatnonzero(self.delays < 0), self.packets.events
+        if self.windows is None or events is None:
+            damaged = self.packets.starts_of(lost)
         else:
-            found["burst_loss"] = ratio(count(packets.starts_of(lost)), count(packets.event_starts))
-    return found
+            damaged = lost[np.unique(events[lost], return_index=True)[1]]
+        return Mean(self.count(damaged), self.count(self.packets.event_starts))
+
+
+class Tally:
+    """Takes each design's deliveries from a simulator, so that few need to be in memory at once.
+
+    A simulator that is asked for any of these metrics sees that in `per_packet`, and must `add` every design.
+    A tally that `keeps` the deliveries leaves the percentile for later.
+    """
+
+    def __init__(
+        self, line: Timeline, wanted: Collection[str], size: int, deadline: Numbers | None, *, keeps: bool
+    ) -> None:
+        bursts = ["burst_loss"] if any(packets.has_bursts for packets in line.packets) else []
+        self.wanted, self.size = wanted, size
+        self.per_packet = [name for name in ("delay_p99", "on_time", *bursts) if name in wanted]
+        self.kept: dict[int, Deliveries] = {}
+        self._deadlines, self._keeps = np.broadcast_to(0.0 if deadline is None else deadline, size), keeps
+        self._means: dict[str, dict[int, Mean]] = {
+            name: {} for name in self.per_packet if name != "delay_p99"
+        }
+        self._percentiles: dict[int, Estimate] = {}
+
+    def add(self, rows: Sequence[int], deliveries: Deliveries) -> None:
+        """For all the designs that had these deliveries. The simulator may then write over them."""
+        if "on_time" in self._means:
+            by_deadline = {each: deliveries.on_time(each) for each in set(self._deadlines[rows])}
+            self._means["on_time"] |= {row: by_deadline[self._deadlines[row]] for row in rows}
+        if "burst_loss" in self._means:
+            self._means["burst_loss"] |= dict.fromkeys(rows, deliveries.burst_loss())
+        if "delay_p99" in self.per_packet and self._keeps:
+            self.kept |= dict.fromkeys(rows, replace(deliveries, delays=deliveries.delays.copy()))
+        elif "delay_p99" in self.per_packet:
+            self._percentiles |= dict.fromkeys(rows, percentile([deliveries], [1.0], ratios))
+
+    def means(self) -> dict[str, Mean]:
+        rows = {name: [by_row[row] for row in range(self.size)] for name, by_row in self._means.items()}
+        return {
+            name: Mean(np.array([x.sums for x in own]), np.array([x.counts for x in own]), math.nan)
+            for name, own in rows.items()
+        }
+
+    def percentiles(self) -> dict[str, Estimates]:
+        rows = [self._percentiles[row] for row in range(self.size)] if self._percentiles else []
+        return {"delay_p99": Estimates.of(rows)} if rows else {}
+
+
+def percentile(
+    runs: Sequence[Deliveries], scales: Sequence[float], estimate: Callable[..., Estimates]
+) -> Estimate:
+    """The least delay that 99% of the delivered packets do not exceed. The runs count by their `scales`.
+
+    `estimate` takes the sums and the counts of each run in turn to their quotient. The error is by the method
+    of Woodruff: how far the percentile moves within the error of the share of the packets above it. Where
+    many tie with it, the error of the share that reaches it counts too.
+    """
+    delivered = [run.count() - run.count(np.flatnonzero(run.delays < 0)) for run in runs]
+    total = math.fsum(scale * own.sum() for scale, own in zip(scales, delivered))
+    if not total:
+        return Estimate(math.inf, math.inf, reliable=False)
+    # A sample shows where the tail starts. If it misleads, all packets are taken.
+    tail = _Tail.of(runs, scales, _Tail.of(runs, scales, 0.0, _SAMPLE).at(1.25 * _TAIL * total))
+    if tail.before[-1] <= _TAIL * total:
+        tail = _Tail.of(runs, scales, 0.0)
+    value = tail.at(_SLOWEST * total)
+    if runs[0].line.batch_count == 1:
+        return Estimate(value, 0.0, False, total)
+
+    def share(than: float) -> Estimate:
+        counts = [run.count(places[seconds > than]) for run, (places, seconds) in zip(runs, tail.by_run)]
+        return estimate(*(each[None] for pair in zip(counts, delivered) for each in pair))[0]
+
+    above, reaching = share(value * (1 + 1e-12)), share(value * (1 - 1e-12))
+    tied = reaching.error * min(1, 2 * _SLOWEST / max(reaching.value, _SLOWEST))
+    reach = 3 * max(above.error, tied, 1 / total)
+    low, high = (tail.at((_SLOWEST + side) * total) for side in (reach, -reach))
+    return Estimate(value, max(value - low, high - value) / 3, reach < 0.4 * _SLOWEST, total)
+
+
+@dataclass(frozen=True)
+class _Tail:
+    """The longest delays in `seconds`, slowest first, with the weight of the packets up to each."""
+
+    seconds: np.ndarray
+    before: np.ndarray
+    by_run: list[tuple[np.ndarray, np.ndarray]]  # the places of its packets, and their seconds
+
+    @classmethod
+    def of(
+        cls, runs: Sequence[Deliveries], scales: Sequence[float], least: float, most_packets: int = 2**62
+    ) -> "_Tail":
+        by_run, weights = [], [np.zeros(1)]
+        for run, scale in zip(runs, scales):
+            stride = len(run.delays) // most_packets | 1
+            places = stride * np.flatnonzero(run.delays[::stride] >= least * run.per_second * (1 - 1e-11))
+            weight = (scale * stride * run.line.window_weights)[run.windows_of(places)]
+            places = places[weight > 0]
+            by_run.append((places, run.delays[places] / run.per_second))
+            weights.append(weight[weight > 0])
+        seconds, weight = np.concatenate([[least], *(own for _, own in by_run)]), np.concatenate(weights)
+        if np.all(weight[1:] == weight[-1]):  # which saves ordering the weights
+            return cls(np.sort(seconds)[::-1], np.cumsum(weight[::-1]), by_run)
+        order = np.argsort(-seconds, kind="stable")
+        return cls(seconds[order], np.cumsum(weight[order]), by_run)
+
+    def at(self, weight: float) -> float:
+        """The least delay that packets of no more than this weight exceed."""
+        place = np.searchsorted(self.before, max(weight, 0.0) * (1 + 1e-12), side="right")
+        return float(self.seconds[min(int(place), len(self.seconds) - 1)])

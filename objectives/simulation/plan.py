@@ -6,34 +6,43 @@ Each constant is marked as a standard rule, a limit of the machine, or tuned. Th
 on the queues with known answers in tests/objectives.
 """
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 
 from objectives.declaration.kinds import ParameterError
 from objectives.simulation.contract import Effort
+from objectives.simulation.facts import Clock
 from objectives.simulation.rules import BATCHES, LONG_TRACE
 from objectives.traffic.source import Source, ticks
 
 MOST_PACKETS = 50_000_000  # machine: a run keeps several floats for each
 _MOST_ASKED = 0.8 * MOST_PACKETS  # machine: this leaves room to round the batches up
 _MOST_CYCLES = 1e13  # machine: slots are counted in 64 bits
+_FEWEST_PACKETS = 500  # tuned: that those cycles must have
+_LONG_SECONDS, _LONGEST_SECONDS = 4, 30  # of computing: a costly run is shortened, and then refused
 
 _LONG_RUN = 100_000  # tuned: packets from which a run has its larger number of batches
 _SHORT_RUN_BATCHES = 16  # standard: Schmeiser advises 10 to 30
 _PHASED_BATCHES = 32  # standard, likewise: where a batch needs room for many phases
 _FEWEST_BATCHES = 8  # tuned: of a short run with phases, and of a run that is cut to fit
 
-_TURNOVERS = 32  # tuned: times that a run could fill the largest buffer
+TURNOVERS = 32  # tuned: times that a run could fill the largest buffer
 _RARE_EVENTS = 64  # tuned: the fewest events of the rarest kind of traffic
 _PACKETS_PER_RARE_EVENT = 256  # tuned: a longer run sees more of them
 _RARE_STRETCH = 16  # tuned: the most that they lengthen a run by
 _BURSTS = 8  # tuned: the fewest times that the longest burst fits into a run
-_WARM_UP_SHARE = 1 / 32  # tuned: of the counted time; that it grows with the run is standard
+WARM_UP_SHARE = 1 / 32  # tuned: of the counted time; that it grows with the run is standard
 
 _PAIRS = 64  # tuned: the parts of a long trace that are each replayed twice
 _FIXED_REPLAY = 4096  # tuned: the fewest packets of a replay with nothing random in it
 
 _SWEEP_STEPS = 31  # tuned: phases in a batch; a prime, so that they fall in step with few periods
+_STEP_MARGINS_SWEPT = (
+    8  # tuned: a long batch has more phases than that, each so many times what it leaves out
+)
+_STEP_MARGINS_RESTARTED = 32  # tuned: the same, where the clock has to lock on to the traffic in each
+_STEP_PACKETS = 32  # tuned: the same in packets, where nothing is left out
 _BATCH_CYCLES = 4  # tuned: the fewest cycles of the node's clock in a batch
 _BATCH_SWEEPS = 256  # tuned: a batch is so much longer than its pauses, lest they drain an overloaded queue
 _SWEEP_STRETCH = 8  # tuned: the most that this lengthens a run by
@@ -51,15 +60,14 @@ _COMMON_BEAT = 4  # tuned: so does a period of up to so many times an average no
 class Plan:
     """Times are in ticks. The phase changes `steps` times in a batch, at the start of each step.
 
-    A single phase slips back by one `sweep` over each batch. Without a `sweep`, several phases are drawn
-    anew. Counting starts a `margin` after the change, and stops a `run_out` before the next. All the counted
-    windows of a batch may be earlier by up to `slack`, which is part of the margin.
+    A single phase slips back by one `sweep` over each batch or, for a clock that `restarts`, by a random part
+    of one in each step. Without a `sweep`, several phases are drawn anew. Counting starts a `margin` after
+    the change, and stops a `run_out` before the next. All the counted windows of a batch may be earlier by
+    up to `slack`, which is part of the margin.
 
     `packets` are simulated. `length` is the effort that they stand for, which is more in a run that was
-    capped. `events` are those in the counted time. `phases` counts the independent draws of the phases, where
-    several nodes each have their own, or a batch has room for only one. It is infinite where a single phase
-    is swept evenly, or there is none. In a `paired` run, the later half of the batches repeats the traffic of
-    the earlier half.
+    capped. `events` are those in the counted time. In a `paired` run, the later half of the batches repeats
+    the traffic of the earlier half.
     """
 
     per_second: float
@@ -70,13 +78,17 @@ class Plan:
     length: float
     events: float
     regular: bool
-    phases: float
+    restarts: bool
     steps: int
     sweep: float
     margin: float
     run_out: float
     slack: float
     paired: bool
+
+    @property
+    def redraws(self) -> bool:
+        return self.margin > 0 and not self.sweep
 
     @property
     def end(self) -> float:
@@ -115,36 +127,46 @@ class _Batches:
 
 
 def plan(
-    sources: tuple[Source, ...], effort: Effort, cycle: float | None, random: bool, background: float
+    sources: tuple[Source, ...],
+    effort: Effort,
+    clock: Clock | None = None,
+    random: bool = True,
+    background: float = 0.0,
+    light: bool = False,
+    packet_cost: float = 0.0,
 ) -> Plan:
+    """`light` marks a light load, and the other arguments are as in `Facts`."""
     active = [source for source in sources if source.rate > 0]
     rate = math.fsum(source.rate for source in active) + background
-    if not rate:
-        raise ParameterError("there is no traffic to simulate")
-    replay = active[0].replay if active else None
-    if cycle and len(active) == 1 and not replay:
-        _check_cycle(cycle, rate)
+    replay, asked = active[0].replay if active else None, effort.length
+    cycle, restarts = (clock.period, clock.restarts) if clock else (None, False)
+    if clock:
+        _check_clock(clock, active, rate)
+    if packet_cost:
+        effort = replace(effort, length=min(asked, max(int(_LONG_SECONDS / packet_cost), 1)))
     wanted = _seconds(active, effort, rate)
     wanted = min(wanted, _MOST_CYCLES * cycle) if cycle else wanted
-    cut = _fitted(_cut(active, effort, wanted, cycle, random), rate)
+    cut = _fitted(_cut(active, effort, wanted, cycle, random, restarts, light), rate)
+    if (computing := cut.seconds * rate * packet_cost) > _LONGEST_SECONDS:
+        raise ParameterError(
+            f"a simulation would take about {computing:,.0f} s, past the limit of {_LONGEST_SECONDS} s; "
+            "use fewer nodes, hops or links, or a shorter trace"
+        )
     warm_up = _warm_up(active, effort, cut.seconds, rate)
-    # The finest power of ten at which every time of the run is still a whole number in a float.
-    span = 2 * warm_up + cut.seconds + (cut.count + 1) * cut.sweep
-    per_second = 10.0 ** min(15, math.floor(math.log10(2**52 / span)))
+    pauses = (cut.count + 1) * cut.sweep * (cut.steps if restarts else 1)
+    per_second = ticks_per_second(2 * warm_up + cut.seconds + pauses)
     unit = replay.lap_ticks(per_second) if replay and not cut.redraws else float(ticks(cut.unit, per_second))
     events = math.fsum(each for source in active for each in source.event_rates) + background
-    drawn = len(_beats(active, wanted)) > 1 if cut.redraws else cut.sweep and cut.steps == 1
     return Plan(
         per_second=per_second,
         warm_up=float(math.ceil(warm_up * per_second)),
         batches=cut.count,
         batch_length=cut.units * unit,
         packets=cut.seconds * rate,
-        length=max(cut.seconds * rate, effort.length),
+        length=max(cut.seconds * rate, asked),
         events=cut.seconds * cut.counted_share * events,
         regular=not random and all(source.regular for source in active),
-        # Two nodes keep their distance through one batch in `steps` - 1, which is worth one step less.
-        phases=cut.count * max(cut.steps - 1, 1) if drawn else math.inf,
+        restarts=restarts,
         steps=cut.steps,
         sweep=cut.sweep * per_second,
         margin=cut.margin * unit,
@@ -154,18 +176,35 @@ def plan(
     )
 
 
-def _check_cycle(cycle: float, rate: float) -> None:
-    """This does not depend on the effort, so that a search is refused before its short runs, not after."""
-    if BATCHES * cycle * rate > MOST_PACKETS:
+def ticks_per_second(seconds: float) -> float:
+    """The finest power of ten at which every time of a run is still a whole number in a float."""
+    return 10.0 ** min(15, math.floor(math.log10(2**52 / seconds)))
+
+
+def check_size(packets: float, advice: str) -> None:
+    if packets > MOST_PACKETS:
         raise ParameterError(
-            f"the node's clock takes {cycle:g} s to come round, in which {cycle * rate:,.0f} packets arrive; "
-            f"a simulation allows {MOST_PACKETS // BATCHES:,}, so shorten its period or leave it out"
+            f"a simulation would take {packets:.1e} packets, past the limit of {MOST_PACKETS:,}; {advice}"
+        )
+
+
+def _check_clock(clock: Clock, active: list[Source], rate: float) -> None:
+    """This does not depend on the effort, so that a search is refused before its short runs, not after."""
+    packets = clock.period * rate
+    if _MOST_CYCLES * packets < _FEWEST_PACKETS:
+        raise ParameterError(
+            f"the traffic is too light to simulate beside so short a `{clock.set_by}`; raise one of the two"
+        )
+    if len(active) == 1 and not active[0].replay and BATCHES * packets > MOST_PACKETS:
+        raise ParameterError(
+            f"the node's clock takes {clock.period:g} s to come round, in which {packets:,.0f} packets "
+            f"arrive; a simulation allows {MOST_PACKETS // BATCHES:,}, so shorten `{clock.set_by}`"
         )
 
 
 def _seconds(sources: list[Source], effort: Effort, rate: float) -> float:
     """Enough for the packets asked for, to turn a full buffer over often, and to see rare events too."""
-    packets = max(min(effort.length, _MOST_ASKED), _TURNOVERS * effort.memory)
+    packets = max(min(effort.length, _MOST_ASKED), TURNOVERS * effort.memory)
     rarest = min((each for source in sources for each in source.event_rates), default=rate)
     if len(sources) > 1:
         rarest *= len(sources)
@@ -177,28 +216,33 @@ def _seconds(sources: list[Source], effort: Effort, rate: float) -> float:
 
 def _fitted(cut: _Batches, rate: float) -> _Batches:
     """With fewer batches, if that keeps it within the limit."""
-    fitting = math.floor(MOST_PACKETS / (cut.units * cut.unit * rate))
-    if fitting < min(cut.count, _FEWEST_BATCHES):
-        raise ParameterError(
-            f"a simulation would take {cut.seconds * rate:.1e} packets, past the limit of {MOST_PACKETS:,}; "
-            "use a smaller capacity, less traffic or a shorter schedule"
-        )
-    return replace(cut, count=min(cut.count, fitting))
+    batch = cut.units * cut.unit * rate
+    check_size(
+        batch * min(cut.count, _FEWEST_BATCHES), "use a smaller capacity, less traffic or a shorter schedule"
+    )
+    return replace(cut, count=min(cut.count, math.floor(MOST_PACKETS / batch)))
 
 
-def _cut(sources: list[Source], effort: Effort, wanted: float, cycle: float | None, random: bool) -> _Batches:
+def _cut(
+    sources: list[Source],
+    effort: Effort,
+    wanted: float,
+    cycle: float | None,
+    random: bool,
+    restarts: bool,
+    light: bool,
+) -> _Batches:
     beats = _beats(sources, wanted)
     replay = sources[0].replay if sources else None
-    # The packets of a trace with a node column keep their timing, so all those nodes have one phase.
-    one_phase = len(sources) == 1 or (replay is not None and replay.node is not None)
+    one_phase = len(sources) == 1 or (replay is not None and sources[0].shares_phase)
     long_run = effort.length >= _LONG_RUN
     count = _PHASED_BATCHES if long_run else _FEWEST_BATCHES
     if beats and not one_phase:
-        return _independent_phases(sources, max(beats), wanted, cycle or 0.0, count)
+        return _independent_phases(sources, max(beats), wanted, cycle or 0.0, count, light)
     if replay:
-        return _laps(sources, effort, wanted, cycle, random, count)
+        return _laps(sources, effort, wanted, cycle, random, count, restarts)
     if beats and cycle:
-        return _swept_periods(sources[0], beats[0], wanted, cycle, count)
+        return _swept_periods(sources[0], beats[0], wanted, cycle, count, restarts)
     count, unit = BATCHES if long_run else _SHORT_RUN_BATCHES, beats[0] if beats else cycle
     return (
         _Batches(count, unit, math.ceil(wanted / count / unit)) if unit else _Batches(count, wanted / count)
@@ -212,7 +256,9 @@ def _beats(sources: list[Source], wanted: float) -> list[float]:
     return [source.beat for source in sources if source.beat and (source.replay or source.beat <= longest)]
 
 
-def _swept_periods(source: Source, period: float, wanted: float, cycle: float, count: int) -> _Batches:
+def _swept_periods(
+    source: Source, period: float, wanted: float, cycle: float, count: int, restarts: bool
+) -> _Batches:
     """Each step counts whole periods, as near as they come to whole cycles of the clock."""
     sweep = min(cycle, period)
     batch = max(wanted / count, min(_BATCH_SWEEPS * sweep, _SWEEP_STRETCH * wanted / count)) / period
@@ -222,17 +268,26 @@ def _swept_periods(source: Source, period: float, wanted: float, cycle: float, c
     slack = cycle if sweep < cycle else 0.0
     slack_periods = math.ceil(slack / period)
     least = 2 * reach + slack_periods  # left out of each step, which counts at least as much
-    steps = _prime_up_to(min(batch / (2 * least), _SWEEP_STEPS))
+    margins = _STEP_MARGINS_RESTARTED if restarts else _STEP_MARGINS_SWEPT
+    steps = _prime_up_to(max(min(batch / (2 * least), _SWEEP_STEPS), batch / (margins * least)))
     margin = max(reach, math.ceil(_SETTLING_SHARE * batch / steps)) + slack_periods
     cycles = math.ceil(max(batch / steps - margin - reach, least) * period / cycle)
-    step = margin + round(cycles * cycle / period) + reach
-    return _Batches(count, period, steps * step, steps, sweep, margin, reach, slack)
+    counted = round(cycles * cycle / period)
+    # A prime number of periods starts the steps at all places of any pattern that the queue repeats.
+    step = next(filter(_is_prime, itertools.count(margin + counted + reach)))
+    return _Batches(count, period, steps * step, steps, sweep, step - counted - reach, reach, slack)
 
 
 def _laps(
-    sources: list[Source], effort: Effort, wanted: float, cycle: float | None, random: bool, most: int
+    sources: list[Source],
+    effort: Effort,
+    wanted: float,
+    cycle: float | None,
+    random: bool,
+    most: int,
+    restarts: bool,
 ) -> _Batches:
-    """Every batch replays the whole trace, so batches differ only by the phase and the node's own luck.
+    """Every batch replays the whole trace, so batches differ only by the phase and the node's own randomness.
 
     A long trace would have too few such batches. Its parts are replayed in pairs instead.
     """
@@ -240,9 +295,7 @@ def _laps(
     assert replay is not None
     packets = len(replay.recording)
     if not cycle and not random:
-        return _Batches(
-            1, replay.lap, math.ceil(max(_FIXED_REPLAY, 2 * _TURNOVERS * effort.memory) / packets)
-        )
+        return _Batches(1, replay.lap, math.ceil(max(_FIXED_REPLAY, 2 * TURNOVERS * effort.memory) / packets))
     if packets >= LONG_TRACE and effort.screens:
         # One lap is enough to screen on. Its parts differ, so their error is too large, which does no harm.
         parts = _Batches(_SHORT_RUN_BATCHES, replay.lap, 1 / _SHORT_RUN_BATCHES)
@@ -254,10 +307,10 @@ def _laps(
     count = min(max(math.ceil(wanted / replay.lap), fewest), most)
     laps = math.ceil(max(wanted / count, _BATCH_CYCLES * (cycle or 0.0)) / replay.lap)
     cut = _Batches(count, replay.lap, laps)
-    return _swept_laps(cut, cycle, packets) if cycle else cut
+    return _swept_laps(cut, cycle, packets, restarts) if cycle else cut
 
 
-def _swept_laps(cut: _Batches, cycle: float, packets: int) -> _Batches:
+def _swept_laps(cut: _Batches, cycle: float, packets: int, restarts: bool) -> _Batches:
     """Only whole laps can be left out, or some packets of the trace would count more than others.
 
     That costs several laps for each phase. Where laps are long, the pauses are negligible, and are counted.
@@ -266,21 +319,25 @@ def _swept_laps(cut: _Batches, cycle: float, packets: int) -> _Batches:
     reach = math.ceil(cycle / cut.unit)
     diluting = max(cut.units, math.ceil(cycle / _NEGLIGIBLE_PAUSES / cut.unit))
     if diluting <= min(affordable, max(cut.units, 3 * reach * _SWEEP_STEPS)) or affordable < 3 * reach:
-        return replace(cut, units=min(diluting, math.floor(affordable)), steps=_SWEEP_STEPS, sweep=cycle)
-    steps = _prime_up_to(min(affordable / (3 * reach), _SWEEP_STEPS))
+        laps = min(diluting, math.floor(affordable))
+        steps = _SWEEP_STEPS if restarts else _prime_up_to(max(laps * packets / _STEP_PACKETS, _SWEEP_STEPS))
+        return replace(cut, units=laps, steps=steps, sweep=cycle)
+    more_steps = cut.units / (_STEP_MARGINS_SWEPT * reach)
+    steps = _prime_up_to(max(min(affordable / (3 * reach), _SWEEP_STEPS), more_steps))
     margin = max(reach, math.floor(_SETTLING_SHARE * cut.units / steps))
     step = max(math.ceil(cut.units / steps), margin + 2 * reach)
     return replace(cut, units=steps * step, steps=steps, sweep=cycle, margin=margin, run_out=reach)
 
 
 def _independent_phases(
-    sources: list[Source], beat: float, wanted: float, cycle: float, count: int
+    sources: list[Source], beat: float, wanted: float, cycle: float, count: int, light: bool
 ) -> _Batches:
     margin = _MARGIN_BEATS * beat + _MARGIN_CYCLES * cycle + max(source.burst_length for source in sources)
     if replay := sources[0].replay:
         wanted = max(wanted, 2 * replay.lap)
-    # Longer runs get both more phases and, up to a point, longer to settle in each.
-    step = max(_STEP_MARGINS * margin, min(math.sqrt(wanted * beat) / 2, _STEP_BEATS * beat))
+    # Longer runs get more phases and, up to a point, give a busy queue longer to settle in each.
+    settling = 0.0 if light else min(math.sqrt(wanted * beat) / 2, _STEP_BEATS * beat)
+    step = max(_STEP_MARGINS * margin, settling)
     steps = _prime_up_to(wanted / step / count)
     beats = math.ceil(max(step, wanted / count / steps) / beat)
     return _Batches(count, beat, beats * steps, steps, margin=margin / beat)
@@ -289,7 +346,7 @@ def _independent_phases(
 def _warm_up(sources: list[Source], effort: Effort, seconds: float, rate: float) -> float:
     filling = 2 * effort.memory + 2
     needs = [
-        _WARM_UP_SHARE * seconds,
+        WARM_UP_SHARE * seconds,
         filling / rate,
         *(source.burst_length for source in sources),
     ]
@@ -300,5 +357,8 @@ def _warm_up(sources: list[Source], effort: Effort, seconds: float, rate: float)
 
 def _prime_up_to(most: float) -> int:
     """A prime number of steps falls in step with few periods. Below 2 this gives 1."""
-    candidates = range(max(int(most), 1), 0, -1)
-    return next(n for n in candidates if all(n % factor for factor in range(2, math.isqrt(n) + 1)))
+    return next(filter(_is_prime, range(int(most), 1, -1)), 1)
+
+
+def _is_prime(number: int) -> bool:
+    return all(number % factor for factor in range(2, math.isqrt(number) + 1))

@@ -24,6 +24,10 @@ ENOUGH_EVENTS = 10
 ENOUGH_DRAWS = 5
 """A run misses service times that it should draw so often once in 150 runs."""
 
+# Phases.
+LIGHT_LOAD = 0.5
+"""Up to this load, queues forget a change of phase within a few periods. Tuned."""
+
 # Traces.
 LONG_TRACE = 250_000
 """From so many packets on, one lap is enough to rank designs, and two give their errors. Tuned."""

@@ -4,49 +4,93 @@ A simulator runs its queue through all the packets, adds up what happens in each
 to `batches`. It need not know whether the times are random, regular or recorded, nor how phases are averaged.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from typing import Any
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, wraps
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
+from objectives.simulation import phases
 from objectives.simulation.contract import Effort
-from objectives.simulation.estimates import Estimate, percentile, tail_share
+from objectives.simulation.facts import Clock
 from objectives.simulation.plan import Plan, plan
 from objectives.traffic.source import Packets, Source, ticks
 
+_Arguments = ParamSpec("_Arguments")
+_Derived = TypeVar("_Derived")
 _SALT = 0x6D6F7465  # a synthetic trace may well come from the same seed
-_MOST_KEPT = 2**21  # packets of a timeline that is kept for the next designs
+_MOST_KEPT, _MOST_KEPT_PACKETS = 16, 2**23  # machine: the timelines that are kept for the next designs
+_kept: list[tuple[Hashable, "Timeline"]] = []
 
 
-@dataclass(frozen=True)
+class Downtime(NamedTuple):
+    """Outage i opens window i + 1, and moves the node's clock by its slip. These three are in ticks.
+
+    A window may be `cut` short, and stands for `omitted` seconds without an outage besides. `unseen_seconds`
+    is the mean time by which an outage overruns the longest that the run can be trusted to draw.
+    """
+
+    starts: np.ndarray
+    ends: np.ndarray
+    slips: np.ndarray
+    cut: np.ndarray
+    omitted: np.ndarray
+    unseen_seconds: float
+
+    @property
+    def down_time(self) -> float:
+        return float(np.sum(self.ends - self.starts))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Timeline:
-    """Window w runs from `edges[w]` to `edges[w + 1]`, in ticks, and counts towards `batch[w]`.
+    """Window w runs from `edges[w]` to `edges[w + 1]`, in ticks, and counts `weights[w]` times in `batch[w]`.
 
     Batch -1 is not counted: the warm-up, the end, and the time around a change of phase. The traffic goes
-    on undisturbed for `run_out` after a counted window. The fields from `length` on are as in `Plan`.
+    on undisturbed for `run_out` after a counted window. In a crowd, `senders` has each packet's node.
+    `phases` is as in `Run`, and the fields from `length` on are as in `Plan`.
     """
 
     packets: tuple[Packets, ...]  # for each source
     edges: np.ndarray
     batch: np.ndarray
     per_second: float
-    seed: tuple[int, ...]
+    effort: Effort
+    weights: np.ndarray | None = None
+    senders: np.ndarray | None = None
+    outages: Downtime | None = None
+    phases: float = math.inf
     length: float
     events: float
-    regular: bool
-    phases: float
-    run_out: float
+    regular: bool = False
+    run_out: float = 0.0
     paired: bool = False
+    _derived: dict[object, tuple[Hashable, Any]] = field(default_factory=dict, init=False)
 
     @property
+    def packet_count(self) -> int:
+        return sum(len(each.times) for each in self.packets)
+
+    @cached_property
+    def seconds(self) -> np.ndarray:
+        """In each batch."""
+        return self.batches(np.diff(self.edges)) / self.per_second
+
+    @cached_property
+    def window_weights(self) -> np.ndarray:
+        """0 for the windows that do not count."""
+        return np.where(self.batch >= 0, 1.0 if self.weights is None else self.weights, 0.0)
+
+    @cached_property
     def batch_count(self) -> int:
         return int(self.batch.max()) + 1
 
     @cached_property
     def _counted(self) -> tuple[np.ndarray, np.ndarray]:
-        """The windows that count, and where among them each batch starts."""
-        counted = np.flatnonzero(self.batch >= 0)
+        """The windows that count, by batch, and where among them each batch starts."""
+        counted = np.argsort(self.batch, kind="stable")[np.count_nonzero(self.batch < 0) :]
         return counted, np.flatnonzero(np.diff(self.batch[counted], prepend=-1))
 
     def ticks(self, seconds: Any) -> Any:
@@ -58,7 +102,7 @@ class Timeline:
 
     def random(self, *stream: int) -> np.random.Generator:
         """Random numbers for the node itself, such as service times. Each `stream` is independent."""
-        return np.random.default_rng([_SALT, *self.seed, 2, *stream])
+        return np.random.default_rng([_SALT, *self.effort.seed, 2, *stream])
 
     def bounds(self, times: np.ndarray, edges: np.ndarray | None = None) -> np.ndarray:
         """Window w has `times[bounds[w]:bounds[w + 1]]`. Give `edges` if the times are not in ticks."""
@@ -69,14 +113,14 @@ class Timeline:
     def batches(self, by_window: np.ndarray) -> np.ndarray:
         """Sums by window, on the last axis, as sums by batch."""
         counted, starts = self._counted
-        sums = by_window[..., counted]
-        return self.compared(np.add.reduceat(sums, starts, axis=-1) if len(starts) < len(counted) else sums)
+        sums = by_window[..., counted] if self.weights is None else (by_window * self.weights)[..., counted]
+        return self._compared(np.add.reduceat(sums, starts, axis=-1) if len(starts) < len(counted) else sums)
 
-    def compared(self, by_batch: np.ndarray) -> np.ndarray:
-        """The batches of a paired run as half as many, which have the same total and differ by luck alone.
+    def _compared(self, by_batch: np.ndarray) -> np.ndarray:
+        """The batches of a paired run as half as many, which have the same total and differ by chance alone.
 
         The parts of a trace differ by their traffic, which is no error. Two replays of one part differ by
-        luck, and their difference has the same variance as their sum. This is the variance estimate for two
+        chance, and their difference has the same variance as their sum. This is the variance estimate for two
         units in each stratum (Cochran, "Sampling Techniques", chapter 5).
         """
         if not self.paired:
@@ -89,68 +133,79 @@ class Timeline:
         sums = np.add.reduceat(np.append(by_packet, 0.0), bounds)[:-1]
         return self.batches(np.where(np.diff(bounds) > 0, sums, 0.0))
 
-    def percentile(self, by_packet: np.ndarray, bounds: np.ndarray, share: float) -> Estimate:
-        """Of a number for each packet. Those with a negative one, such as lost packets, are left out."""
-        left_out = np.searchsorted(np.flatnonzero(by_packet < 0), bounds)
-        counts = self.batches(np.diff(bounds - left_out))
-        # A sample shows where the tail starts. If it misleads, all packets are taken.
-        sample = by_packet[:: len(by_packet) // 8192 | 1]
-        sample = np.sort(sample[sample >= 0])
-        guess = sample[int(len(sample) * max(1 - 1.25 * tail_share(share), 0))] if len(sample) else 0.0
-        for least in (guess, 0.0):
-            tail = np.flatnonzero(by_packet >= least)
-            batch = np.repeat(self.batch, np.diff(np.searchsorted(tail, bounds)))
-            if np.count_nonzero(batch >= 0) > tail_share(share) * counts.sum():
-                break
-        batch = batch[(counted := batch >= 0)]
-
-        def count(chosen: np.ndarray) -> np.ndarray:
-            return self.compared(np.bincount(batch, chosen, self.batch_count))
-
-        return percentile(by_packet[tail[counted]], count, counts, share)
+    def derived(self, derive: Callable[..., _Derived], *arguments: Hashable) -> _Derived:
+        """`derive(timeline, *arguments)`, such as service times, which is kept for the next designs."""
+        known = self._derived.get(derive)
+        if known is None or known[0] != arguments:
+            known = self._derived[derive] = arguments, derive(self, *arguments)
+        return known[1]
 
 
+def kept(build: Callable[_Arguments, Timeline]) -> Callable[_Arguments, Timeline]:
+    """A search asks for the same few timelines for design after design, so the latest are kept."""
+
+    @wraps(build)
+    def build_once(*arguments: _Arguments.args, **named: _Arguments.kwargs) -> Timeline:
+        key = (build, arguments, tuple(named.items()))
+        line = next((line for known, line in _kept if known == key), None) or build(*arguments, **named)
+        latest = [(key, line), *(each for each in _kept if each[1] is not line)][:_MOST_KEPT]
+        packets = np.cumsum([line.packet_count for _, line in latest])
+        _kept[:] = latest[: np.searchsorted(packets, _MOST_KEPT_PACKETS, side="right")]
+        return line
+
+    return build_once
+
+
+@kept
 def timeline(
     sources: tuple[Source, ...],
     effort: Effort,
-    *,
-    cycle: float | None = None,
+    clock: Clock | None = None,
     random: bool = True,
     background: float = 0.0,
+    light: bool = False,
+    packet_cost: float = 0.0,
 ) -> Timeline:
-    """The traffic of some nodes, for one run.
+    """The traffic of some nodes, for one run. The arguments are those of `plan`."""
+    planned = plan(sources, effort, clock, random, background, light, packet_cost)
+    rng = np.random.default_rng([_SALT, *effort.seed, 1])
+    batches, steps = np.divmod(np.arange(planned.batches * planned.steps + 1), planned.steps)
+    starts = planned.warm_up + batches * planned.batch_length + steps * (planned.batch_length / planned.steps)
+    slips = phases.slips(planned, rng) if planned.sweep else np.zeros(len(starts))
 
-    `cycle` is the period, in seconds, of a clock that the node runs from tick 0, such as its slotframe.
-    Regular traffic then meets it at every phase. `random` is False if the simulator draws no random numbers.
-    `background` is the packets per second that it adds by itself, which count towards the run's length.
-    """
-    planned = plan(sources, effort, cycle, random, background)
-    build = _build_and_keep if planned.packets <= _MOST_KEPT else _build
-    return build(sources, planned, effort.seed)
+    def packets_of(node: int, source: Source) -> Packets:
+        drawn = source.packets(
+            planned.warm_up, planned.end, planned.per_second, (_SALT, *effort.seed, 0, node)
+        )
+        return phases.shifted(drawn, starts, np.append(0.0, slips)) if planned.sweep else drawn
 
-
-def _build(sources: tuple[Source, ...], planned: Plan, seed: tuple[int, ...]) -> Timeline:
-    start, end = planned.warm_up, planned.end
-    packets = [
-        source.packets(start, end, planned.per_second, (_SALT, *seed, 0, node))
-        for node, source in enumerate(sources)
-    ]
-    rng = np.random.default_rng([_SALT, *seed, 1])
-    starts = start + np.arange(planned.batches * planned.steps + 1) * (planned.batch_length / planned.steps)
-    slips = np.zeros(len(starts))
+    packets = [packets_of(node, source) for node, source in enumerate(sources)]
     if planned.paired:
         starts = _by_packets(starts, max((each.times for each in packets), key=len))
-    elif planned.sweep:
-        slips = _slips(planned, rng)
-        packets = [_shifted(each, starts, np.append(0.0, slips)) for each in packets]
-    elif planned.margin:
-        packets = _redrawn(sources, packets, starts[:-1], planned, rng)
+    elif planned.redraws:
+        packets = phases.redrawn(sources, packets, starts[:-1], planned, rng)
     edges, batch = _windows(starts, slips, planned, rng)
-    counts = (planned.length, planned.events, planned.regular, planned.phases, planned.run_out)
-    return Timeline(tuple(packets), edges, batch, planned.per_second, seed, *counts, planned.paired)
 
+    def counted_events(node: int) -> np.ndarray:
+        """Those of a node's that are not at random times."""
+        source = sources[node]
+        regular = replace(source, poisson_rate=0.0, per_slot=0.0, sizes=(1.0,))
+        times = (packets[node] if regular == source else packets_of(node, regular)).times
+        return times[np.repeat(batch >= 0, np.diff(np.searchsorted(times, edges[:-1]), append=len(times)))]
 
-_build_and_keep = lru_cache(maxsize=4)(_build)
+    return Timeline(
+        packets=tuple(packets),
+        edges=edges,
+        batch=batch,
+        per_second=planned.per_second,
+        effort=effort,
+        phases=math.inf if effort.screens else phases.tried(sources, planned, clock, counted_events),
+        length=planned.length,
+        events=planned.events,
+        regular=planned.regular,
+        run_out=planned.run_out,
+        paired=planned.paired,
+    )
 
 
 def _by_packets(starts: np.ndarray, times: np.ndarray) -> np.ndarray:
@@ -177,45 +232,3 @@ def _windows(
     else:
         inner, batch = (starts + slips)[:: planned.steps], np.arange(-1, planned.batches)
     return np.concatenate([[0.0], inner, [planned.end + slips[-1]]]), np.append(batch, -1)
-
-
-def _slips(planned: Plan, rng: np.random.Generator) -> np.ndarray:
-    """How far back the traffic is in each step: by one more `sweep` over a batch, evenly from a random start.
-
-    Gaps only grow, so a step never makes a burst that the traffic does not have. It makes a pause instead,
-    which is why the time around it is not counted.
-    """
-    steps = np.arange(planned.batches * planned.steps + 1)
-    offsets = np.repeat(rng.random(planned.batches + 1), planned.steps)[: len(steps)]
-    return np.floor((steps + offsets) * (planned.sweep / planned.steps))
-
-
-def _redrawn(
-    sources: tuple[Source, ...],
-    packets: list[Packets],
-    starts: np.ndarray,
-    planned: Plan,
-    rng: np.random.Generator,
-) -> list[Packets]:
-    """Give every node a new phase in each step. Over a batch, each node's phases are evenly spread.
-
-    A new phase may bring two events closer than they ever come, so a margin after it is not counted.
-    """
-    batches, places = np.divmod(np.arange(len(starts)), planned.steps)
-    # Nodes stride through their phases differently, so the differences between them are even too. With more
-    # nodes than strides, those that share one change from batch to batch.
-    order = rng.permuted(np.tile(np.arange(len(sources)), (planned.batches, 1)), axis=1)
-    shifted = []
-    for node, (source, each) in enumerate(zip(sources, packets)):
-        strides = 1 + (order[batches, node] + batches) % max(planned.steps - 1, 1)
-        phases = (places * strides / planned.steps + rng.random(planned.batches)[batches]) % 1
-        beat = (source.beat or 0.0) * planned.per_second
-        shifts = np.floor(phases * (beat if beat < planned.margin else 0.0))
-        shifted.append(_shifted(each, starts, np.append(shifts[0], shifts)).in_order())
-    return shifted
-
-
-def _shifted(packets: Packets, starts: np.ndarray, shifts: np.ndarray) -> Packets:
-    """`shifts[0]` is for the packets before `starts[0]`, and so on."""
-    counts = np.diff(np.searchsorted(packets.times, starts), prepend=0, append=len(packets.times))
-    return replace(packets, times=packets.times + np.repeat(shifts, counts))

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 _LONG = 10_000  # packets
+_MOST_SPANS, _MOST_COMPARED = 2**10, 2**24  # machine: a few hundredths of a second
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,16 @@ class Recording:
     @property
     def lap(self) -> int:
         return int(self.nanoseconds[-1]) + self.quiet_gap
+
+    @cached_property
+    def least_spans(self) -> np.ndarray:
+        """The least nanoseconds from a packet to the nth after it, as far as that is quick to find."""
+        size, most = len(self), min(_MOST_COMPARED // len(self), _MOST_SPANS)
+        if most < 2:
+            return np.zeros(1)
+        laps, places = np.divmod(np.arange(size + most), size)
+        times = self.nanoseconds[places] + laps * float(self.lap)
+        return np.array([np.min(times[n : n + size] - times[:size]) for n in range(most)])
 
 
 @dataclass(frozen=True)

@@ -118,15 +118,43 @@ class Source:
         return (len(self.sizes) - 1) * self.spacing
 
     @property
+    def largest_event(self) -> int:
+        """The most packets that one can have."""
+        return (
+            len(self.replay.recording)
+            if self.replay and self.replay.recording.has_bursts
+            else len(self.sizes)
+        )
+
+    @property
     def beat(self) -> float | None:
         """The time over which the phase of regular traffic is unknown."""
         return self.replay.quiet_gap if self.replay else self.period
+
+    @property
+    def shares_phase(self) -> bool:
+        """The nodes of a trace with a node column keep their timing, so they all have one phase."""
+        return self.replay is not None and self.replay.node is not None
 
     @property
     def regular(self) -> bool:
         """Whether nothing about it is random but its phase."""
         one_size = self.sizes[-1] == 1
         return one_size and not (self.poisson_rate or self.per_slot or self.jitter)
+
+    def least_spans(self, most: int) -> np.ndarray:
+        """The least time from a packet to the nth after it, from n = 0, for at most so many n."""
+        if self.replay:
+            return self.replay.recording.least_spans[:most] * (self.replay.scale / 1e9)
+        if self.poisson_rate or self.per_slot or not self.period:
+            return np.zeros(1)
+        size, period = len(self.sizes), self.period
+        events, rest = np.divmod(np.arange(most), size)
+        if self.jitter + self.burst_length > period:  # the packets of two events can mingle
+            return np.maximum(events * period - self.jitter - self.burst_length, 0.0)
+        from_first = events * period + rest * self.spacing - np.where(events, self.jitter, 0.0)
+        from_last = (events + 1) * period - (size - rest) * self.spacing - self.jitter
+        return np.where(rest, np.minimum(from_first, from_last), from_first)
 
     def packets(self, start: float, end: float, per_second: float, seed: tuple[int, ...]) -> Packets:
         """The packets of the events from tick 0 to `end`. A trace has its first packet at `start`."""

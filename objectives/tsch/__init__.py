@@ -131,7 +131,8 @@ MODEL = Model(
     check=_check,
     cost=_cost,
     simulator=Simulator(
-        run=late("objectives.tsch.simulator", "run"),
+        facts=schedule.facts,
+        observe=late("objectives.tsch.simulator", "observe"),
         vectorised=("capacity",),
         needed=_needs_simulation,
         memory=lambda values: values["capacity"],
@@ -144,7 +145,6 @@ MODEL = Model(
         timescale=lambda values: values["slot_duration"],
     ),
     caution=_caution,
-    load=schedule.load,
     layout=lambda values: {
         "tx_slots": tuple(schedule.sending(values["tx_slots"], values["slotframe"]).tolist())
     },

@@ -1,5 +1,6 @@
 """What a single node and a network both say about slots and radios."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,7 @@ from objectives.declaration.kinds import (
     is_list,
 )
 from objectives.declaration.model import Parameter, Values
+from objectives.simulation.facts import Clock, Facts, Guarantee, mean_attempts
 from objectives.traffic.source import Source
 from objectives.tsch.stack.defaults import MAX_RETRIES
 
@@ -88,18 +90,38 @@ def gives_up(values: Values) -> bool:
     return bool(values["max_retries"] is not None and np.min(values["link_success"]) < 1)
 
 
-def mean_attempts(success: Any, retries: int | None) -> Any:
-    return 1 / success if retries is None else (1 - (1 - success) ** (retries + 1)) / success
+def most_attempts(values: Values, *, on_stack: bool) -> float:
+    retries = max_retries(values, on_stack=on_stack)
+    return math.inf if retries is None else retries + 1
 
 
 def too_large(slotframe: Any, capacity: Any) -> tuple[Any, str]:
     return slotframe * capacity > 10_000_000, "`slotframe` times `capacity` is past the limit of 10,000,000"
 
 
-def load(values: Values) -> float:
-    """The attempts that one node's traffic needs, over its sending cells."""
-    slotframe, retries = values["slotframe"], max_retries(values, on_stack=values["control"])
-    forwarded = np.broadcast_to(np.array(values["rx_prob"], dtype=float), len(values["rx_slots"])).sum()
-    packets = Source.of(values).rate * slotframe * values["slot_duration"] + forwarded
-    attempts = packets * mean_attempts(values["link_success"], retries)
-    return float(attempts / len(sending(values["tx_slots"], slotframe)))
+def rx_chances(values: Values) -> np.ndarray:
+    return np.broadcast_to(np.array(values["rx_prob"], dtype=float), len(values["rx_slots"]))
+
+
+def facts(values: Values) -> Facts:
+    """Of one node. With `control`, the stack's own cells may take any slot, so nothing is guaranteed."""
+    slot, success, on_stack = values["slot_duration"], values["link_success"], values["control"]
+    cells, frame = sending(values["tx_slots"], values["slotframe"]), values["slotframe"] * slot
+    attempts = most_attempts(values, on_stack=on_stack)
+    forwards, given_up = float(rx_chances(values).sum()) / frame, (1 - success) ** attempts
+    needed = 1 if success == 1 else attempts
+    # A packet holds its room from the start of the slot in which it arrives.
+    longest_gap = np.diff(cells, append=cells[0] + values["slotframe"]).max() * slot
+    guarantees = [Guarantee(slot, needed * longest_gap)]
+    if needed <= len(cells):
+        guarantees.append(Guarantee(slot + frame, 0.0, group=len(cells) // needed, round=frame))
+    return Facts(
+        sources=(Source.of(values),),
+        background=forwards,
+        clock=Clock(frame, "slotframe", turns=len(cells)),
+        random=on_stack or success < 1 or forwards > 0,
+        least_service=mean_attempts(success, attempts) * frame / len(cells),
+        capacity=values["capacity"],
+        guarantees=() if on_stack else tuple(guarantees),
+        given_up=(given_up, 1.0 if on_stack else given_up),
+    )

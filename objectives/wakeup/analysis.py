@@ -8,7 +8,7 @@ from objectives.declaration.common import leak
 from objectives.declaration.model import Columns, Values
 from objectives.maths import markov
 from objectives.wakeup import arrivals, policy
-from objectives.wakeup.usage import Usage
+from objectives.wakeup.energy import Usage
 
 
 def solve(values: Values, wanted: Collection[str]) -> Columns:

@@ -6,6 +6,7 @@ from objectives.declaration.designs import single
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import Values
 from objectives.simulation.contract import Effort
+from objectives.simulation.runs import timeline_of
 from objectives.wakeup import MODEL, policy
 
 _MANY = 0.1  # a convention: of the wake-ups that have something to send
@@ -20,11 +21,12 @@ def _full_buffer_wakes(values: Values) -> str | None:
     """A timer with no threshold often stands for a radio that cannot send between its ticks."""
     if values["threshold"] is not None or not values["wake_when_full"]:
         return None
-    from objectives.wakeup.totals import share_at_threshold
+    from objectives.wakeup.simulator import share_at_threshold
 
     design = single(MODEL, policy.without_outages(values)).arguments(np.arange(1))
     try:
-        share = share_at_threshold(design, Effort(_PACKETS, memory=values["capacity"], screens=True))
+        effort = Effort(_PACKETS, memory=values["capacity"], screens=True)
+        share = share_at_threshold(design, timeline_of(policy.facts(design), effort))
     except ParameterError:  # the analysis may cover a design that is too large to simulate
         return None
     if share < _MANY:

@@ -1,25 +1,51 @@
-"""Where one design's energy goes."""
+"""How the radio spent some time, and the energy that this took."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from objectives.declaration.designs import single
 from objectives.declaration.model import Columns, Values
 from objectives.simulation.judging import long_run
+from objectives.simulation.runs import energy_table, power_by_part
 from objectives.wakeup import MODEL, policy
 
 
+class Usage(NamedTuple):
+    """Seconds in each state, and two counts."""
+
+    asleep: np.ndarray
+    setting_up: np.ndarray
+    sending: np.ndarray
+    lingering: np.ndarray
+    wakeups: np.ndarray
+    offered: np.ndarray
+
+    @property
+    def awake(self) -> np.ndarray:
+        return self.setting_up + self.sending + self.lingering
+
+    def energy(self, values: Values) -> dict[str, np.ndarray]:
+        """Joules, by what they went on."""
+        return {
+            "sleep": values["sleep_power"] * self.asleep,
+            "waking": values["active_power"] * self.setting_up + values["wake_energy"] * self.wakeups,
+            "sending": values["active_power"] * self.sending,
+            "lingering": policy.idle_power(values) * self.lingering,
+            "readings": values["packet_energy"] * self.offered,
+        }
+
+
 def curve(values: Values) -> Columns:
+    """Where one design's energy goes."""
     arrays = single(MODEL, values).arguments(np.arange(1))
     if policy.needs_simulation(values, "power"):
-        from objectives.wakeup import simulator
+        assert MODEL.simulator is not None
+        effort = replace(long_run(MODEL), memory=max(values["capacity"], 64))
+        return energy_table(power_by_part(MODEL.simulator, arrays, effort))
+    from objectives.wakeup.analysis import usage
 
-        usage = simulator.usage(arrays, replace(long_run(MODEL), memory=max(values["capacity"], 64)))
-    else:
-        from objectives.wakeup import analysis
-
-        usage = analysis.usage(arrays)
-    parts = usage.energy(arrays)
-    power = np.array([joules.sum() for joules in parts.values()]) / np.sum(usage.asleep + usage.awake)
-    return {"part": np.array(list(parts)), "power [W]": power, "share": power / (power.sum() or 1.0)}
+    used = usage(arrays)
+    seconds = np.sum(used.asleep + used.awake)
+    return energy_table({part: joules.sum() / seconds for part, joules in used.energy(arrays).items()})

@@ -7,8 +7,6 @@ Without outages, a packet counts in the window in which it arrived. With them, i
 it left, so that a packet that an outage caught waiting counts with that outage.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from objectives.maths.compiled import kernel
@@ -20,7 +18,6 @@ from objectives.wakeup.kernel_types import (
     EVENT_TOTALS,
     LINGERING,
     LOADED_WAKEUPS,
-    NO_OUTAGES,
     NO_ROOM,
     OFFERED,
     SENDING,
@@ -29,38 +26,28 @@ from objectives.wakeup.kernel_types import (
     TOTALS,
     WAITED,
     WAKEUPS,
-    Outages,
+    Link,
     Settings,
     Workload,
 )
 
 
-class Link(NamedTuple):
-    """The luck of a lossy link. Both arrays are read round and round, so a constant is given once."""
+def run(
+    workload: Workload, link: Link, wake_period: float, design: Settings, delays: np.ndarray
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """One design's totals by window and column and, with outages, the window in which each packet left.
 
-    attempts: np.ndarray  # by packet: the number of the attempt that would deliver it
-    services: np.ndarray  # of retries, in turn
-    outages: Outages = NO_OUTAGES
-
-
-class Outcome(NamedTuple):
-    """Of one design. Only a run with outages says in which window each packet left."""
-
-    totals: np.ndarray  # by window and column
-    left_in: np.ndarray
-
-
-def run(workload: Workload, link: Link, wake_period: float, design: Settings, delays: np.ndarray) -> Outcome:
-    """`design` has one row. `delays` is filled with each packet's delay."""
-    windows, has_outages = len(workload.earliest), len(link.outages.starts) > 0
+    `delays` is filled with each packet's delay.
+    """
+    windows = len(workload.earliest)
     totals = np.zeros((windows, len(TOTALS) + len(EVENT_TOTALS)))
-    left_in = np.full(len(workload.times) if has_outages else 0, windows - 1, dtype=np.int32)
-    _run(workload, link, wake_period, design, totals, delays, left_in if has_outages else None)
-    if has_outages:
-        _count_by_departure(delays, left_in, totals)
-    else:
+    left_in = np.full(len(delays), windows - 1, dtype=np.int32) if len(link.outage_starts) else None
+    _run(workload, link, wake_period, design, totals, delays, left_in)
+    if left_in is None:
         _count_by_arrival(delays, totals)
-    return Outcome(totals, left_in)
+    else:
+        _count_by_departure(delays, left_in, totals)
+    return totals, left_in
 
 
 @kernel
@@ -76,7 +63,7 @@ def _run(
     """`left_in` is None where there are no outages. The compiler then leaves out the code for them."""
     times, services, setup = workload.times, workload.services, workload.setup
     earliest, latest = workload.earliest, workload.latest
-    attempts, retry_services, outages = link.attempts, link.services, link.outages
+    attempts, retry_services, outage_starts, outage_ends, timer_slips = link
     threshold, capacity, overwrite = design.threshold[0], design.capacity[0], design.overwrite[0]
     max_wait, linger, expiry = design.max_wait[0], design.linger[0], design.expiry[0]
     silence, most_attempts = design.silence[0], design.most_attempts[0]
@@ -92,7 +79,7 @@ def _run(
     tick = wake_period
     has_outages = left_in is not None
     down = offline = False  # the node stays offline until it notices that the link is no longer down
-    link_change, reconnect = outages.starts[0] if has_outages else np.inf, np.inf
+    link_change, reconnect = outage_starts[0] if has_outages else np.inf, np.inf
     packet = window = 0
     while packet < len(times) or waiting or current >= 0 or (has_outages and link_change < np.inf):
         held = waiting + (current >= 0)
@@ -129,11 +116,11 @@ def _run(
             down = not down
             if down:
                 reconnect = reconnect if offline else now + reconnect_period
-                tick += outages.timer_slips[window]
-                link_change, window = outages.ends[window] - origin, window + 1
+                tick += timer_slips[window]
+                link_change, window = outage_ends[window] - origin, window + 1
                 state, offline = ASLEEP if state == LINGERING else state, True
             else:
-                link_change = outages.starts[window] - origin if window < len(outages.starts) else np.inf
+                link_change = outage_starts[window] - origin if window < len(outage_starts) else np.inf
                 offline = reconnect_period < np.inf
         elif now == ends:
             if state == ASLEEP:

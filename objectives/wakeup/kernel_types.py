@@ -25,17 +25,18 @@ class Workload(NamedTuple):
     earliest: np.ndarray  # by window: the first packet that may be left to the next one
     latest: np.ndarray  # by window: the packet that is, even if the buffer has not emptied
     setup: float
+    whole: bool = False  # whether all arrival times and random service times are whole ticks
 
 
-class Outages(NamedTuple):
-    """Outage i opens window i + 1, and moves the wake-up timer by its slip."""
+class Link(NamedTuple):
+    """What the link does to the packets. The first two arrays start again at their end."""
 
-    starts: np.ndarray
-    ends: np.ndarray
+    attempts: np.ndarray  # by packet: the number of the attempt that would deliver it
+    services: np.ndarray  # of retries, in turn
+    # Outage i opens window i + 1, and moves the wake-up timer by its slip.
+    outage_starts: np.ndarray
+    outage_ends: np.ndarray
     timer_slips: np.ndarray
-
-
-NO_OUTAGES = Outages(np.empty(0), np.empty(0), np.empty(0))
 
 
 class Settings(NamedTuple):

@@ -42,11 +42,10 @@ _PRIME = 67
 _LANE_OF_BIT = np.bincount([2**lane % _PRIME for lane in range(LANES)], range(LANES), _PRIME).astype(np.int64)
 
 
-def run(workload: Workload, settings: Settings, delays: np.ndarray, *, whole: bool = False) -> np.ndarray:
+def run(workload: Workload, settings: Settings, delays: np.ndarray) -> np.ndarray:
     """Totals by design, window and column, for up to `LANES` designs.
 
-    `delays` has a row per design to fill with each packet's delay, or no rows. `whole` says that all
-    arrival times and random service times are whole ticks.
+    `delays` has a row per design to fill with each packet's delay, or no rows.
     """
     designs, fixed = len(settings.capacity), len(workload.services) == 1
     state = _aligned_zeros(_ROWS.stop)
@@ -60,7 +59,7 @@ def run(workload: Workload, settings: Settings, delays: np.ndarray, *, whole: bo
     totals = np.zeros((designs, len(workload.earliest), len(columns.TOTALS)))
     gathering = np.empty(delays.shape, dtype=bool)
     arrays = (state, ring, totals, delays, gathering)
-    if whole and not len(delays) and _is_plain(workload, settings):
+    if workload.whole and not len(delays) and _is_plain(workload, settings):
         places = (0, 1, 2, 3) if fixed else (0,)
         _plain_windows(workload, 0, np.isfinite(settings.max_wait).any(), places, *arrays)
     else:

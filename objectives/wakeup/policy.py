@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from objectives.declaration.model import Values
-from objectives.simulation import rules
+from objectives.simulation.facts import Clock, Facts, Guarantee, Numbers, Outages, mean_attempts
 from objectives.traffic import parameters as traffic
 from objectives.traffic.source import Source
 
@@ -27,7 +27,7 @@ def has_outages(values: Values) -> bool:
 
 
 def without_outages(values: Values) -> Values:
-    """The same node in a calm spell."""
+    """The same node on a link that is always up."""
     return {**values, "outage": None, "outage_rate": None, "reconnect_period": None}
 
 
@@ -70,78 +70,75 @@ def needs_simulation(values: Values, metric: str) -> Any:
     return needs_events(values)
 
 
-def attempts(values: Values) -> Any:
-    """The mean for one packet."""
-    return (1 - _given_up(values)) / values["link_success"]
-
-
-def load(values: Values) -> Any:
-    """The time that the traffic asks of the radio, over the time that outages leave it."""
-    return _load(values, values["service"].distribution.mean)
-
-
-def _load(values: Values, overlapping_send: float) -> Any:
-    """An attempt that has started goes on into an outage, which then takes that much less from the radio."""
-    asked = (
-        Source.of(values).rate * attempts(values) * _attempt_time(values, values["service"].distribution.mean)
+def facts(values: Values) -> Facts:
+    service, success, timer = values["service"].distribution, values["link_success"], values["wake_period"]
+    given_up = (1 - success) ** _most_attempts(values)
+    return Facts(
+        sources=(Source.of(values),),
+        clock=Clock(timer, "wake_period", values["restart_timer"]) if timer else None,
+        random=service.shortest < service.mean or success < 1,
+        outages=_outages(values) if has_outages(values) else None,
+        least_service=mean_attempts(success, _most_attempts(values)) * _least_attempt(values),
+        capacity=values["capacity"],
+        guarantees=_guarantees(values),
+        given_up=(given_up, given_up),
+        expiry=_given(values, "expiry", math.inf),
     )
-    if not has_outages(values):
-        return asked
-    blocked = np.maximum(values["outage"].distribution.mean - _attempt_time(values, overlapping_send), 0.0)
-    return asked / (1 - values["outage_rate"] * blocked)
 
 
-def _attempt_time(values: Values, send: float) -> Any:
-    """Under a duty limit each attempt brings its silence.
-
-    Unless the radio lingers, it sleeps through that, and so needs a set-up for each attempt too.
-    """
-    duty = 1.0 if values["duty_limit"] is None else values["duty_limit"]
-    sleeps = (duty < 1) & (values["linger"] is None or values["linger"] == 0)
-    return send / duty + values["setup_time"] * sleeps
+def _given(values: Values, name: str, unset: float) -> Numbers:
+    return unset if values[name] is None else values[name]
 
 
-def loss_bounds(values: Values) -> dict[str, tuple[Any, Any]]:
-    """The least and the most that arithmetic allows of each share."""
-    carried = np.minimum(1 / _load(values, values["service"].distribution.longest), 1.0)
-    least = 1 - carried + carried * _given_up(values)
-    most = np.where(_cannot_lose(values), 0.0, 1.0)
-    return {"loss": (least, most), "burst_loss": (_given_up(values), most), "on_time": (0.0, 1 - least)}
+def _most_attempts(values: Values) -> Numbers:
+    return 1.0 if values["link_success"] == 1 else _given(values, "max_retries", math.inf) + 1.0
 
 
-def _given_up(values: Values) -> Any:
-    """The chance that every attempt for a packet fails."""
-    retries = values["max_retries"]
-    return 0.0 if retries is None else (1 - values["link_success"]) ** (retries + 1.0)
+def _least_attempt(values: Values) -> Numbers:
+    """The mean time of an attempt with its silence. A silence that outlasts `linger` ends in a set-up."""
+    service, duty = values["service"].distribution, _given(values, "duty_limit", 1.0)
+    if values["duty_limit"] is None:
+        return service.mean
+    sleeps = service.survival(
+        np.atleast_1d(_given(values, "linger", 0.0) * duty / np.maximum(1 - duty, 1e-18))
+    )
+    return service.mean / duty + np.where(duty < 1, sleeps, 0.0) * values["setup_time"]
 
 
-def _cannot_lose(values: Values) -> Any:
-    """Whether the buffer holds the worst backlog of regular traffic, whatever its jitter and service times.
+def _slowest_attempt(values: Values, send: float) -> Numbers:
+    duty = _given(values, "duty_limit", 1.0)
+    return send / duty + np.where(duty < 1, values["setup_time"], 0.0)
 
-    When the radio wakes, under a threshold of packets wait. Then come the events that fit into the set-up,
-    squeezed together by their jitter, and from there on the radio sends as fast as packets come. A timer
-    bounds the backlog too, as if the set-up were longer by its time.
-    """
-    source, longest = Source.of(values), values["service"].distribution.longest
-    burst = len(source.sizes)
-    if source.poisson_rate or not source.period or burst * longest > source.period:
-        return False
-    if values["link_success"] < 1 or values["expiry"] is not None or values["duty_limit"] is not None:
-        return False
-    if has_outages(values):  # random outages can follow each other for any length of time
-        return False
-    period = source.period
 
-    def backlog(pause: Any) -> Any:
-        lead = pause + values["setup_time"] + source.jitter + source.burst_length
-        events = np.floor(lead / period + rules.ROUNDING) + 1
-        sent_before_next = np.ceil((events * period - lead) / longest - rules.ROUNDING) - 1
-        return burst * events + np.maximum(burst - sent_before_next, 0)
+def _guarantees(values: Values) -> tuple[Guarantee, ...]:
+    """The threshold and each timer wake the radio. It then sends until its buffer is empty."""
+    longest = values["service"].distribution.longest
+    each = _most_attempts(values) * _slowest_attempt(values, longest)
+    if not np.all(np.isfinite(each)):
+        return ()
+    waking = values["setup_time"] + longest * (1 / _given(values, "duty_limit", 1.0) - 1)
+    timers = [values[name] for name in ("wake_period", "max_wait") if values[name] is not None]
+    by_timers = tuple(Guarantee(timer + waking, each) for timer in timers)
+    return (
+        by_timers
+        if _only_timers(values)
+        else (Guarantee(waking, each, held_back=threshold(values) - 1), *by_timers)
+    )
 
-    worst = threshold(values) - 1 + backlog(0.0)
-    for timer in ("wake_period", "max_wait"):
-        worst = worst if values[timer] is None else np.minimum(worst, backlog(values[timer]))
-    return worst <= values["capacity"]
+
+def _outages(values: Values) -> Outages:
+    """An attempt runs on past any moment by at most E[S^2] / E[S] on average, by Lorden's inequality."""
+    service = values["service"].distribution
+    times, weights = service.quadrature(np.empty(0))
+    return Outages(
+        length=values["outage"],
+        rate=values["outage_rate"],
+        overlap=_slowest_attempt(values, float(weights @ times**2) / service.mean),
+        threshold=threshold(values),
+        max_wait=_given(values, "max_wait", math.inf),
+        setup=values["setup_time"],
+        reconnect=_given(values, "reconnect_period", 0.0),
+    )
 
 
 def analysis_cost(values: Values) -> float:
@@ -150,7 +147,8 @@ def analysis_cost(values: Values) -> float:
 
 def simulation_cost(values: Values) -> float:
     if needs_events(values):
-        return (4e-8 if has_outages(values) else 2e-8) * min(attempts(values), 100)
+        attempts = float(mean_attempts(values["link_success"], _most_attempts(values)))
+        return (4e-8 if has_outages(values) else 2e-8) * min(attempts, 100)
     return 6e-10 if values["service"].dist == "deterministic" else 1.5e-9
 
 
@@ -170,7 +168,7 @@ def _interruptions(values: Values) -> dict[str, Any]:
         "link_success": values["link_success"] < 1,
         "duty_limit": values["duty_limit"] is not None and values["duty_limit"] < 1,
         "wake_when_full": _only_timers(values),
-        "overwrite": values["overwrite"] and np.logical_not(_cannot_lose(values)),
+        "overwrite": values["overwrite"],
         "outage": has_outages(values),
     }
 

@@ -4,24 +4,21 @@ import numpy as np
 
 from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
-from objectives.simulation.estimates import Estimates, replicated
-from objectives.wakeup.kernel_types import Settings, Workload
+from objectives.simulation.observations import Mean
+from objectives.simulation.timeline import Timeline
+from objectives.wakeup import policy, workload
 
 
-def estimates(values: Values, workload: Workload, settings: Settings, span: float) -> dict[str, Estimates]:
-    """`span` is the horizon in ticks."""
-    times = workload.times
-    runs = int(min(times[-1] / span, len(times) // 4))
-    bounds = np.searchsorted(times, np.arange(runs + 1) * span)
+def means(values: Values, line: Timeline) -> dict[str, Mean]:
+    work, span = workload.of(values, line), float(line.ticks(values["horizon"]))
+    runs = int(min(work.times[-1] / span, len(work.times) // 4))
+    bounds = np.searchsorted(work.times, np.arange(runs + 1) * span)
     sent = [
-        _sent(times, workload.services, bounds, int(threshold), int(capacity), workload.setup, span)
-        for threshold, capacity in zip(settings.threshold, settings.capacity)
+        _sent(work.times, work.services, bounds, int(threshold), int(capacity), work.setup, span)
+        for threshold, capacity in zip(policy.threshold(values), values["capacity"])
     ]
-    offered = values["arrival_rate"] * values["horizon"]
-    return {
-        "departures": Estimates.of([replicated(each) for each in sent]),
-        "transient_loss": Estimates.of([replicated(1 - each / offered) for each in sent]),
-    }
+    lost = [1 - each / (values["arrival_rate"] * values["horizon"]) for each in sent]
+    return {"departures": Mean.of_runs(sent, np.nan), "transient_loss": Mean.of_runs(lost, np.nan)}
 
 
 @kernel

@@ -5,10 +5,10 @@ import pytest
 from pytest import approx
 
 from objectives import ParameterError, evaluate
-from objectives.declaration.registry import find
 from objectives.radios.ble import link, simulator
 from objectives.simulation.packets import LOST
 from tests.support import radios
+from tests.support.models import proved
 
 EXCHANGE = 676e-6  # 20 bytes at 1M
 
@@ -127,7 +127,7 @@ def test_what_the_specification_forbids_is_refused_by_name(settings, named):
 
 
 def test_the_bounds_hold_in_a_plain_program():
-    rng, model, lossless = np.random.default_rng(0), find("ble"), 0
+    rng, lossless = np.random.default_rng(0), 0
     for _ in range(150):
         period, burst = float(rng.choice([0.004, 0.0075, 0.021, 0.1])), int(rng.choice([1, 1, 3]))
         jitter, spacing = period * rng.choice([0, 0.3, 1]), rng.choice([0, 0.002])
@@ -137,8 +137,7 @@ def test_the_bounds_hold_in_a_plain_program():
             rng.choice([2, 4, 30]),
         )
         given = {"period": period, "burst": burst, "jitter": jitter, "burst_spacing": spacing, "payload": 128}
-        given = model.parse(given | {"interval": interval, "capacity": capacity, "packets_per_event": most})
-        bounds = link.metric_bounds(given | model.defaults(given))
+        bounds = proved("ble", **given, interval=interval, capacity=capacity, packets_per_event=most)
         events = period * (np.arange(60) + rng.random()) + jitter * rng.integers(0, 2, 60)
         arrivals = np.sort((events[:, None] + spacing * np.arange(burst)).ravel())
         settings = {"interval": interval, "exchange": 1540e-6, "capacity": capacity, "most": most}
@@ -156,3 +155,9 @@ def test_the_supervision_timeout_is_legal():
             timeout = constants["supervision_timeout_units"][0]
             assert constants["interval_units"][0] == units
             assert 10 <= timeout <= 3200 and timeout * 10 > 2 * (1 + latency) * units * 1.25
+
+
+def test_a_link_that_never_succeeds_fails_once_in_every_event():
+    found = evaluate("ble", period=1, interval=0.1, link_success=1e-300)
+    assert found["loss"] == 1
+    assert found["power"] == approx(43.5e-6 + (13.5e-6 + 15e-3 * 676e-6) / 0.1)

@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 
 import optimizer
 from objectives import ParameterError, evaluate
+from objectives.radios.csma import policy
 from objectives.radios.csma.simulator import simulate
 from objectives.simulation.contract import Effort
-from tests.support.models import close, curve, replay, simulated, values_of
+from objectives.simulation.runs import timeline_of
+from tests.support.models import close, curve, proved, replay, simulated, values_of
 
 RUNS = json.loads((Path(__file__).parent / "csma_runs.json").read_text())["ns3"]
 SYMBOL = 16e-6
@@ -132,9 +134,12 @@ def test_only_a_lone_node_is_sure_to_lose_nothing(nodes, expected):
     )
 )
 def test_the_bounds_hold_and_every_loss_has_a_cause(design):
-    run = simulate(values_of("csma", **design)[1], Effort(4096))
-    bounds = run.line.bounds(run.packets.times)
-    lost = run.line.sums(run.delays < 0, bounds).sum() / run.line.batches(np.diff(bounds)).sum()
-    assert sum(run.own[name].value for name in CAUSES) == pytest.approx(lost)
-    assert run.bounds["loss"][0] - 0.02 <= lost <= run.bounds["loss"][1]
-    assert run.own["queue_loss"].value <= run.bounds["queue_loss"][1]
+    values, bounds = values_of("csma", **design)[1], proved("csma", **design)
+    line = timeline_of(policy.facts(values), Effort(4096))
+    sent, windows = simulate(values, line), line.bounds(line.packets[0].times)
+    offered = line.batches(np.diff(windows)).sum()
+    lost = line.sums(sent.delays < 0, windows).sum() / offered
+    causes = {name: line.batches(sent.per_packet[name]).sum() / offered for name in CAUSES}
+    assert sum(causes.values()) == pytest.approx(lost)
+    assert bounds["loss"][0] - 0.02 <= lost <= bounds["loss"][1]
+    assert causes["queue_loss"] <= bounds["queue_loss"][1]

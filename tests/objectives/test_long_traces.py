@@ -5,7 +5,7 @@ import pytest
 
 from objectives.simulation import rules
 from objectives.simulation.contract import Effort
-from objectives.simulation.estimates import ratio
+from objectives.simulation.estimates import ratios
 from objectives.simulation.timeline import timeline
 from objectives.traffic.recording import Recording, Replay
 from objectives.traffic.source import Packets, Source
@@ -33,7 +33,7 @@ def test_the_error_is_that_of_the_luck_and_not_of_the_traffic():
     times = line.packets[0].times
     bounds, gaps = line.bounds(times), np.diff(times, append=times[-1])
     offered, traffic = line.batches(np.diff(bounds)), 100 * gaps / gaps.mean()
-    found = [ratio(line.sums(traffic + rng.normal(size=len(times)), bounds), offered) for _ in range(20)]
+    found = [ratios(line.sums(traffic + rng.normal(size=len(times)), bounds), offered) for _ in range(20)]
     assert np.mean([each.error for each in found]) == pytest.approx((2 * PACKETS) ** -0.5, rel=0.2)
 
 

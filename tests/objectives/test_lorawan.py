@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from pathlib import Path
 from statistics import NormalDist
 
@@ -15,7 +16,9 @@ from objectives import ParameterError, evaluate
 from objectives.radios.lorawan import policy
 from objectives.radios.lorawan.device import Device, send
 from objectives.radios.lorawan.simulator import simulate
+from objectives.simulation import proofs
 from objectives.simulation.contract import Effort
+from objectives.simulation.runs import timeline_of
 from tests.support.models import close, curve, replay, simulated, values_of
 from tests.support.runs import motetune
 
@@ -220,7 +223,8 @@ def test_the_device_follows_the_rules(gaps, settings):
 )
 def test_the_bounds_hold_for_the_packets_of_a_run(design):
     values = values_of("lorawan", **design)[1]
-    run = simulate(values, Effort(4096, memory=policy.memory(values)))
+    facts = policy.facts(values)
+    run = simulate(values, timeline_of(facts, Effort(4096, memory=policy.memory(values))))
     lost = np.mean(run.delays[len(run.delays) // 8 : -8] < 0)
-    least, most = run.bounds["loss"]
+    least, most = proofs.bounds(replace(facts, given_up=run.given_up), None)["loss"]
     assert least - 0.02 <= lost <= most

@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 from objectives import ParameterError, evaluate
 from objectives.simulation.contract import Effort
+from objectives.simulation.facts import Clock
 from objectives.simulation.plan import MOST_PACKETS, plan
 from objectives.simulation.timeline import timeline
 from objectives.traffic.recording import Recording, Replay
@@ -21,13 +22,17 @@ def regular_trace(events, period, burst=1):
     return Recording(np.repeat(np.arange(events) * round(period * 1e9), burst))
 
 
+def clock(period):
+    return period and Clock(period, "wake_period")
+
+
 def agrees(estimate, truth, within):
     return abs(estimate.value - truth) <= 4 * estimate.error + 1e-9 * truth <= within * truth
 
 
 @pytest.mark.parametrize(("period", "cycle"), [(1, 1), (1, 0.27), (1, 7.3), (0.1, 60)])
 def test_counted_windows_hold_the_traffic_at_its_true_rate(period, cycle):
-    line = timeline((Source(period=period),), Effort(RUN), cycle=cycle)
+    line = timeline((Source(period=period),), Effort(RUN), clock(cycle))
     packets = line.batches(np.diff(line.bounds(line.packets[0].times)))
     assert packets * period == close(line.batches(np.diff(line.edges)) / line.per_second)
     assert line.events == close(packets.sum())
@@ -37,7 +42,7 @@ def test_counted_windows_hold_the_traffic_at_its_true_rate(period, cycle):
 @pytest.mark.parametrize(("events", "burst"), [(20, 200), (300, 1), (20_000, 1)])
 def test_counted_windows_hold_whole_laps_of_a_trace(events, burst):
     source = Source(replay=Replay(regular_trace(events, 60, burst)))
-    line = timeline((source,), Effort(RUN), cycle=60)
+    line = timeline((source,), Effort(RUN), clock(60))
     packets = line.batches(np.diff(line.bounds(line.packets[0].times)))
     assert not np.any(packets % (events * burst))
     assert packets.sum() / line.batches(np.diff(line.edges)).sum() * line.per_second == close(
@@ -81,7 +86,7 @@ def test_a_busy_queue_keeps_the_delay_of_d_m_1():
 @pytest.mark.parametrize(("burst", "load"), [(1, 1.01), (1, 1.5), (50, 1.05)])
 def test_an_overloaded_radio_loses_the_excess(burst, load):
     node = {"period": 1, "burst": burst, "service": load / burst, "threshold": 1, "capacity": 2 * burst + 2}
-    found = simulated("wakeup", 2**18, **node, wake_period=1)
+    found = simulated("wakeup", 2**22, **node, wake_period=1)
     assert agrees(found["loss"], 1 - 1 / load, 0.05) and agrees(found["throughput"], burst / load, 0.001)
 
 
@@ -107,10 +112,11 @@ def test_an_overloaded_slotted_buffer_loses_the_excess():
 
 def test_longer_runs_draw_more_phases():
     nodes = (Source(period=10),) * 3
-    drawn = [plan(nodes, Effort(4**power), 1.28, False, 0.0).phases for power in range(6, 13)]
+    drawn = [timeline(nodes, Effort(4**power), clock(1.28), False).phases for power in range(6, 11)]
     assert np.all(np.diff(drawn) > 0) and math.isfinite(drawn[-1])
-    for sources in (nodes[:1], (Source(poisson_rate=1),) * 3):
-        assert timeline(sources, Effort(4096), cycle=1.28).phases == math.inf
+    one = [timeline(nodes[:1], Effort(4**power), clock(1.28), False).phases for power in range(7, 11)]
+    assert np.all(np.diff(one) > 0) and math.isfinite(one[-1])
+    assert timeline((Source(poisson_rate=1),) * 3, Effort(4096), clock(1.28)).phases == math.inf
 
 
 @pytest.mark.parametrize("cycle", [None, 0.01, 1, 60, 20_000])
@@ -125,7 +131,7 @@ def test_longer_runs_draw_more_phases():
 )
 def test_any_effort_is_capped_and_still_counts_as_that_effort(source, cycle):
     for effort in (13, 100):
-        planned = plan((source,), Effort(effort * 2**22), cycle, True, 0.0)
+        planned = plan((source,), Effort(effort * 2**22), clock(cycle), True, 0.0)
         assert MOST_PACKETS / 2 < planned.packets <= MOST_PACKETS
         assert planned.length >= effort * 2**22 and planned.events <= planned.packets * (1 + 1e-9)
 
@@ -133,4 +139,4 @@ def test_any_effort_is_capped_and_still_counts_as_that_effort(source, cycle):
 @pytest.mark.parametrize("source", [Source(period=0.1), Source(poisson_rate=10)])
 def test_a_clock_too_slow_to_simulate_is_refused_by_the_shortest_run(source):
     with pytest.raises(ParameterError, match="86400 s to come round"):
-        plan((source,), Effort(1, screens=True), 86_400, False, 0.0)
+        plan((source,), Effort(1, screens=True), clock(86_400), False, 0.0)

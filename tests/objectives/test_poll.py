@@ -5,10 +5,10 @@ import pytest
 from pytest import approx
 
 from objectives import ParameterError, evaluate
-from objectives.declaration.registry import find
-from objectives.radios.poll import clock, schedule, simulator
+from objectives.radios.poll import clock, simulator
 from objectives.simulation.packets import LOST
 from tests.support import radios
+from tests.support.models import proved
 
 
 @pytest.mark.parametrize("seed", range(80))
@@ -108,7 +108,7 @@ def test_it_cannot_listen_for_longer_than_its_period():
 
 
 def test_the_bounds_hold_in_a_plain_program():
-    rng, model, lossless = np.random.default_rng(0), find("poll"), 0
+    rng, lossless = np.random.default_rng(0), 0
     for _ in range(200):
         period, burst = float(rng.choice([0.3, 1, 2.7])), int(rng.choice([1, 1, 3]))
         jitter, spacing = period * rng.choice([0, 0.3, 1]), rng.choice([0, 0.1])
@@ -119,8 +119,7 @@ def test_the_bounds_hold_in_a_plain_program():
         }
         settings |= {"listen_time": rng.choice([0, 0.4]), "expiry": rng.choice([0.7, 1.1, 9])}
         settings |= {"fast_period": 0.3, "active_time": rng.choice([0, 1])}
-        given = model.parse(settings | {"period": period, "burst": burst, "jitter": jitter})
-        bounds = schedule.metric_bounds(given | model.defaults(given) | {"burst_spacing": spacing})
+        bounds = proved("poll", **settings, period=period, burst=burst, jitter=jitter, burst_spacing=spacing)
         events = period * (np.arange(40) + rng.random()) + jitter * rng.integers(0, 2, 40)
         arrivals = np.sort((events[:, None] + spacing * np.arange(burst)).ravel())
         delays, *_ = radios.poll(arrivals, arrivals[-1] + 9, **settings)
@@ -128,3 +127,11 @@ def test_the_bounds_hold_in_a_plain_program():
         assert bounds["loss"][1] or None not in delays
         lossless += not bounds["loss"][1]
     assert lossless > 30
+
+
+@pytest.mark.parametrize("rate", [0.1, 1e-8])
+def test_a_fetch_may_outlast_any_number_of_reports(rate):
+    """Messages come faster than it fetches them, so it is always awake."""
+    timers = {"poll_period": 100, "fast_period": 1, "active_time": 14.5, "report_period": 1000}
+    found = evaluate("poll", arrival_rate=rate, service=1e9, **timers, poll_energy=0, report_energy=0)
+    assert found["power"] == approx(15e-3 + 9.15e-6, rel=1e-3)

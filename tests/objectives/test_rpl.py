@@ -100,7 +100,9 @@ def test_safe_takes_another_schedule_where_only_that_is_inside():
 
 def test_safe_on_a_trace_is_inside_too():
     Path("packets.csv").write_text("time_s\n" + "".join(f"{900 * packet}\n" for packet in range(500)))
-    study = changed(STUDY, given={"arrival_rate": None, "trace": {"file": "packets.csv"}})
+    study = changed(
+        STUDY, given={"arrival_rate": None, "trace": {"file": "packets.csv"}}, options={"effort": 0.2}
+    )
     picks = optimizer.run(study).recommendations.set_index("pick")
     assert picks.loc["best lifetime", ["schedule", "holds"]].tolist() == ["minimal", "unsure"]
     assert picks.loc["safe", ["schedule", "holds"]].tolist() == ["orchestra-sender", "yes"]

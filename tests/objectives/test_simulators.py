@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from objectives import evaluate
-from objectives.simulation.estimates import ratio
+from objectives.simulation.estimates import ratios
 from optimizer.review.agreement import AGREES, DISAGREES, UNCHECKED, verdict
 from tests.support.chains import SERVICES
 from tests.support.models import simulated
@@ -127,7 +127,10 @@ def test_wakeup_against_ciw():
         (r.record_type == "service", r.exit_date - r.arrival_date) for r in records[: len(records) // 64 * 64]
     ]
     served, waited = np.array(rows).reshape(64, -1, 2).sum(axis=1).T
-    theirs = {"loss": ratio(len(rows) // 64 - served, len(rows) // 64), "delay": ratio(waited, served)}
+    theirs = {
+        "loss": ratios(len(rows) // 64 - served, len(rows) // 64)[()],
+        "delay": ratios(waited, served)[()],
+    }
     ours = simulated(
         "wakeup", 2_000_000, arrival_rate=1.8, batch=[0.5, 0.5], service=SERVICES[4], threshold=1, capacity=5
     )

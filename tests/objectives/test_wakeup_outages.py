@@ -13,8 +13,7 @@ from objectives.simulation import judging
 from objectives.simulation.contract import Effort
 from objectives.simulation.estimates import Doubt
 from objectives.traffic.recording import Recording
-from objectives.wakeup import policy
-from tests.support.models import close, curve, replay, simulated, values_of
+from tests.support.models import close, curve, proved, replay, simulated, values_of
 from tests.support.outages import plain_run
 
 HOUR, DAY, MONTH = 3600, 86_400, 30 * 86_400
@@ -186,10 +185,9 @@ def test_outages_add_to_the_load():
     node = {"arrival_rate": 1, "threshold": 1, "capacity": 200, "outage": 100, "outage_rate": 1 / 200}
     model, values = values_of("wakeup", **node, service=0.6)
     assert model.load(values) == close(0.6 / (1 - 99.4 / 200))
-    assert policy.loss_bounds(values)["loss"][0] == close(1 - 1 / model.load(values))
+    assert proved("wakeup", **node, service=0.6)["loss"][0] == close(1 - 1 / model.load(values))
     # A long send hides the short outages that come during it.
-    _, values = values_of("wakeup", **node | {"outage": 0.01, "outage_rate": 50}, service=0.6)
-    assert policy.loss_bounds(values)["loss"][0] == 0
+    assert proved("wakeup", **node | {"outage": 0.01, "outage_rate": 50}, service=0.6)["loss"][0] == 0
 
 
 @pytest.mark.parametrize(

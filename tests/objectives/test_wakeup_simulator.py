@@ -156,8 +156,11 @@ def test_the_general_kernel():
         settings, times, services, attempts, setup, wake_period = case = drawn(seed, general=True)
         radio, expected = by_ticks(*case)
         packets, design = kernel_inputs(settings, times, services, setup)
-        delays, link = np.empty((1, len(times))), events.Link(attempts, np.array([2.0]))
-        totals = events.run(packets, link, float(wake_period), design, delays[0]).totals[0]
+        delays, link = (
+            np.empty((1, len(times))),
+            kernel_types.Link(attempts, np.array([2.0]), *np.empty((3, 0))),
+        )
+        totals = events.run(packets, link, float(wake_period), design, delays[0])[0][0]
         stuck = [each["time"] for each in radio.queue]
         known = [place for place, time in enumerate(times[:-1]) if not stuck or time < stuck[0]]
         assert delays[0, known].tolist() == [expected[place] for place in known], seed
@@ -175,11 +178,11 @@ def test_the_general_kernel_with_outages():
         outages = [pair for pair in changes.reshape(-1, 2).tolist() if pair[1] < times[-2]]
         radio, expected = by_ticks(*case, outages)
         starts, ends = np.array([*outages, [times[-1]] * 2], dtype=float).T.copy()  # the last ends the count
-        link = events.Link(attempts, np.array([2.0]), kernel_types.Outages(starts, ends, 0 * starts))
+        link = kernel_types.Link(attempts, np.array([2.0]), starts, ends, 0 * starts)
         packets, design = kernel_inputs(settings, times, services, setup)
         never, delays = np.full(len(starts) + 1, len(times)), np.empty(len(times))
         packets = packets._replace(earliest=never, latest=never)
-        totals = events.run(packets, link, float(wake_period), design, delays).totals[:-1].sum(axis=0)
+        totals = events.run(packets, link, float(wake_period), design, delays)[0][:-1].sum(axis=0)
         spent = [radio.spent[state] for state in ("asleep", "setup", "sending", "lingering", "wakeups")]
         assert totals[:5].tolist() == spent, seed
         delivered = [delay for delay in expected if delay != LOST]
@@ -312,8 +315,17 @@ def test_the_plain_step_gives_the_same_bits(timers, service):
     settings = kernel_types.Settings(
         threshold, max_wait, none, never, none, never, capacity, never, none, none
     )
-    plain = lanes.run(packets, settings, np.empty((0, len(times))), whole=True)
-    general = lanes.run(packets, settings, np.empty((0, len(times))), whole=False)
-    with_delays = lanes.run(packets, settings, np.empty((len(capacity), len(times))), whole=True)
+    plain = lanes.run(packets._replace(whole=True), settings, np.empty((0, len(times))))
+    general = lanes.run(packets, settings, np.empty((0, len(times))))
+    with_delays = lanes.run(packets._replace(whole=True), settings, np.empty((len(capacity), len(times))))
     assert (plain == with_delays).all()
     assert (plain == general).all() and plain[..., kernel_types.NO_ROOM].any()
+
+
+def test_lingering_saves_a_set_up_only_if_it_outlasts_the_silence():
+    """A send of 1 s brings a silence of 1 s, and then a set-up of 2 s."""
+    node = {"period": 3, "service": 1, "duty_limit": 0.5, "setup_time": 2, "threshold": 1, "capacity": 8}
+    for linger, load in [(None, 4 / 3), (1e-3, 4 / 3), (2.5, 2 / 3)]:
+        model, values = values_of("wakeup", **node, linger=linger)
+        assert model.load(values) == close(load)
+    assert evaluate("wakeup", **node, linger=1e-3)["loss"] == close(1 / 4, 1e-3)

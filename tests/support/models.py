@@ -3,7 +3,7 @@ import pytest
 
 from objectives.declaration import registry
 from objectives.declaration.designs import single
-from objectives.simulation import judging
+from objectives.simulation import judging, proofs
 from objectives.simulation.contract import Effort
 from objectives.traffic.recording import Recording
 from optimizer.spec.traffic import TraceUse, with_time_scale
@@ -24,6 +24,12 @@ def values_of(name, **given):
     model = registry.find(name)
     values = model.parse(given)
     return model, values | model.defaults(values)
+
+
+def proved(name, **given):
+    """The least and the most that arithmetic shows of one design's metrics."""
+    model, values = values_of(name, **given)
+    return proofs.bounds(model.simulator.facts(values), values.get("deadline"))
 
 
 def curve(name, curve_name, **given):

@@ -6,7 +6,7 @@ import numpy as np
 
 from objectives.traffic.source import Source
 from objectives.wakeup import events, policy
-from objectives.wakeup.kernel_types import WAKEUPS, Outages, Settings, Workload
+from objectives.wakeup.kernel_types import WAKEUPS, Link, Settings, Workload
 
 
 def plain_run(values, seconds, seed):
@@ -35,14 +35,12 @@ def plain_run(values, seconds, seed):
         overwrite=given("overwrite", 0, 1),
         restart_timer=given("restart_timer", 0, 1),
     )
-    link = events.Link(
-        rng.geometric(values["link_success"], size), retries, Outages(starts, ends, 0 * starts)
-    )
+    link = Link(rng.geometric(values["link_success"], size), retries, starts, ends, 0 * starts)
     workload, delays = (
         Workload(packets.times, services, never, never, 1e3 * values["setup_time"]),
         np.empty(size),
     )
-    totals = events.run(workload, link, given("wake_period", np.inf)[0], design, delays).totals.sum(axis=0)
+    totals = events.run(workload, link, given("wake_period", np.inf)[0], design, delays)[0].sum(axis=0)
     time, lost = totals[:WAKEUPS].sum() / 1e3, delays < 0
     awake, sent = totals[1:WAKEUPS].sum() / 1e3, delays[~lost] / 1e3
     joules = awake * values["active_power"] + (time - awake) * values["sleep_power"]

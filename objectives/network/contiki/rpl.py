@@ -14,7 +14,6 @@ from objectives.declaration.model import Values
 from objectives.network import simulator, sources, work
 from objectives.network.contiki import cells, settings
 from objectives.network.layout import slotframe_of
-from objectives.simulation.contract import Effort
 from objectives.tsch import schedule
 from objectives.tsch.stack.rules import LISTENING_CELL
 
@@ -107,5 +106,5 @@ def _is_nearly_full(design: tuple[tuple[str, Hashable], ...]) -> bool:
 
 
 def _loss(values: Values) -> float:
-    counts = simulator.count(values, Effort(_PACKETS, memory=int(np.max(values["capacity"])))).counts
+    counts = simulator.count(values, _PACKETS).counts
     return float(1 - counts["delivered"].sum() / max(counts["offered"].sum(), 1))

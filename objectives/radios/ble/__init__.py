@@ -7,8 +7,14 @@ from objectives.radios.ble import link
 from objectives.simulation.contract import Simulator
 from objectives.traffic import parameters as traffic
 
-_SIMULATOR = "objectives.radios.ble.simulator"
-_VECTORISED = ("latency", "capacity", "packets_per_event", "payload", *radio.ENERGIES, "event_energy")
+_SIMULATOR = Simulator(
+    facts=link.facts,
+    observe=radio.observer("objectives.radios.ble.simulator"),
+    vectorised=("latency", "capacity", "packets_per_event", "payload", *radio.ENERGIES, "event_energy"),
+    memory=lambda values: values["capacity"],
+    length=2**16,
+    cost=lambda values: 2e-8,
+)
 _EXAMPLE = """
 minimize = ["current", "delay"]
 require = ["loss <= 0.1%", "command_delay <= 1 s"]
@@ -59,16 +65,9 @@ MODEL = Model(
     ),
     curves=(radio.energy_curve(_SIMULATOR),),
     check=link.faults,
-    load=link.load,
     constants=link.constants,
     assumptions=radio.default_energies("an SF32LB52x board", link.energies),
-    simulator=Simulator(
-        run=radio.run(_SIMULATOR, _VECTORISED),
-        vectorised=_VECTORISED,
-        memory=lambda values: values["capacity"],
-        length=2**16,
-        cost=lambda values: 2e-8,
-    ),
+    simulator=_SIMULATOR,
     traffic=radio.takes_traces(lambda values: values["interval"]),
     example=_EXAMPLE,
 )

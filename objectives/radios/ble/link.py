@@ -8,8 +8,8 @@ import numpy as np
 
 from objectives.declaration.kinds import Kind, Number, Period, ReadUnit
 from objectives.declaration.model import Values
-from objectives.radios import bounds
-from objectives.radios.bounds import tidied
+from objectives.simulation.facts import Clock, Facts, Guarantee, Numbers
+from objectives.simulation.rules import ROUNDING
 from objectives.traffic import parameters as traffic
 from objectives.traffic.source import Source
 
@@ -40,46 +40,42 @@ def exchange(values: Values) -> float:
     return (300 + on_air) / 1e6
 
 
-def packets_per_event(values: Values) -> int:
-    fitting = math.floor(tidied(values["interval"] / exchange(values)))
-    return min(fitting, values["packets_per_event"] or fitting)
-
-
-def command_delay(values: Values) -> float:
-    return _attended_each_us(values) / 1e6
+def packets_per_event(values: Values) -> Numbers:
+    fitting = np.floor(values["interval"] / exchange(values) + ROUNDING)
+    return (
+        fitting if values["packets_per_event"] is None else np.minimum(fitting, values["packets_per_event"])
+    )
 
 
 def faults(values: Values) -> Iterator[tuple[Any, str]]:
     yield from traffic.faults(values, required=False)
-    yield tidied(values["interval"] / Interval.step) % 1 != 0, "`interval` must be a multiple of 1.25 ms"
+    steps = values["interval"] / Interval.step
+    yield abs(steps - round(steps)) > ROUNDING, "`interval` must be a multiple of 1.25 ms"
     yield (
         np.greater_equal(2 * _attended_each_us(values), _LONGEST_TIMEOUT_US),
         "twice (1 + `latency`) x `interval` must be under the longest supervision timeout, 32 s",
     )
 
 
-def load(values: Values) -> float:
-    """The packets that arrive in an interval, over those that an event delivers from a long queue."""
-    most, success = packets_per_event(values), values["link_success"]
+def facts(values: Values) -> Facts:
+    interval, most, success = values["interval"], packets_per_event(values), values["link_success"]
+    # From a long queue, an event delivers packets until an exchange fails.
     delivered = most if success == 1 else success * (1 - success**most) / (1 - success)
-    return tidied(Source.of(values).rate * values["interval"] / delivered)
-
-
-def metric_bounds(values: Values) -> dict[str, tuple[float, float]]:
-    """If an event has room for all that can arrive in an interval, no packet waits for a second one."""
-    if values["link_success"] < 1:
-        return bounds.of_metrics(values, load(values), False, math.inf)
-    source, interval, each = Source.of(values), values["interval"], exchange(values)
-    most, arrivals = packets_per_event(values), bounds.most_arrivals(source, interval)
-    keeps_up = arrivals <= most
-    lossless = keeps_up and bounds.most_held(source, interval, each) <= values["capacity"]
-    waiting = min(arrivals, values["capacity"]) if keeps_up else values["capacity"]
-    longest = math.ceil(waiting / most) * interval + min(waiting, most) * each
-    return bounds.of_metrics(values, load(values), lossless, longest)
+    command_delay = _attended_each_us(values) / 1e6
+    return Facts(
+        sources=(Source.of(values),),
+        clock=Clock(interval, "interval"),
+        random=success < 1,
+        least_service=interval / delivered,
+        capacity=values["capacity"],
+        guarantees=(Guarantee(interval, exchange(values), most, interval),) if success == 1 else (),
+        known={"command_delay": (command_delay, command_delay)},
+    )
 
 
 def energies(values: Values) -> list[str]:
-    return ["sleep_power", "event_energy", *["active_power"] * (Source.of(values).rate > 0)]
+    idle = ["sleep_power", "event_energy"]
+    return [*idle, "active_power"] if Source.of(values).rate else idle
 
 
 def constants(values: Values) -> dict[str, tuple[int, str]]:

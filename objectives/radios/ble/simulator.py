@@ -8,12 +8,9 @@ import numpy as np
 from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
 from objectives.radios.ble import link
-from objectives.radios.results import Simulation, certain
-from objectives.simulation.contract import Effort
+from objectives.radios.observing import Sent
 from objectives.simulation.packets import LOST
-from objectives.simulation.phases import with_phases_counted
-from objectives.simulation.timeline import timeline
-from objectives.traffic.source import Source
+from objectives.simulation.timeline import Timeline
 
 _FIRST_EVENT = 0.5  # between two ticks, so that arrivals, which come on ticks, do not tie with events
 
@@ -29,33 +26,21 @@ class _Connection(NamedTuple):
     link_success: float
 
 
-def simulate(values: Values, effort: Effort) -> Simulation:
-    source, interval, exchange = Source.of(values), values["interval"], link.exchange(values)
-    lossy = values["link_success"] < 1 and source.rate > 0
-    background = 0.0 if source.rate else 1 / interval
-    line = timeline((source,), effort, cycle=interval, random=lossy, background=background)
-    line = line if lossy else with_phases_counted(line, source, interval, exchange)
-    packets = line.packets[0]
+def simulate(values: Values, line: Timeline) -> Sent:
+    times, exchange = line.packets[0].times, link.exchange(values)
     connection = _Connection(
-        interval=float(line.ticks(interval)),
+        interval=float(line.ticks(values["interval"])),
         exchange=exchange * line.per_second,
         latency=values["latency"],
-        packets_per_event=link.packets_per_event(values),
+        packets_per_event=int(link.packets_per_event(values)),
         capacity=values["capacity"],
         link_success=float(values["link_success"]),
     )
-    draws = line.random().random(len(packets.times)) if lossy else np.empty(0)
-    delays, totals = _notify(packets.times, draws, line.edges, connection)
+    draws = line.random().random(len(times)) if values["link_success"] < 1 else np.empty(0)
+    delays, totals = _notify(times, draws, line.edges, connection)
     events, exchanges = np.diff(totals)
-    return Simulation(
-        line,
-        packets,
-        delays,
-        {"events": values["event_energy"] * events, "sending": values["active_power"] * exchange * exchanges},
-        own={"command_delay": certain(link.command_delay(values))},
-        load=link.load(values),
-        bounds=link.metric_bounds(values),
-    )
+    sending = values["active_power"] * exchange * exchanges
+    return Sent(delays, {"events": values["event_energy"] * events, "sending": sending})
 
 
 @kernel
@@ -83,16 +68,18 @@ def _notify(
             idle = np.floor((following - event - 1) / stride)
             start = _FIRST_EVENT + following * interval
             while edge < len(edges) and edges[edge] <= start:
-                # Events count in fractions here. Those past the edge were retries, of one exchange each.
-                since = (edges[edge] - _FIRST_EVENT) / interval - event
-                totals[0, edge] = attended + (min(since / stride, idle) if since > 0 else since)
-                totals[1, edge] = exchanges + min(since, 0.0)
+                since = (edges[edge] - _FIRST_EVENT) / interval - event  # events count in fractions here
+                totals[0, edge], totals[1, edge] = attended + min(since / stride, idle), exchanges
                 edge += 1
             if packet == len(arrivals):
                 break
             event, sent, attended = following, 0, attended + idle + 1
         if len(draws) and draws[packet] > connection.link_success:
             failures = np.floor(math.log1p(-draws[packet]) / math.log1p(-connection.link_success))
+            while edge < len(edges) and edges[edge] <= _FIRST_EVENT + (event + failures) * interval:
+                since = (edges[edge] - _FIRST_EVENT) / interval - event  # each event had one failed exchange
+                totals[0, edge], totals[1, edge] = attended + since, exchanges + since
+                edge += 1
             event, attended, exchanges = event + failures, attended + failures, exchanges + failures
             start, sent = _FIRST_EVENT + event * interval, 0
         sent, exchanges = sent + 1, exchanges + 1

@@ -8,7 +8,12 @@ from objectives.radios.csma import policy, timing
 from objectives.simulation.contract import Simulator
 from objectives.traffic import parameters as traffic
 
-_SIMULATOR = "objectives.radios.csma.simulator"
+_SIMULATOR = Simulator(
+    facts=policy.facts,
+    observe=radio.observer("objectives.radios.csma.simulator"),
+    memory=policy.memory,
+    cost=policy.cost,
+)
 _EXPONENT = Number(high=8, integer=True)
 _COUNT = Number(high=15, integer=True)
 _EXAMPLE = """
@@ -61,9 +66,8 @@ MODEL = Model(
     curves=(radio.energy_curve(_SIMULATOR),),
     check=policy.faults,
     caution=policy.caution,
-    load=policy.load,
     assumptions=radio.default_energies("a Z1 board by its data sheet", lambda values: radio.POWERS),
-    simulator=Simulator(run=radio.run(_SIMULATOR), memory=policy.memory, cost=policy.cost),
+    simulator=_SIMULATOR,
     traffic=radio.takes_traces(lambda values: timing.shortest_service(values) * timing.SECONDS),
     example=_EXAMPLE,
 )

@@ -7,6 +7,7 @@ from typing import Any
 from objectives.declaration.model import Values
 from objectives.radios.csma import timing
 from objectives.radios.csma.timing import ACK, BACKOFF_PERIOD, CCA, SECONDS, TURNAROUND
+from objectives.simulation.facts import Crowd, Facts, Guarantee
 from objectives.traffic import parameters as traffic
 from objectives.traffic.source import Source
 
@@ -41,46 +42,34 @@ def memory(values: Values) -> int:
 
 def cost(values: Values) -> float:
     """A packet costs more the more often it finds the channel busy."""
-    crowding = 1.0 if values["in_step"] else min(_channel_load(values), 1.0)
+    channel_load = values["nodes"] * Source.of(values).rate * _channel_time(values)
+    crowding = 1.0 if values["in_step"] else min(channel_load, 1.0)
     return 5e-8 + 5e-8 * (values["max_backoffs"] + 1) * crowding * (values["nodes"] > 1)
 
 
-def load(values: Values) -> float:
-    """The least time that the traffic asks of the channel, or of one node, over the time that there is."""
+def facts(values: Values) -> Facts:
+    nodes, lossy = values["nodes"], values["link_success"] < 1
+    never_heard = (1 - values["link_success"]) ** (values["max_retries"] + 1)
+    given_up = 1.0 if nodes > 1 else never_heard
     service: float = timing.shortest_service(values)
-    if values["nodes"] == 1 and values["link_success"] == 1:
+    if nodes == 1 and not lossy:
         backoff = (2 ** values["min_backoff_exponent"] - 1) / 2 * BACKOFF_PERIOD + CCA
         service = backoff + timing.frame(values) + 2 * TURNAROUND + ACK + timing.pause(values)
-    return max(_channel_load(values), Source.of(values).rate * service * SECONDS)
+    least = max(_channel_time(values), service * SECONDS / nodes)
+    return Facts(
+        sources=(Source.of(values),),
+        crowd=Crowd(nodes, values["in_step"], backlog(values)),
+        clock=None,
+        random=nodes > 1 or lossy or values["min_backoff_exponent"] > 0,
+        # Among several nodes, a packet that is given up may never have had the channel.
+        least_service=least * (1 - never_heard) if nodes > 1 else least,
+        capacity=values["capacity"],
+        guarantees=(Guarantee(timing.pause(values) * SECONDS, timing.longest_service(values) * SECONDS),),
+        given_up=(never_heard, given_up),
+        known={"access_failures": (0.0, float(nodes > 1)), "retry_failures": (0.0, given_up)},
+    )
 
 
-def bounds(values: Values) -> dict[str, tuple[float, float]]:
-    """What arithmetic allows of the shares."""
-    given_up = (1 - values["link_success"]) ** (values["max_retries"] + 1)
-    least = max(given_up, 1 - 1 / max(load(values), 1.0))
-    full, contended = float(not _always_room(values)), float(values["nodes"] > 1)
-    most = max(given_up, full, contended)
-    return {
-        "loss": (least, most),
-        "burst_loss": (given_up, min(len(Source.of(values).sizes) * most, 1.0)),
-        "on_time": (0.0, 1 - least),
-        "queue_loss": (0.0, full),
-        "access_failures": (0.0, contended),
-        "retry_failures": (0.0, max(given_up, contended)),
-    }
-
-
-def _channel_load(values: Values) -> float:
+def _channel_time(values: Values) -> float:
     """A delivered packet keeps the coordinator from all others until it listens again."""
-    each = timing.frame(values) + TURNAROUND + ACK + TURNAROUND
-    return values["nodes"] * Source.of(values).rate * each * SECONDS
-
-
-def _always_room(values: Values) -> bool:
-    """Whether traffic is regular, and an event's packets fit and are always gone before the next event."""
-    source = Source.of(values)
-    burst = len(source.sizes)
-    if source.poisson_rate or not source.period or burst > values["capacity"]:
-        return False
-    sending = burst * timing.longest_service(values) * SECONDS
-    return source.jitter + source.burst_length + sending <= source.period
+    return (timing.frame(values) + TURNAROUND + ACK + TURNAROUND) * SECONDS

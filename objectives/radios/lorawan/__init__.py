@@ -8,7 +8,12 @@ from objectives.radios.lorawan import frames, policy
 from objectives.simulation.contract import Simulator
 from objectives.traffic import parameters as traffic
 
-_SIMULATOR = "objectives.radios.lorawan.simulator"
+_SIMULATOR = Simulator(
+    facts=policy.facts,
+    observe=radio.observer("objectives.radios.lorawan.simulator"),
+    memory=policy.memory,
+    cost=policy.cost,
+)
 _EXAMPLE = """
 minimize = ["current", "delay"]
 require = ["loss <= 1%", "daily_air_time <= 30 s"]
@@ -65,10 +70,9 @@ MODEL = Model(
     curves=(radio.energy_curve(_SIMULATOR),),
     check=policy.faults,
     caution=policy.caution,
-    load=policy.load,
     outside=policy.outside,
     assumptions=radio.default_energies("a measured LoRa radio on an nRF52840", lambda values: radio.POWERS),
-    simulator=Simulator(run=radio.run(_SIMULATOR), memory=policy.memory, cost=policy.cost),
+    simulator=_SIMULATOR,
     traffic=radio.takes_traces(lambda values: frames.air_times(values)[-1] + frames.region(values).busy),
     example=_EXAMPLE,
 )

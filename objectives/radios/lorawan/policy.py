@@ -9,6 +9,9 @@ import numpy as np
 from objectives.declaration.model import Values
 from objectives.radios.lorawan import frames
 from objectives.radios.lorawan.frames import DAY, HOUR
+from objectives.simulation import proofs
+from objectives.simulation.facts import Facts, Guarantee, Range
+from objectives.simulation.rules import ROUNDING
 from objectives.traffic import parameters as traffic
 from objectives.traffic.source import Source
 
@@ -77,28 +80,27 @@ def cost(values: Values) -> float:
     return 3e-8 + 3e-9 * values["transmissions"]
 
 
-def load(values: Values) -> float:
-    """The least time that the traffic asks of the device, its duty cycle included, over all the time."""
-    region, air = frames.region(values), frames.air_times(values)
-    each = np.maximum(air + region.busy, air / region.duty) / np.arange(1, len(air) + 1)
-    repeats = frames.per_uplink(values, frames.link_success(values))
-    return Source.of(values).rate * repeats * float(each[_sizes(values)].min())
+def facts(values: Values) -> Facts:
+    source, region, air = Source.of(values), frames.region(values), frames.air_times(values)
+    readings, sizes, success = np.arange(1, len(air) + 1), _sizes(values), frames.link_success(values)
+    with_duty_cycle = np.maximum(air + region.busy, air / region.duty)
+    most_air = values["transmissions"] * float((air / readings)[sizes].max())
+    return Facts(
+        sources=(source,),
+        clock=None,
+        random=values["nodes"] > 1 or success < 1,
+        least_service=frames.per_uplink(values, success) * float((with_duty_cycle / readings)[sizes].min()),
+        capacity=values["capacity"],
+        guarantees=_guarantees(values, source, float(air[-1])),
+        given_up=((1 - success) ** values["transmissions"], 1.0),
+        known={"air_time": (air[-1], air[-1]), "daily_air_time": (0.0, DAY * source.rate * most_air)},
+    )
 
 
-def bounds(values: Values, success: np.ndarray) -> dict[str, tuple[float, float]]:
-    """What arithmetic allows of some metrics. `success` is for a frame of 1, 2, ... readings."""
-    source, sizes, air = Source.of(values), _sizes(values), frames.air_times(values)
-    given_up = (1 - success[sizes]) ** values["transmissions"]
-    least = float(given_up.min())
-    least += (1 - least) * (1 - 1 / max(load(values), 1.0))
-    most = float(given_up.max()) if _always_room(values) else 1.0
-    by_reading = float((air / np.arange(1, len(air) + 1))[sizes].max())
-    return {
-        "loss": (least, most),
-        "burst_loss": (float(given_up.min()), min(len(source.sizes) * most, 1.0)),
-        "on_time": (0.0, 1 - least),
-        "daily_air_time": (0.0, DAY * source.rate * values["transmissions"] * by_reading),
-    }
+def given_up(values: Values, success: np.ndarray) -> Range:
+    """The chance that no frame of an uplink arrives. `success` is for a frame of 1, 2, ... readings."""
+    chances = (1 - success[_sizes(values)]) ** values["transmissions"]
+    return float(chances.min()), float(chances.max())
 
 
 def _timer_can_fire(values: Values) -> bool:
@@ -122,20 +124,18 @@ def _most_uplinks(values: Values) -> float:
     return min(rate / values["threshold"] + by_timer, rate)
 
 
-def _always_room(values: Values) -> bool:
-    """Whether traffic is regular, and the uplinks that an event starts always end before the next event."""
-    source, threshold = Source.of(values), values["threshold"]
-    burst = len(source.sizes)
-    if source.poisson_rate or not source.period or threshold - 1 + burst > values["capacity"]:
-        return False
-    air = float(frames.air_times(values)[-1])
-    busy = frames.region(values).busy + frames.RETRY_WAIT[1] * values["confirmed"]
-    longest = values["transmissions"] * (air + max(busy, air * silence(values)))
-    # The timer may start an uplink just before an event, and one for each of its readings.
-    uplinks = burst + 1 if _timer_can_fire(values) else math.ceil(burst / threshold)
-    if source.jitter + source.burst_length + uplinks * longest > source.period:
-        return False
-    readings = burst * (math.floor(HOUR / source.period) + 2)
-    by_timer = HOUR / max(values["max_wait"], 1e-12) + 1 if _timer_can_fire(values) else 0
-    in_an_hour = min(math.ceil(readings / threshold) + by_timer, readings + 1)
-    return in_an_hour * values["transmissions"] * air < hourly_budget(values)
+def _guarantees(values: Values, source: Source, air: float) -> tuple[Guarantee, ...]:
+    """There is one only if the hourly budget is sure never to hold an uplink back."""
+    threshold, timer = values["threshold"], _timer_can_fire(values)
+    busy = frames.region(values).busy + (frames.RETRY_WAIT[1] if values["confirmed"] else 0.0)
+    uplink = values["transmissions"] * (air + max(busy, air * silence(values)))
+    if timer:  # an uplink may then have a single reading
+        guarantee = Guarantee(0.0, uplink, held_back=threshold - 1)
+    else:
+        guarantee = Guarantee(uplink, 0.0, group=threshold, round=uplink, held_back=threshold - 1)
+    readings = (
+        proofs.most_arrivals(source, HOUR) + proofs.worst_case((source,), *map(float, guarantee)).backlog
+    )
+    by_timer = HOUR / max(values["max_wait"], 1e-12) + 1 if timer else 0
+    air_in_an_hour = min(readings / threshold + by_timer, readings) * values["transmissions"] * air
+    return (guarantee,) if air_in_an_hour <= hourly_budget(values) * (1 - ROUNDING) else ()

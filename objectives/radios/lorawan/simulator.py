@@ -8,10 +8,8 @@ from objectives.declaration.model import Values
 from objectives.radios.lorawan import frames, policy
 from objectives.radios.lorawan.device import ACKNOWLEDGED, FRAMES, ON_AIR, Device, send
 from objectives.radios.lorawan.frames import DAY, HOUR
-from objectives.radios.results import Simulation, certain
-from objectives.simulation.contract import Effort
-from objectives.simulation.estimates import ratio
-from objectives.simulation.timeline import Timeline, timeline
+from objectives.radios.observing import Sent
+from objectives.simulation.timeline import Timeline
 from objectives.traffic.source import Source
 
 _MOST_PASSES = 8
@@ -21,13 +19,10 @@ _TOLERANCE = 3.0
 """Over the root of a run's length, this is the relative standard error of a loss of 10%."""
 
 
-def simulate(values: Values, effort: Effort) -> Simulation:
+def simulate(values: Values, line: Timeline) -> Sent:
     """Collisions depend on what the nodes send, so the run is repeated if that was guessed wrongly."""
     source, air = Source.of(values), frames.air_times(values)
     success = _guess(values, source.rate, air)
-    random = bool(source.rate) and (values["nodes"] > 1 or success[-1] < 1)
-    # A run without traffic needs something else to give it a length.
-    line = timeline((source,), effort, random=random, background=0.0 if source.rate else 1 / HOUR)
     packets = line.packets[0]
     bounds = line.bounds(packets.times)
     offered = line.batches(np.diff(bounds))
@@ -39,24 +34,13 @@ def simulate(values: Values, effort: Effort) -> Simulation:
     tolerance = _TOLERANCE / math.sqrt(line.length)
     for _ in range(_MOST_PASSES):
         delays, totals = _send(values, line, success, packets.times, bounds)
-        # What a reading takes, times their known rate, leaves out the luck in the number of readings.
+        # What a reading takes, times their known rate, leaves out the noise in the number of readings.
         sent = line.batches(totals.T) * source.rate
         assumed, success = success, _among_others(values, sent.sum(axis=1) / max(offered.sum(), 1))
         if abs(success[-1] - assumed[-1]) <= tolerance * (1 - assumed[-1]):
             break
-    own = {
-        "air_time": certain(float(air[-1])),
-        "daily_air_time": ratio(DAY * sent[ON_AIR], offered) if source.rate else certain(0.0),
-    }
-    return Simulation(
-        line,
-        packets,
-        delays,
-        _energy(values, totals),
-        own,
-        load=policy.load(values),
-        bounds=policy.bounds(values, success),
-    )
+    per_packet = {"daily_air_time": DAY * source.rate * totals[:, ON_AIR]}
+    return Sent(delays, _energy(values, totals), per_packet, given_up=policy.given_up(values, success))
 
 
 def _guess(values: Values, rate: float, air: np.ndarray) -> np.ndarray:

@@ -9,8 +9,15 @@ from objectives.radios.poll import schedule
 from objectives.simulation.contract import Simulator
 from objectives.traffic import parameters as traffic
 
-_SIMULATOR = "objectives.radios.poll.simulator"
-_VECTORISED = ("capacity", "expiry", "listen_time", *radio.ENERGIES, "poll_energy", "report_energy")
+_SIMULATOR = Simulator(
+    facts=schedule.facts,
+    observe=radio.observer("objectives.radios.poll.simulator"),
+    vectorised=("capacity", "expiry", "listen_time", *radio.ENERGIES, "poll_energy", "report_energy"),
+    memory=lambda values: values["capacity"],
+    length=2**16,
+    cost=schedule.simulation_cost,
+    service=lambda values: values["service"].distribution,
+)
 _EXAMPLE = """
 maximize = ["lifetime"]
 minimize = ["delay"]
@@ -52,16 +59,8 @@ MODEL = Model(
     curves=(radio.energy_curve(_SIMULATOR),),
     check=schedule.faults,
     caution=schedule.caution,
-    load=schedule.load,
     assumptions=radio.default_energies("an nRF52840 board with Thread", schedule.energies),
-    simulator=Simulator(
-        run=radio.run(_SIMULATOR, _VECTORISED),
-        vectorised=_VECTORISED,
-        memory=lambda values: values["capacity"],
-        length=2**16,
-        cost=schedule.simulation_cost,
-        service=lambda values: values["service"].distribution,
-    ),
+    simulator=_SIMULATOR,
     traffic=radio.takes_traces(lambda values: values["poll_period"]),
     example=_EXAMPLE,
 )

@@ -63,18 +63,25 @@ def advance(clock: Clock, timers: Timers, until: float) -> None:
     Once a report finds the polls as an earlier one did, all between the two repeats. Brent's method finds
     that: it compares each report with the 1st, 2nd, 4th, 8th and so on.
     """
-    reports, phase, then, polls, awake = 0, np.nan, 0.0, 0.0, 0.0
+    reports, phase, then, polls, awake, was_fetching = 0, np.nan, 0.0, 0.0, 0.0, False
     while clock.next_report <= until:
         now = clock.next_report
         _poll(clock, timers, now)
         become_active(clock, timers, now)
+        fetching = clock.awake_until > clock.last_poll + timers.listen_time
+        if fetching != was_fetching:
+            reports, phase, was_fetching = 0, np.nan, fetching
         if now - clock.last_poll == phase:
-            repeats = np.floor((until - now) / (now - then))
+            # Polls add no time awake for as long as they end within a fetch.
+            end = min(until, clock.awake_until - timers.listen_time) if fetching else until
+            repeats = max(np.floor((end - now) / (now - then)), 0.0)
             clock.polls += repeats * (clock.polls - polls)
-            clock.awake += repeats * (clock.awake - awake)
+            if not fetching:
+                clock.awake += repeats * (clock.awake - awake)
+                clock.awake_until += repeats * (now - then)
             _shift(clock, repeats * (now - then))
             phase = np.nan
-        elif clock.awake_until <= clock.last_poll + timers.listen_time:  # no fetch is under way
+        else:
             reports += 1
             if reports & (reports - 1) == 0:
                 phase, then, polls, awake = now - clock.last_poll, now, clock.polls, clock.awake
@@ -111,4 +118,3 @@ def _shift(clock: Clock, ticks: float) -> None:
     clock.next_poll += ticks
     clock.next_report += ticks
     clock.active_until += ticks
-    clock.awake_until += ticks

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from objectives.declaration.model import Values
-from objectives.radios import bounds
+from objectives.simulation.facts import Clock, Facts, Guarantee
 from objectives.traffic import parameters as traffic
 from objectives.traffic.source import Source
 
@@ -30,26 +30,30 @@ def caution(values: Values) -> str | None:
     return None
 
 
-def load(values: Values) -> float:
-    return bounds.tidied(Source.of(values).rate * values["service"].distribution.mean)
-
-
-def metric_bounds(values: Values) -> dict[str, tuple[float, float]]:
+def facts(values: Values) -> Facts:
     """A message waits for at most one sleep, and for the messages ahead of it."""
-    sleep = max(periods(values)[0] - values["listen_time"], 0.0)
-    service = values["service"].distribution.longest
-    held = bounds.most_held(Source.of(values), sleep, service)
-    ahead = min(held, values["capacity"]) - 1
-    wait = sleep + (ahead * service if ahead else 0.0)
-    expiry = np.inf if values["expiry"] is None else values["expiry"]
-    lossless = held <= values["capacity"] and wait <= expiry
-    return bounds.of_metrics(values, load(values), lossless, min(wait, expiry) + service)
+    (slow, fast), service = periods(values), values["service"].distribution
+    # Where it has an active time, a message or a report moves the polls after it.
+    cycle = "report_period" if values["report_period"] and fast < slow else "poll_period"
+    return Facts(
+        sources=(Source.of(values),),
+        clock=Clock(values[cycle] if fast < slow else slow, cycle, restarts=fast < slow),
+        random=service.shortest < service.longest,
+        least_service=service.mean,
+        capacity=values["capacity"],
+        guarantees=(Guarantee(np.maximum(slow - values["listen_time"], 0.0), service.longest),),
+        expiry=np.inf if values["expiry"] is None else values["expiry"],
+    )
 
 
 def energies(values: Values) -> list[str]:
-    awake = Source.of(values).rate > 0 or values["listen_time"] > 0
-    reports = values["report_period"] is not None
-    return ["sleep_power", "poll_energy", *["active_power"] * awake, *["report_energy"] * reports]
+    used = {
+        "sleep_power": True,
+        "poll_energy": True,
+        "active_power": Source.of(values).rate or values["listen_time"],
+        "report_energy": values["report_period"],
+    }
+    return [name for name in used if used[name]]
 
 
 def simulation_cost(values: Values) -> float:

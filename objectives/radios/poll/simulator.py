@@ -4,48 +4,35 @@ import numpy as np
 
 from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
+from objectives.radios.observing import Sent
 from objectives.radios.poll import schedule
 from objectives.radios.poll.clock import Clock, Timers, advance, become_active, started, stay_awake
-from objectives.radios.results import Simulation
-from objectives.simulation.contract import Effort
 from objectives.simulation.packets import LOST
-from objectives.simulation.phases import with_phases_counted
-from objectives.simulation.timeline import timeline
-from objectives.traffic.source import Source
+from objectives.simulation.timeline import Timeline
 
 
-def simulate(values: Values, effort: Effort) -> Simulation:
-    source, service, reports = Source.of(values), values["service"].distribution, values["report_period"]
+def simulate(values: Values, line: Timeline) -> Sent:
+    times, service, reports = line.packets[0].times, values["service"].distribution, values["report_period"]
     slow, fast = schedule.periods(values)
-    reports_set_polls = reports is not None and fast < slow
-    cycle = reports if reports_set_polls else slow
-    random = service.shortest < service.longest and source.rate > 0
-    line = timeline(
-        (source,), effort, cycle=cycle, random=random, background=0.0 if source.rate else 1 / cycle
-    )
-    line = line if random else with_phases_counted(line, source, cycle, service.mean)
-    packets = line.packets[0]
     seconds = Timers(
         poll_period=slow,
         fast_period=fast,
         active_time=values["active_time"] if fast < slow else 0.0,
         listen_time=values["listen_time"],
-        report_period=reports if reports_set_polls else np.inf,
+        report_period=reports if reports and fast < slow else np.inf,
     )
     timers = Timers(*line.ticks(seconds).tolist())
-    fetches = line.ticks(service.sample(line.random(), len(packets.times)) if random else [service.mean])
+    random = service.shortest < service.longest
+    fetches = line.ticks(service.sample(line.random(), len(times)) if random else [service.mean])
     expiry = np.inf if values["expiry"] is None else float(line.ticks(values["expiry"]))
-    delays, totals = _fetch(
-        packets.times, fetches, line.edges, values["capacity"], expiry, started(timers), timers
-    )
+    delays, totals = _fetch(times, fetches, line.edges, values["capacity"], expiry, started(timers), timers)
     polls, awake = np.diff(totals)
     energy = {
         "polls": values["poll_energy"] * polls,
         "receiving": values["active_power"] * awake / line.per_second,
         "reports": values["report_energy"] * np.diff(line.edges) / line.per_second / (reports or np.inf),
     }
-    load, bounds = schedule.load(values), schedule.metric_bounds(values)
-    return Simulation(line, packets, delays, energy, service=service, load=load, bounds=bounds)
+    return Sent(delays, energy)
 
 
 @kernel
@@ -103,7 +90,7 @@ def _fetch(
         delays[message], free = begin - arrival + fetch, begin + fetch
         ends[fetched], fetched = free, fetched + 1
         stay_awake(clock, begin, fetch)
-        edge = advance_and_count(free, edge)
+        edge = advance_and_count(min(free, edges[-1]), edge)
         become_active(clock, timers, free)
     advance_and_count(edges[-1], edge)
     return delays, totals

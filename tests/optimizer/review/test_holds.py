@@ -29,6 +29,7 @@ def answers(study):
         ("overloaded", "at least 0.498%"),
         ("overloaded-by-set-up", "at least 0.49%"),
         ("phase", "it is 765 uW"),
+        ("phase-locks", r"it is 4\.[789]\d? s"),
     ],
 )
 def test_infeasible(name, words):
@@ -36,9 +37,27 @@ def test_infeasible(name, words):
         optimizer.run(STUDIES / f"{name}.toml", jobs=1)
 
 
-@pytest.mark.parametrize("name", ["never-seen", "rare-phase", "unsettled", "zero-loss"])
+@pytest.mark.parametrize("name", ["never-seen", "unsettled", "zero-loss"])
 def test_never_yes(name):
     assert "yes" not in [pick["holds"] for pick in answers(STUDIES / f"{name}.toml")]
+
+
+@pytest.mark.parametrize(
+    ("name", "setting", "value"),
+    [
+        ("in-step-ble", "interval [s]", 0.4),
+        ("in-step-network", "capacity", 2),
+        ("in-step-poll", "capacity", 2),
+        ("in-step-tsch", "capacity", 2),
+        ("overwrite-shares-results", "capacity", 99),
+        ("plainly-enough", "interval [s]", 0.2),
+        ("rare-phase", "capacity", 3),
+        ("timid-chain", "hops", 6),
+    ],
+)
+def test_the_right_design_holds(name, setting, value):
+    [pick] = answers(STUDIES / f"{name}.toml")
+    assert (pick[setting], pick["holds"]) == (value, "yes")
 
 
 @pytest.mark.slow

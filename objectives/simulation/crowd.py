@@ -1,4 +1,4 @@
-"""The packets of all nodes on one timeline, with no work for each node.
+"""The packets of many like nodes on one timeline, with no work for each node.
 
 Poisson traffic is one stream, dealt out at random. Regular traffic and traces have phases, and two nodes
 whose phases are close meet again and again. So that run is cut into steps. In each, every node plays its
@@ -6,71 +6,53 @@ traffic from a new, random point, and counting starts after a margin in which th
 """
 
 import math
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import replace
 
 import numpy as np
 
-from objectives.declaration.kinds import ParameterError
+from objectives.simulation import timeline as single
 from objectives.simulation.contract import Effort
-from objectives.simulation.plan import MOST_PACKETS
+from objectives.simulation.facts import Crowd
+from objectives.simulation.plan import MOST_PACKETS, TURNOVERS, WARM_UP_SHARE, check_size, ticks_per_second
 from objectives.simulation.rules import BATCHES
-from objectives.simulation.timeline import Timeline, timeline
+from objectives.simulation.timeline import Timeline, kept
 from objectives.traffic.source import Packets, Source, ticks
 
 _STEP_MARGINS = 4  # tuned: the shortest step, in margins
 _STEP_PACKETS = 64  # machine: a window costs about as much as a few packets
 _FEWEST_STEPS = 16  # standard: each is a batch, and Schmeiser advises 10 to 30
-_TURNOVERS = 32  # tuned: times that a run could fill the queues
-_WARM_UP_SHARE = 1 / 32  # tuned: of the steps
 _PART_EVENTS = 2**15  # machine: drawn at once, so that the work stays in the processor's cache
 _TRACE_LAPS = 8  # a full run misses a given packet of a trace once in exp(6) runs
 _MOST_FOR_TRACE = 2**23  # machine: packets
-_MOST_KEPT = 2**21  # machine: packets of a timeline that is kept for the next designs
 
 
-@dataclass(frozen=True)
-class Arrivals:
-    """`senders` has the node of each of the line's packets."""
-
-    line: Timeline
-    senders: np.ndarray
-
-
-def arrivals(
-    source: Source, nodes: int, in_step: bool, margin: int, effort: Effort, random: bool
-) -> Arrivals:
-    """`source` is one node's traffic, and the `margin` is in its mean gaps between events.
-
-    `random` is False if the simulator draws no random numbers.
-    """
-    if nodes == 1 or source.beat is None:
-        in_step, margin = False, 0
-    build = _build_and_keep if _wanted(source, effort) <= _MOST_KEPT else _build
-    return build(source, nodes, in_step, margin, effort, random)
+def timeline(source: Source, crowd: Crowd, effort: Effort, random: bool, background: float) -> Timeline:
+    """`source` is one node's traffic. The rest is as in `plan`."""
+    if crowd.nodes == 1 or source.beat is None:
+        return _dealt_out(source, crowd.nodes, effort, random, background)
+    # A power of two, so that most designs of a search have the same margin, and so share their packets.
+    margin = 2 ** math.ceil(math.log2(max(crowd.backlog, 2)))
+    return _in_steps(source, crowd.nodes, crowd.in_step, margin, effort)
 
 
-def _build(source: Source, nodes: int, in_step: bool, margin: int, effort: Effort, random: bool) -> Arrivals:
-    if margin:
-        return _in_steps(source, nodes, in_step, margin, effort)
+@kept
+def _dealt_out(source: Source, nodes: int, effort: Effort, random: bool, background: float) -> Timeline:
     merged = replace(source, poisson_rate=nodes * source.poisson_rate)
-    # A run without traffic needs something else to give it a length.
-    line = timeline((merged,), effort, random=random, background=0.0 if source.rate else 1.0)
+    line = single.timeline((merged,), effort, random=random, background=background)
     packets = line.packets[0]
     senders = line.random(1).integers(nodes, size=len(packets.times), dtype=np.int16)
-    return Arrivals(line, senders if packets.numbers is None else senders[packets.numbers])
-
-
-_build_and_keep = lru_cache(maxsize=4)(_build)
+    return replace(line, senders=senders if packets.numbers is None else senders[packets.numbers])
 
 
 def _wanted(source: Source, effort: Effort) -> int:
     """The packets of a run."""
     recorded = len(source.replay.recording) * (1 if effort.screens else _TRACE_LAPS) if source.replay else 0
-    return max(effort.length, _TURNOVERS * effort.memory, min(recorded, _MOST_FOR_TRACE))
+    return max(effort.length, TURNOVERS * effort.memory, min(recorded, _MOST_FOR_TRACE))
 
 
-def _in_steps(source: Source, nodes: int, in_step: bool, margin: int, effort: Effort) -> Arrivals:
+@kept
+def _in_steps(source: Source, nodes: int, in_step: bool, margin: int, effort: Effort) -> Timeline:
+    """The `margin` is in a node's mean gaps between events."""
     gap = 1 / math.fsum(source.event_rates)
     per_gap, wanted = nodes * source.mean_size, min(_wanted(source, effort), MOST_PACKETS // 2)
     margin += math.ceil(source.burst_length / gap)
@@ -80,23 +62,27 @@ def _in_steps(source: Source, nodes: int, in_step: bool, margin: int, effort: Ef
     if one_phase:
         gaps = max(gaps, math.ceil(wanted / per_gap / BATCHES))
     steps = max(math.ceil(wanted / per_gap / gaps), _FEWEST_STEPS)
-    warm_up = int(max(_WARM_UP_SHARE * steps, 2 * effort.memory / per_gap / gaps))
+    warm_up = int(max(WARM_UP_SHARE * steps, 2 * effort.memory / per_gap / gaps))
     packets = steps * gaps * per_gap
-    if packets > MOST_PACKETS:
-        raise ParameterError(
-            f"a simulation would take {packets:.1e} packets, past the limit of {MOST_PACKETS:,}; "
-            "use fewer nodes, shorter bursts or a smaller capacity"
-        )
+    check_size(packets, "use fewer nodes, shorter bursts or a smaller capacity")
     # A last step is not counted, so that the packets before it meet as many others as any do.
     starts = np.arange(warm_up + steps + 1, dtype=float)
-    per_second = 10.0 ** min(15, math.floor(math.log10(2**52 / (len(starts) * gaps * gap))))
+    per_second = ticks_per_second(len(starts) * gaps * gap)
     unit = math.ceil(ticks(gap, per_second))
     starts *= gaps * unit
     edges = np.append(np.column_stack([starts, starts + margin * unit]), starts[-1] + gaps * unit)
     batch = np.full(len(edges) - 1, -1)
     batch[2 * warm_up + 1 : -2 : 2] = np.arange(steps) * min(steps, BATCHES) // steps
     events = steps * (gaps - margin) * nodes
-    line = Timeline((), edges, batch, per_second, effort.seed, packets, events, False, math.inf, 0.0)
+    line = Timeline(
+        packets=(),
+        edges=edges,
+        batch=batch,
+        per_second=per_second,
+        effort=effort,
+        length=packets,
+        events=events,
+    )
 
     times, senders, counts = _events(source, line, starts, gaps * unit, nodes, in_step)
     if one_phase:
@@ -109,7 +95,7 @@ def _in_steps(source: Source, nodes: int, in_step: bool, margin: int, effort: Ef
         senders = senders[drawn.numbers]
     elif source.replay and source.replay.recording.has_bursts:
         drawn = Packets(times, np.append(0, np.cumsum((np.diff(times) > 0) | (np.diff(senders) != 0))))
-    return Arrivals(replace(line, packets=(drawn,), phases=chances), senders)
+    return replace(line, packets=(drawn,), senders=senders, phases=chances)
 
 
 def _events(

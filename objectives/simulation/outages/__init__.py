@@ -1,0 +1,1 @@
+"""Rare outages: a run full of them, weighed against a run without any."""

@@ -1,0 +1,112 @@
+"""A run with many outages, however rare they are: how long it lasts, and its timeline.
+
+The spells between outages are exponential. Once the node has forgotten an outage, the rest of the spell is
+like any other time and, having no memory, has the same mean as a whole spell. So the run cuts the spell there
+and starts the next outage. `weighing` puts the omitted time back, from a run without outages, and `sampling`
+says how the lengths are drawn.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from objectives.declaration.kinds import ParameterError
+from objectives.simulation.contract import Effort
+from objectives.simulation.facts import Clock, Facts
+from objectives.simulation.outages import sampling
+from objectives.simulation.outages.sampling import OutagePlan
+from objectives.simulation.plan import MOST_PACKETS, TURNOVERS, check_size, ticks_per_second
+from objectives.simulation.timeline import Downtime, Timeline, kept
+from objectives.traffic.source import Source
+
+_SALT = 0x6F757461
+_SHORTEST_CYCLE = 64  # tuned: packets. Designs with shorter cycles share their random numbers
+_LONGEST_GAP = 1024  # machine: packets. The pauses of a trace lengthen a cycle by no more
+_TIMER_CYCLES = 8  # tuned: a slower timer hardly changes the state that an outage finds
+_FEWEST_OUTAGES, _FEWEST_TO_SCREEN, _MOST_OUTAGES = 128, 32, 2**20
+_OUTAGE_STEPS = 4  # an outage costs about as much to simulate as so many packets
+_SMALLER = "use a shorter `outage`, less traffic or a smaller `capacity`"
+
+
+def plans(facts: Facts, size: int, memory: int, at_once: int) -> Iterator[tuple[np.ndarray, OutagePlan]]:
+    """Sets of designs with their plan. Times are rounded up to powers of two, so that many share one."""
+    assert facts.outages is not None
+    [source], load, outages = facts.sources, facts.load_while_up, facts.outages
+    # A backlog shrinks at the spare rate or, near a load of 1, by diffusion. Twice its mean time is allowed.
+    slowness = 1 / np.clip(np.abs(1 - load), 1 / memory, 1.0)
+    drain = (2 * memory * load / source.rate + outages.reconnect + outages.setup) * slowness
+    gap = min(source.replay.quiet_gap, _LONGEST_GAP / source.rate) if source.replay else 0.0
+    gap = max(gap, source.mean_size / source.rate)
+    asleep = np.minimum(outages.threshold / source.rate, outages.max_wait) + gap
+    if facts.clock:
+        asleep = np.minimum(_TIMER_CYCLES * asleep, facts.clock.period)
+    cycle = np.minimum((asleep + outages.setup) * slowness, asleep + drain)
+    cycle = 2 ** np.ceil(np.log2(np.maximum(cycle * source.rate, _SHORTEST_CYCLE))) / source.rate
+    times = np.column_stack([np.broadcast_to(each, size) for each in (2 ** np.ceil(np.log2(drain)), cycle)])
+    for own in np.unique(times, axis=0):
+        rows = np.flatnonzero((times == own).all(axis=1))
+        for start in range(0, len(rows), at_once):
+            yield rows[start : start + at_once], OutagePlan(outages.length, outages.rate, *own.tolist())
+
+
+@kept
+def timeline(plan: OutagePlan, source: Source, clock: Clock | None, effort: Effort) -> Timeline:
+    """A window is an outage and the spell after it."""
+    seed = (*effort.seed, _SALT)
+    rng = np.random.default_rng([*seed, 0])
+    warm_up, count = _counts(plan, source, effort)
+    draws = sampling.draw(plan, warm_up, count, (*seed, 2))
+    lengths, spells, lead = draws.lengths, draws.spells, plan.settling_time
+    seconds = lead + float(np.sum(lengths + spells))
+    check_size(seconds * source.rate, _SMALLER)
+    lap = source.replay.lap if source.replay else 0.0
+    per_second = ticks_per_second(seconds + 2 * lap)
+    changes = np.cumsum(np.rint(np.append(lead, np.column_stack([lengths, spells])) * per_second))
+    starts, end = changes[::2], changes[-1]  # a last outage, of no length, closes the last counted window
+    packets = source.packets(math.floor(rng.random() * lap * per_second), end, per_second, (*seed, 1))
+    slips = np.rint(_timer_slips(source, clock, len(starts), draws.batch.max() + 1) * per_second)
+    cut, omitted, unseen = (
+        np.pad(draws.cut, 1),
+        np.pad(draws.omitted, 1),
+        sampling.unseen_seconds(plan, count),
+    )
+    return Timeline(
+        packets=(packets,),
+        edges=np.concatenate([[0.0], starts, [end]]),
+        batch=np.pad(draws.batch, 1, constant_values=-1),
+        per_second=per_second,
+        effort=replace(effort, seed=seed),
+        weights=np.pad(draws.weights, 1),
+        outages=Downtime(starts, np.append(changes[1::2], end), slips, cut, omitted, unseen),
+        length=len(packets.times),
+        events=count,
+    )
+
+
+def _counts(plan: OutagePlan, source: Source, effort: Effort) -> tuple[int, int]:
+    """The outages of a run's warm-up, and those that it counts."""
+    seconds = sampling.mean_window(plan)
+    packets = seconds * source.rate
+    check_size(_FEWEST_TO_SCREEN * packets, _SMALLER)
+    if _MOST_OUTAGES * packets < TURNOVERS * effort.memory:
+        raise ParameterError(
+            "`outage_rate` is too high beside the traffic to simulate; use `link_success` instead"
+        )
+    fewest = _FEWEST_TO_SCREEN if effort.screens else min(_FEWEST_OUTAGES, MOST_PACKETS / 4 / packets)
+    wanted = min(effort.length, MOST_PACKETS / 2) / (packets + _OUTAGE_STEPS)
+    count = max(wanted, fewest, _FEWEST_TO_SCREEN, TURNOVERS * effort.memory / packets)
+    if source.replay:  # whole laps, so that outages meet all parts of a trace alike
+        count = math.ceil(count * seconds / source.replay.lap) * source.replay.lap / seconds
+    count = min(count, _MOST_OUTAGES)
+    return math.ceil(max(count / 32, 2 * effort.memory / packets)), math.ceil(count)
+
+
+def _timer_slips(source: Source, clock: Clock | None, outages: int, sweeps: int) -> np.ndarray:
+    """Seconds that sweep the timer through its phases against regular traffic, forth and back in turn."""
+    if not clock or not source.beat:
+        return np.zeros(outages)
+    span = clock.period if source.replay else min(clock.period, source.beat)
+    progress = np.arange(outages + 1) * sweeps / outages
+    return span * np.diff(np.abs(progress % 2 - 1))

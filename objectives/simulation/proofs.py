@@ -1,0 +1,113 @@
+"""What arithmetic shows of a node, whatever a run finds.
+
+An overloaded link must lose the excess. Regular traffic has a worst case, and that against a radio's
+`Guarantee` bounds the backlog and the delay (Le Boudec and Thiran, "Network Calculus", section 1.4).
+"""
+
+import math
+from collections import Counter
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from objectives.simulation.facts import Facts, Guarantee, Numbers, Range
+from objectives.simulation.rules import ROUNDING
+from objectives.traffic.source import Source
+
+_LONGEST_BACKLOG = 2**16  # packets: the largest buffer of any model
+_LONGEST_PATTERN = 2**12  # packets within which the radio must be seen to keep up
+
+
+class WorstCase(NamedTuple):
+    """The most packets that a buffer with room for all ever holds, and the longest that one of them takes."""
+
+    backlog: float = math.inf
+    delay: float = math.inf
+
+
+def overload_floor(facts: Facts) -> Numbers:
+    """The share of the packets for which the busiest link has no time."""
+    return facts.bottleneck_share * (1 - 1 / np.maximum(facts.load, 1.0))
+
+
+def bounds(facts: Facts, deadline: Numbers | None, *, quickly: bool = False) -> dict[str, Range]:
+    """Of the metrics that models share, and of the model's own. To work `quickly` leaves out worst cases."""
+    has_room, in_time, longest = np.array(False), np.isinf(facts.expiry), np.array(math.inf)
+    for guarantee in facts.guarantees if facts.outages is None and not facts.background else ():
+        if not np.all(np.isfinite(guarantee.each)):
+            continue
+        backlog, delay = WorstCase() if quickly else _worst_cases(facts.sources, guarantee)
+        has_room = has_room | (backlog <= facts.capacity)
+        if len(facts.sources) == 1:  # only then do packets leave in the order in which they came
+            delay = np.where(
+                guarantee.held_back, math.inf, np.minimum(delay, guarantee.finish(facts.capacity))
+            )
+            in_time = in_time | (delay <= (facts.expiry + guarantee.each) * (1 + ROUNDING))
+            longest = np.minimum(longest, np.minimum(delay, facts.expiry + guarantee.each))
+
+    floor, (least_given_up, most_given_up) = overload_floor(facts), facts.given_up
+    least, most = floor + (1 - floor) * least_given_up, np.where(has_room & in_time, most_given_up, 1.0)
+    punctual = longest <= (0.0 if deadline is None else deadline)
+    largest_event = max(source.largest_event for source in facts.sources)
+    return {
+        "loss": (least, most),
+        "pdr": (1 - most, 1 - least),
+        "acceptance": (1 - most, 1 - least),
+        "worst_pdr": (np.where(most > 0, 0.0, 1.0), 1 - least),
+        "queue_loss": (0.0, np.where(has_room, 0.0, 1.0)),
+        "retry_loss": (0.0, most_given_up),
+        "burst_loss": (least_given_up, np.minimum(largest_event * most, 1.0)),
+        "on_time": (np.where(punctual, 1 - most, 0.0), 1 - least),
+        "delay": (0.0, longest / facts.delay_unit),
+        "delay_p99": (0.0, longest / facts.delay_unit),
+        **facts.known,
+    }
+
+
+@lru_cache(maxsize=4096)
+def worst_case(sources: tuple[Source, ...], *terms: float) -> WorstCase:
+    """For the `terms` of one design's guarantee.
+
+    Once the radio has kept up with some number of packets, later ones fare no worse.
+    """
+    spans, guarantee = _least_spans(sources), Guarantee(*terms)
+    packets = np.arange(1, min(len(spans), _LONGEST_PATTERN))
+    each_round = max(guarantee.round, guarantee.group * guarantee.each)
+    keeps_up = np.ceil(packets / guarantee.group) * each_round <= spans[packets] * (1 + ROUNDING)
+    if not keeps_up.any():
+        return WorstCase()
+    packets = packets[: np.argmax(keeps_up) + 1]
+    finish = np.asarray(guarantee.finish(packets))
+    if finish[-1] > spans[-1]:
+        return WorstCase()
+    arrived = np.searchsorted(spans, finish * (1 - ROUNDING))  # in a tie, the departure comes first
+    backlog = guarantee.held_back + np.max(arrived - (packets - 1))
+    return WorstCase(float(backlog), float(np.max(finish - spans[packets - 1])))
+
+
+def most_arrivals(source: Source, seconds: float) -> float:
+    """In any span of time, both ends included."""
+    spans = _least_spans((source,))
+    return float(np.searchsorted(spans, seconds, side="right")) if seconds < spans[-1] else math.inf
+
+
+def _worst_cases(sources: tuple[Source, ...], guarantee: Guarantee) -> tuple[Numbers, Numbers]:
+    """The backlog and the delay of each design."""
+    if len(_least_spans(sources)) == 1:
+        return WorstCase()
+    rows = np.column_stack(np.broadcast_arrays(*guarantee)).tolist()
+    backlog, delay = np.array([worst_case(sources, *row) for row in rows]).T
+    return backlog, delay
+
+
+@lru_cache(maxsize=16)
+def _least_spans(sources: tuple[Source, ...]) -> np.ndarray:
+    """The arrival curve of all the sources together, as the least time from a packet to the nth after it."""
+    copies = Counter(source for source in sources if source.rate)
+    packets = max((_LONGEST_BACKLOG + _LONGEST_PATTERN) // max(copies.total(), 1), 64)
+    own = [np.repeat(source.least_spans(packets), count) for source, count in copies.items()]
+    if not own or not (known := min(spans[-1] for spans in own)):
+        return np.zeros(1)
+    spans = np.sort(np.concatenate(own))
+    return spans[spans <= known]
