@@ -1,15 +1,20 @@
 """`objectives.evaluate`: from keyword arguments, which may be arrays, to metrics."""
 
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from objectives.declaration.designs import Choice, Designs
 from objectives.declaration.kinds import Number, OneOrEach, ParameterError, by_name, is_list
-from objectives.declaration.model import Model, Parameter
+from objectives.declaration.model import AccuracyWarning, Model, Parameter
 from objectives.declaration.registry import find
-from objectives.simulation.judging import judge, long_run, simulated_metrics
+from objectives.simulation.estimates import Doubt
+from objectives.simulation.judging import Judged, judge, long_run, simulated_metrics
+
+_LONGEST_RUN = 2**24
 
 
 def evaluate(model: str, /, **parameters: Any) -> dict[str, Any]:
@@ -63,8 +68,26 @@ class _Metrics(dict[str, Any]):
         return self[name] if name in self._names else super().get(name, default)
 
     def _compute(self, names: Sequence[str]) -> None:
-        for name, values in judge(self._designs, names, long_run(self._designs.model)).metrics.items():
+        for name, values in _settled(self._designs, names).metrics.items():
             self[name] = values.reshape(self._shape) if self._shape else float(values[0])
+
+
+def _settled(designs: Designs, names: Sequence[str]) -> Judged:
+    """A design whose queue was still drifting at the end of its run gets a longer one."""
+    judged, effort, rows = Judged.blank(designs.size, names), long_run(designs.model), np.arange(designs.size)
+    while True:
+        judged.put(rows, judge(designs[rows], names, effort))
+        rows = np.flatnonzero(np.any([x.doubt == Doubt.UNSETTLED for x in judged.simulated.values()], axis=0))
+        if not len(rows):
+            return judged
+        if 4 * effort.length > _LONGEST_RUN:
+            warnings.warn(
+                f"the queue had not settled after {effort.length:,} packets, so the result may be far off",
+                AccuracyWarning,
+                stacklevel=2,
+            )
+            return judged
+        effort = replace(effort, length=4 * effort.length)
 
 
 def _is_spread(model: Model, name: str, raw: dict[str, Any]) -> bool:

@@ -81,15 +81,6 @@ def long_run(model: Model, seed: int = 0) -> Effort:
     return Effort(4 * model.simulator.length if model.simulator else 0, (seed,))
 
 
-def measure(
-    model: Model, values: Values, wanted: Collection[str], seed: int
-) -> tuple[dict[str, float], dict[str, float]]:
-    """One design's metrics, and the standard errors of those that were simulated."""
-    judged = judge(single(model, values), wanted, long_run(model, seed))
-    metrics = {name: float(array[0]) for name, array in judged.metrics.items()}
-    return metrics, {name: float(array[0]) for name, array in judged.errors.items()}
-
-
 def simulated_metrics(model: Model, values: Values, wanted: Collection[str]) -> list[str]:
     """Those that no analysis covers for one design."""
     if model.simulator is None:

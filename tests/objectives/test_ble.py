@@ -161,3 +161,9 @@ def test_a_link_that_never_succeeds_fails_once_in_every_event():
     found = evaluate("ble", period=1, interval=0.1, link_success=1e-300)
     assert found["loss"] == 1
     assert found["power"] == approx(43.5e-6 + (13.5e-6 + 15e-3 * 676e-6) / 0.1)
+
+
+def test_a_queue_that_fills_slowly_is_simulated_until_it_is_full():
+    """One packet in 15,000 is too many. A full queue of 16 holds a packet for about 15.5 intervals."""
+    found = evaluate("ble", period=0.014999, payload=90, interval=0.015, packets_per_event=1, capacity=16)
+    assert found["delay"] == approx(15.5 * 0.015, rel=0.07)

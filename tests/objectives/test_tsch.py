@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from objectives import evaluate
 from objectives.simulation.contract import Effort
-from objectives.simulation.judging import measure
+from objectives.simulation.judging import simulate
 from objectives.traffic.recording import Recording
 from objectives.tsch import MODEL
 from tests.support.chains import stationary
@@ -112,7 +112,10 @@ def test_regular_packets_need_little_room():
 def test_a_regular_trace_meets_the_slotframe_at_every_phase():
     given = {"slotframe": 100, "tx_slots": [1], "capacity": 4}
     trace = {"trace": Recording(np.arange(300) * 10**9), "time_scale": 1.0}
-    found, _ = measure(MODEL, MODEL.parse(given) | MODEL.defaults(given) | trace, ["delay", "delay_p99"], 0)
+    values = MODEL.parse(given) | MODEL.defaults(given) | trace
+    found = {
+        name: x.value for name, x in simulate(MODEL, values, ["delay", "delay_p99"], Effort(2**20)).items()
+    }
     assert found == pytest.approx({"delay": 0.505, "delay_p99": 0.99}, rel=0.02)
 
 
