@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from optimizer.spec.traffic import TraceUse
 
 
+@reading.with_flags
 def check(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")],
     trace: Annotated[Path, typer.Option(metavar="FILE", help="A recording of the node's traffic.")],
@@ -29,19 +30,8 @@ def check(
     model: Annotated[
         str | None, typer.Option(metavar="FILE.py", help="For a run of your own model: its code.")
     ] = None,
-    column: reading.Column = None,
-    unit: reading.Unit = None,
-    slot_duration: reading.SlotDuration = None,
-    date_order: reading.DateOrder = None,
-    decimal: reading.Decimal = None,
-    base: reading.Base = None,
-    match: reading.Match = None,
-    pattern: reading.Pattern = None,
-    where: reading.Where = None,
-    unique: reading.Unique = None,
-    node: reading.Node = None,
-    sheet: reading.Sheet = None,
-    encoding: reading.Encoding = None,
+    *,
+    flags: dict[str, object],
     forget_options: Annotated[
         bool,
         typer.Option("--forget-options", help="Do not read FILE with the options of the run's own trace."),
@@ -59,21 +49,6 @@ def check(
     study, manifest = open_run(folder, model)
     if not study.runnable:
         raise InputError(f"{folder} is a run of your own model; name its file with --model FILE.py")
-    flags = reading.table(
-        column=column,
-        unit=unit,
-        slot_duration=slot_duration,
-        date_order=date_order,
-        decimal=decimal,
-        base=base,
-        match=match,
-        pattern=pattern,
-        where=where,
-        unique=unique,
-        node=node,
-        sheet=sheet,
-        encoding=encoding,
-    )
     try:
         wanted = _wanted(study, manifest, pick, scenario or [])
         recorded = _read(study, trace, {} if forget_options else manifest.get("trace_options", {}), flags)

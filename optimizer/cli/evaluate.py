@@ -11,6 +11,7 @@ from optimizer.cli.models import ModelName
 from optimizer.errors import InputError
 
 
+@reading.with_flags
 def evaluate(
     model: ModelName,
     settings: Annotated[
@@ -25,19 +26,8 @@ def evaluate(
     trace: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A recording to replay, as trace=FILE does.")
     ] = None,
-    column: reading.Column = None,
-    unit: reading.Unit = None,
-    slot_duration: reading.SlotDuration = None,
-    date_order: reading.DateOrder = None,
-    decimal: reading.Decimal = None,
-    base: reading.Base = None,
-    match: reading.Match = None,
-    pattern: reading.Pattern = None,
-    where: reading.Where = None,
-    unique: reading.Unique = None,
-    node: reading.Node = None,
-    sheet: reading.Sheet = None,
-    encoding: reading.Encoding = None,
+    *,
+    flags: dict[str, object],
 ) -> None:
     """Compute every metric of one design."""
     from objectives.declaration import registry
@@ -47,22 +37,7 @@ def evaluate(
     from optimizer.spec.design import read_design
     from optimizer.spec.words import parse_settings
 
-    flags = reading.table(
-        file=trace,
-        column=column,
-        unit=unit,
-        slot_duration=slot_duration,
-        date_order=date_order,
-        decimal=decimal,
-        base=base,
-        match=match,
-        pattern=pattern,
-        where=where,
-        unique=unique,
-        node=node,
-        sheet=sheet,
-        encoding=encoding,
-    )
+    flags = flags if trace is None else {"file": trace, **flags}
     design = read_design(registry.find(model), _with_flags(parse_settings(settings or []), flags), Path())
     declared, values = design.model, design.values
     if simulate and (curve or not (declared.simulator or declared.simulate)):

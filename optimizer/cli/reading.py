@@ -1,36 +1,59 @@
 """The flags that say how to read a trace file, for every command that takes one."""
 
-from typing import Annotated
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from itertools import starmap
+from typing import Annotated, Any
 
 import typer
 
 from optimizer.errors import InputError
 
-
-def _text(metavar: str, meaning: str) -> typer.models.OptionInfo:
-    return typer.Option(metavar=metavar, help=meaning, show_default=False)
-
-
-Column = Annotated[str | None, _text("NAME", "The clock: a name, a JSON path or a number from 1.")]
-Unit = Annotated[str | None, _text("NAME", "s, ms, us, ns, min, h, days or slots.")]
-SlotDuration = Annotated[str | None, _text("TIME", "The length of a slot or tick, such as 10ms.")]
-DateOrder = Annotated[str | None, _text("ORDER", "day-first, month-first or year-first.")]
-Decimal = Annotated[str | None, _text("MARK", "The decimal mark: a point or a comma.")]
-Base = Annotated[str | None, _text("16", "Read the clock as hexadecimal. 10 insists on decimal.")]
-Match = Annotated[str | None, _text("TEXT", "Keep the lines that contain this plain text.")]
-Pattern = Annotated[
-    str | None, _text("REGEX", "For a log in no known format: matches packets, with the time in a group.")
-]
-Where = Annotated[
-    list[str] | None, _text("NAME=VALUE", "Keep rows with this value; NAME alone, with any. Repeatable.")
-]
-Unique = Annotated[list[str] | None, _text("NAME,...", "Count rows with the same key once.")]
-Node = Annotated[str | None, _text("NAME", "The column that says which node made each packet.")]
-Sheet = Annotated[str | None, _text("NAME", "A workbook's sheet: a name or a number from 1.")]
-Encoding = Annotated[str | None, _text("NAME", "The text encoding, such as cp1251.")]
+# The type, the placeholder and the help of each.
+_FLAGS: dict[str, tuple[object, str, str]] = {
+    "column": (str | None, "NAME", "The clock: a name, a JSON path or a number from 1."),
+    "unit": (str | None, "NAME", "s, ms, us, ns, min, h, days or slots."),
+    "slot_duration": (str | None, "TIME", "The length of a slot or tick, such as 10ms."),
+    "date_order": (str | None, "ORDER", "day-first, month-first or year-first."),
+    "decimal": (str | None, "MARK", "The decimal mark: a point or a comma."),
+    "base": (str | None, "16", "Read the clock as hexadecimal. 10 insists on decimal."),
+    "match": (str | None, "TEXT", "Keep the lines that contain this plain text."),
+    "pattern": (
+        str | None,
+        "REGEX",
+        "For a log in no known format: matches packets, with the time in a group.",
+    ),
+    "where": (list[str] | None, "NAME=VALUE", "Keep rows with this value; NAME alone, with any. Repeatable."),
+    "unique": (list[str] | None, "NAME,...", "Count rows with the same key once."),
+    "node": (str | None, "NAME", "The column that says which node made each packet."),
+    "sheet": (str | None, "NAME", "A workbook's sheet: a name or a number from 1."),
+    "encoding": (str | None, "NAME", "The text encoding, such as cp1251."),
+}
 
 
-def table(
+def with_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Typer sees the flags in place of the argument `flags`, which gets those that were given."""
+
+    @wraps(command)
+    def call(**options: Any) -> None:
+        flags = _table(**{name: options.pop(name) for name in _FLAGS})
+        command(**options, flags=flags)
+
+    signature = inspect.signature(command)
+    parameters, place = list(signature.parameters.values()), list(signature.parameters).index("flags")
+    parameters[place : place + 1] = starmap(_parameter, _FLAGS.items())
+    vars(call)["__signature__"] = signature.replace(parameters=parameters)
+    return call
+
+
+def _parameter(name: str, flag: tuple[object, str, str]) -> inspect.Parameter:
+    kind, metavar, meaning = flag
+    annotation = Annotated[kind, typer.Option(metavar=metavar, help=meaning, show_default=False)]  # type: ignore[valid-type]
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def _table(
     *, where: list[str] | None = None, unique: list[str] | None = None, **flags: object
 ) -> dict[str, object]:
     """The flags that were given, as a study's `trace = {...}` has them."""

@@ -17,23 +17,13 @@ if TYPE_CHECKING:
     from optimizer.inputs.traces import Description, Trace
 
 
+@reading.with_flags
 def trace(
     file: Annotated[
         Path, typer.Argument(help="CSV, TSV, JSON, JSON Lines, xlsx, pcap, btsnoop or a log; may be gzipped.")
     ],
-    column: reading.Column = None,
-    unit: reading.Unit = None,
-    slot_duration: reading.SlotDuration = None,
-    date_order: reading.DateOrder = None,
-    decimal: reading.Decimal = None,
-    base: reading.Base = None,
-    match: reading.Match = None,
-    pattern: reading.Pattern = None,
-    where: reading.Where = None,
-    unique: reading.Unique = None,
-    node: reading.Node = None,
-    sheet: reading.Sheet = None,
-    encoding: reading.Encoding = None,
+    *,
+    flags: dict[str, object],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with times in seconds.")] = False,
 ) -> None:
     """Describe a packet trace: its rate, its burstiness, and the traffic parameters that fit it."""
@@ -41,22 +31,7 @@ def trace(
     from optimizer.inputs.source import Question
     from optimizer.inputs.traces import TraceSource, describe, read_trace, traffic_parameters
 
-    given = reading.table(
-        file=file,
-        column=column,
-        unit=unit,
-        slot_duration=slot_duration,
-        date_order=date_order,
-        decimal=decimal,
-        base=base,
-        match=match,
-        pattern=pattern,
-        where=where,
-        unique=unique,
-        node=node,
-        sheet=sheet,
-        encoding=encoding,
-    )
+    given = {"file": file, **flags}
     try:
         found = read_trace(TraceSource.from_table(given, Path()))
     except Question as question:
