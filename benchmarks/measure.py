@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from objectives.wakeup import arrivals
+from objectives.wakeup.exact import arrivals
 from optimizer.spec.labels import toml
 from optimizer.units import readable
 

@@ -13,8 +13,8 @@ import numpy as np
 from objectives.simulation import timeline as single
 from objectives.simulation.contract import Effort
 from objectives.simulation.facts import Crowd
-from objectives.simulation.plan import MOST_PACKETS, TURNOVERS, WARM_UP_SHARE, check_size, ticks_per_second
-from objectives.simulation.rules import BATCHES
+from objectives.simulation.plan import WARM_UP_SHARE, check_size, ticks_per_second
+from objectives.simulation.rules import BATCHES, MOST_PACKETS, TURNOVERS
 from objectives.simulation.timeline import Timeline, kept
 from objectives.traffic.source import Packets, Source, ticks
 

@@ -6,6 +6,12 @@ CONFIDENCE = 1.98
 CHEBYSHEV = 0.05**-0.5 / CONFIDENCE
 """Widens an error that may be far from normal: Chebyshev's inequality gives 95% for any distribution."""
 
+# The length of a run.
+MOST_PACKETS = 50_000_000
+"""A limit of the machine: a run keeps several floats for each."""
+TURNOVERS = 32
+"""The times that a run could fill the largest buffer. Tuned."""
+
 # Batch means (Law, "Simulation Modeling and Analysis").
 BATCHES = 128
 MOST_CORRELATION = 0.3

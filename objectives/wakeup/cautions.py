@@ -21,7 +21,7 @@ def _full_buffer_wakes(values: Values) -> str | None:
     """A timer with no threshold often stands for a radio that cannot send between its ticks."""
     if values["threshold"] is not None or not values["wake_when_full"]:
         return None
-    from objectives.wakeup.simulator import share_at_threshold
+    from objectives.wakeup.sim.simulator import share_at_threshold
 
     design = single(MODEL, policy.without_outages(values)).arguments(np.arange(1))
     try:

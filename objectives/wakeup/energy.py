@@ -44,7 +44,7 @@ def curve(values: Values) -> Columns:
         assert MODEL.simulator is not None
         effort = replace(long_run(MODEL), memory=max(values["capacity"], 64))
         return energy_table(power_by_part(MODEL.simulator, arrays, effort))
-    from objectives.wakeup.analysis import usage
+    from objectives.wakeup.exact.analysis import usage
 
     used = usage(arrays)
     seconds = np.sum(used.asleep + used.awake)

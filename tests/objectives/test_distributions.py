@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from objectives.declaration.service import ServiceTime
-from objectives.wakeup.arrivals import Stream, _arrivals
+from objectives.wakeup.exact.arrivals import Stream, _arrivals
 from tests.support.chains import SERVICES, law
 from tests.support.models import close
 

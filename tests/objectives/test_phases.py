@@ -9,7 +9,8 @@ from scipy.optimize import brentq
 from objectives import ParameterError, evaluate
 from objectives.simulation.contract import Effort
 from objectives.simulation.facts import Clock
-from objectives.simulation.plan import MOST_PACKETS, plan
+from objectives.simulation.plan import plan
+from objectives.simulation.rules import MOST_PACKETS
 from objectives.simulation.timeline import timeline
 from objectives.traffic.recording import Recording, Replay
 from objectives.traffic.source import Source

@@ -12,7 +12,7 @@ from objectives.declaration.designs import Designs
 from objectives.simulation.contract import Effort
 from objectives.simulation.judging import judge
 from objectives.simulation.packets import LOST
-from objectives.wakeup import events, kernel_types, lanes
+from objectives.wakeup.sim import events, kernel_types, lanes
 from tests.support.models import close, replay, simulated, values_of
 
 NEVER = math.inf

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from objectives.traffic.source import Source
-from objectives.wakeup import events, policy
-from objectives.wakeup.kernel_types import WAKEUPS, Link, Settings, Workload
+from objectives.wakeup import policy
+from objectives.wakeup.sim import events
+from objectives.wakeup.sim.kernel_types import WAKEUPS, Link, Settings, Workload
 
 
 def plain_run(values, seconds, seed):

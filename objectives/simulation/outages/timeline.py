@@ -17,7 +17,8 @@ from objectives.simulation.contract import Effort
 from objectives.simulation.facts import Clock, Facts
 from objectives.simulation.outages import sampling
 from objectives.simulation.outages.sampling import OutagePlan
-from objectives.simulation.plan import MOST_PACKETS, TURNOVERS, check_size, ticks_per_second
+from objectives.simulation.plan import check_size, ticks_per_second
+from objectives.simulation.rules import MOST_PACKETS, TURNOVERS
 from objectives.simulation.timeline import Downtime, Timeline, kept
 from objectives.traffic.source import Source
 

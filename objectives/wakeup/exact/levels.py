@@ -6,7 +6,8 @@ import numpy as np
 
 from objectives.declaration.model import Columns, Values
 from objectives.maths import markov
-from objectives.wakeup import arrivals, policy
+from objectives.wakeup import policy
+from objectives.wakeup.exact import arrivals
 
 
 def levels(values: Values) -> Columns:

@@ -7,7 +7,7 @@ from objectives.declaration.service import ServiceSpec
 from objectives.maths.distributions import Atoms
 from objectives.simulation.timeline import Timeline
 from objectives.wakeup import policy
-from objectives.wakeup.kernel_types import Link, Settings, Workload
+from objectives.wakeup.sim.kernel_types import Link, Settings, Workload
 
 _LONG_REPLAY = 30_000  # packets: the parts and the sample of a long trace have more
 _FINE_TICKS = 1e5  # in a mean service time that may be rounded

@@ -9,9 +9,10 @@ from objectives.declaration.model import Values
 from objectives.simulation.observations import Mean, Observations, as_columns
 from objectives.simulation.packets import Deliveries, Tally
 from objectives.simulation.timeline import Timeline
-from objectives.wakeup import events, lanes, policy, startup, workload
+from objectives.wakeup import policy
 from objectives.wakeup.energy import Usage
-from objectives.wakeup.kernel_types import (
+from objectives.wakeup.sim import events, lanes, startup, workload
+from objectives.wakeup.sim.kernel_types import (
     ASLEEP,
     DELIVERED,
     EMPTIED,

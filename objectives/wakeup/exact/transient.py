@@ -16,8 +16,9 @@ from objectives.declaration.model import AccuracyWarning, Columns, Values
 from objectives.declaration.service import fixed_time
 from objectives.maths.compiled import kernel
 from objectives.maths.distributions import Atoms, Gamma, Service
-from objectives.wakeup import MODEL, arrivals
-from objectives.wakeup.inversion import invert
+from objectives.wakeup import MODEL
+from objectives.wakeup.exact import arrivals
+from objectives.wakeup.exact.inversion import invert
 
 _WORK = 2e9  # multiplications that one inversion may spend
 

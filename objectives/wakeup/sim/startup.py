@@ -6,7 +6,8 @@ from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
 from objectives.simulation.observations import Mean
 from objectives.simulation.timeline import Timeline
-from objectives.wakeup import policy, workload
+from objectives.wakeup import policy
+from objectives.wakeup.sim import workload
 
 
 def means(values: Values, line: Timeline) -> dict[str, Mean]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from objectives.maths.compiled import kernel
 from objectives.simulation.packets import LOST
-from objectives.wakeup.kernel_types import (
+from objectives.wakeup.sim.kernel_types import (
     ASLEEP,
     DELIVERED,
     EMPTIED,

@@ -7,8 +7,9 @@ import numpy as np
 from objectives.declaration.common import leak
 from objectives.declaration.model import Columns, Values
 from objectives.maths import markov
-from objectives.wakeup import arrivals, policy
+from objectives.wakeup import policy
 from objectives.wakeup.energy import Usage
+from objectives.wakeup.exact import arrivals
 
 
 def solve(values: Values, wanted: Collection[str]) -> Columns:
@@ -37,7 +38,7 @@ def solve(values: Values, wanted: Collection[str]) -> Columns:
         }
         metrics = {name: formula() for name, formula in formulas.items() if name in wanted}
     if "departures" in wanted or "transient_loss" in wanted:
-        from objectives.wakeup.transient import mean_departures
+        from objectives.wakeup.exact.transient import mean_departures
 
         metrics["departures"] = sent = mean_departures(values, values["horizon"], wakeup_rate)
         metrics["transient_loss"] = np.maximum(1 - sent / (values["arrival_rate"] * values["horizon"]), 0.0)

@@ -15,8 +15,8 @@ import numpy as np
 
 from objectives.maths.compiled import kernel
 from objectives.simulation.packets import LOST
-from objectives.wakeup import kernel_types as columns
-from objectives.wakeup.kernel_types import Settings, Workload
+from objectives.wakeup.sim import kernel_types as columns
+from objectives.wakeup.sim.kernel_types import Settings, Workload
 
 LANES = 64  # one bit of an integer stands for each
 _VECTOR = 8  # lanes are run in multiples of this

@@ -1,0 +1,1 @@
+"""The exact analysis, for events at random times."""
