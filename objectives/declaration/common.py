@@ -3,13 +3,19 @@
 from typing import Any
 
 from objectives.declaration.kinds import DURATION, PROBABILITY, Number
-from objectives.declaration.model import Metric, Parameter, Values
+from objectives.declaration.model import Cautious, Metric, Parameter, Values
 
 YEAR = 31_557_600.0
 TIME = Number("s", high=DURATION.high)
 """A time that may be 0."""
 
-BATTERY = Parameter("battery", Number("J", above=True), "energy stored; assumed: 2500 mAh at 3 V", 27_000)
+BATTERY = Parameter(
+    "battery",
+    Number("J", above=True),
+    "energy stored; assumed: 2500 mAh at 3 V",
+    27_000,
+    cautious=Cautious(2376, "a CR2032 coin cell: 220 mAh at 3 V"),
+)
 SELF_DISCHARGE = Parameter(
     "self_discharge", PROBABILITY, "share of a full battery that it loses in a year", 0
 )
@@ -45,6 +51,11 @@ BURST_LOSS = Metric(
     costly=True,
     since=2,
 )
+
+
+def energy(name: str, unit: str, help: str, default: float) -> Parameter:
+    """A power, an energy or a charge whose default is one board's. Another may well need twice as much."""
+    return Parameter(name, Number(unit), help, default, cautious=Cautious(2 * default))
 
 
 def leak(values: Values) -> Any:

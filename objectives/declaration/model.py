@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -24,15 +24,30 @@ class AccuracyWarning(UserWarning):
     """A result missed its documented accuracy. The message gives the error that it did reach."""
 
 
+class Cautious(NamedTuple):
+    """What a real system may well have in the place of a default that is only a guess.
+
+    `source` says where the value is from. It does not apply where a study sets the parameter `unless`.
+    """
+
+    value: float | str
+    source: str = "a convention"
+    unless: str | None = None
+
+
 @dataclass(frozen=True)
 class Parameter:
-    """One input. A default of None makes it optional. `role` tells firmware export what it sets."""
+    """One input. A default of None makes it optional. `role` tells firmware export what it sets.
+
+    While a parameter is left at its default, a design holds only if it also does with the `cautious` value.
+    """
 
     name: str
     kind: Kind
     help: str
     default: Any = REQUIRED
     role: Literal["queue", "slotframe", "slot_duration", "setting"] | None = None
+    cautious: Cautious | None = None
 
     @property
     def unit(self) -> str:

@@ -6,7 +6,7 @@ from functools import partial
 
 from objectives.declaration import common
 from objectives.declaration.kinds import Number
-from objectives.declaration.model import Columns, Curve, Metric, Parameter, Traffic, Values, late
+from objectives.declaration.model import Cautious, Columns, Curve, Metric, Parameter, Traffic, Values, late
 from objectives.simulation import runs
 from objectives.simulation.contract import Effort, Simulator
 from objectives.simulation.observations import Observations
@@ -17,7 +17,6 @@ from objectives.traffic import parameters as traffic
 _CURVE_PACKETS = 2**16
 
 PACKETS = Number(low=1, high=65_536, integer=True)
-LINK = Number(high=1, above=True)
 POWER, ENERGY = Number("W"), Number("J")
 
 PARAMETERS = (common.DEADLINE, common.PACKET_ENERGY, common.BATTERY, common.SELF_DISCHARGE, common.VOLTAGE)
@@ -28,8 +27,16 @@ POWERS = ("sleep_power", "active_power", "receive_power")
 """Those of a radio that sleeps, sends and listens."""
 
 
-def capacity(default: int, help: str = "packets held, the one being sent included") -> Parameter:
-    return Parameter("capacity", PACKETS, help, default, role="queue")
+def capacity(
+    default: int, help: str = "packets held, the one being sent included", cautious: Cautious | None = None
+) -> Parameter:
+    return Parameter("capacity", PACKETS, help, default, "queue", cautious)
+
+
+def link_success(help: str, unless: str | None = None) -> Parameter:
+    return Parameter(
+        "link_success", Number(high=1, above=True), help, 1, cautious=Cautious(0.95, unless=unless)
+    )
 
 
 def metrics(*own: Metric, loss: str, delay: str) -> tuple[Metric, ...]:

@@ -17,7 +17,7 @@ from objectives.declaration.kinds import (
     ReadUnit,
     is_list,
 )
-from objectives.declaration.model import Parameter, Values
+from objectives.declaration.model import Cautious, Parameter, Values
 from objectives.simulation.facts import Clock, Facts, Guarantee, mean_attempts
 from objectives.traffic.source import Source
 from objectives.tsch.stack.defaults import MAX_RETRIES
@@ -35,11 +35,17 @@ RETRIES = Parameter(
 # The charges are those of the 6TiSCH simulator.
 RADIO = (
     Parameter("slot_duration", DURATION, "length of a slot", 0.01, role="slot_duration"),
-    Parameter("tx_charge", Number("C"), "charge of a slot that sends and awaits the ack", 54.5e-6),
-    Parameter("rx_charge", Number("C"), "charge of a slot that receives and acks", 32.6e-6),
-    Parameter("idle_charge", Number("C"), "charge of a slot that listens in vain", 6.4e-6),
+    common.energy("tx_charge", "C", "charge of a slot that sends and awaits the ack", 54.5e-6),
+    common.energy("rx_charge", "C", "charge of a slot that receives and acks", 32.6e-6),
+    common.energy("idle_charge", "C", "charge of a slot that listens in vain", 6.4e-6),
     Parameter("sleep_charge", Number("C"), "charge of any other slot", 0),
-    Parameter("sleep_power", Number("W"), "the board's own power, on top of the charges in every slot", 0),
+    Parameter(
+        "sleep_power",
+        Number("W"),
+        "the board's own power, on top of the charges in every slot",
+        0,
+        cautious=Cautious(69e-6, "a Z1 board: 23 uA at 3 V"),
+    ),
     common.VOLTAGE,
     common.BATTERY,
     common.SELF_DISCHARGE,

@@ -1,7 +1,8 @@
 """A Bluetooth Low Energy peripheral that sends notifications, and can do so only in connection events."""
 
+from objectives.declaration import common
 from objectives.declaration.kinds import Number, Word
-from objectives.declaration.model import Metric, Model, Parameter
+from objectives.declaration.model import Cautious, Metric, Model, Parameter
 from objectives.radios import declaration as radio
 from objectives.radios.ble import link
 from objectives.simulation.contract import Simulator
@@ -45,17 +46,19 @@ MODEL = Model(
         Parameter("payload", Number(high=244, integer=True), "bytes of a notification", 20),
         Parameter("phy", Word(("1M", "2M")), "the physical layer", "1M"),
         Parameter(
-            "packets_per_event", radio.PACKETS, "the most that the central allows; unset: all that fit", None
+            "packets_per_event",
+            radio.PACKETS,
+            "the most that the central allows; unset: all that fit",
+            None,
+            cautious=Cautious(1),
         ),
-        radio.capacity(16),
-        Parameter(
-            "link_success", radio.LINK, "chance that an exchange succeeds; a failure ends the event", 1
+        radio.capacity(16, cautious=Cautious(1, "Nordic's SoftDevice queues one notification by default")),
+        radio.link_success("chance that an exchange succeeds; a failure ends the event"),
+        common.energy("sleep_power", "W", "power asleep; default: an SF32LB52x, 14.5 uA at 3 V", 43.5e-6),
+        common.energy(
+            "event_energy", "J", "for each event attended; default: the same, 4.5 uC at 3 V", 13.5e-6
         ),
-        Parameter("sleep_power", radio.POWER, "power asleep; default: an SF32LB52x, 14.5 uA at 3 V", 43.5e-6),
-        Parameter(
-            "event_energy", radio.ENERGY, "for each event attended; default: the same, 4.5 uC at 3 V", 13.5e-6
-        ),
-        Parameter("active_power", radio.POWER, "in exchanges that carry data; assumed: 5 mA at 3 V", 15e-3),
+        common.energy("active_power", "W", "in exchanges that carry data; assumed: 5 mA at 3 V", 15e-3),
         *radio.PARAMETERS,
     ),
     metrics=radio.metrics(

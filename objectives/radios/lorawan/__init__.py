@@ -46,7 +46,7 @@ MODEL = Model(
         Parameter("transmissions", _whole(1, 15), "most frames for an uplink (NbTrans)", 1, "setting"),
         Parameter("confirmed", Flag(), "an acknowledgement ends the repeats", False, "setting"),
         Parameter("duty_rule", Word(("budget", "silence")), "how it keeps to 1% in EU868", "budget"),
-        Parameter("link_success", radio.LINK, "chance that a frame arrives if it meets no other", 1),
+        radio.link_success("chance that a frame arrives if it meets no other", unless="snr"),
         Parameter(
             "snr", Number("dB", -100, 100), "mean SNR at the gateway, in place of `link_success`", None
         ),
@@ -54,9 +54,9 @@ MODEL = Model(
         Parameter("nodes", _whole(1, 1_000_000), "like devices on the gateway, this one included", 1),
         Parameter("channels", _whole(1, 96), "uplink channels that they share", 8),
         common.CAPTURE,
-        Parameter("sleep_power", radio.POWER, "power asleep; default: an nRF52840, 3.05 uA at 3 V", 9.15e-6),
-        Parameter("active_power", radio.POWER, "power while it sends; default: 27 mA at 3 V", 81e-3),
-        Parameter("receive_power", radio.POWER, "power in RX1 and RX2; default: 10.76 mA at 3 V", 32.28e-3),
+        common.energy("sleep_power", "W", "power asleep; default: an nRF52840, 3.05 uA at 3 V", 9.15e-6),
+        common.energy("active_power", "W", "power while it sends; default: 27 mA at 3 V", 81e-3),
+        common.energy("receive_power", "W", "power in RX1 and RX2; default: 10.76 mA at 3 V", 32.28e-3),
         Parameter("idle_power", radio.POWER, "power while it waits for those windows", 0),
         Parameter("wake_energy", radio.ENERGY, "further energy for each frame", 0),
         *radio.PARAMETERS,

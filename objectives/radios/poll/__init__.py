@@ -1,8 +1,9 @@
 """Messages that wait at a parent for a sleeping receiver: Thread, Zigbee, Matter, Wi-Fi's DTIM, eDRX."""
 
+from objectives.declaration import common
 from objectives.declaration.common import TIME
 from objectives.declaration.kinds import PERIOD
-from objectives.declaration.model import Model, Parameter
+from objectives.declaration.model import Cautious, Model, Parameter
 from objectives.declaration.service import ServiceTime
 from objectives.radios import declaration as radio
 from objectives.radios.poll import schedule
@@ -40,16 +41,16 @@ MODEL = Model(
         *traffic.declare(),
         Parameter("poll_period", PERIOD, "from the start of one poll to the next", role="setting"),
         Parameter("service", ServiceTime(), "time to fetch one message; assumed", 0.005),
-        radio.capacity(16, "messages that the parent holds, the one being fetched included"),
+        radio.capacity(16, "messages that the parent holds, the one being fetched included", Cautious(2)),
         Parameter("expiry", TIME, "the parent discards a message that has waited longer", None, "setting"),
         Parameter("listen_time", TIME, "it listens at least this long from each poll's start", 0, "setting"),
         Parameter("fast_period", PERIOD, "between polls while it is active", None, "setting"),
         Parameter("active_time", TIME, "it is active this long after a message or a report", 0, "setting"),
         Parameter("report_period", PERIOD, "between its own regular uplinks", None, "setting"),
-        Parameter("sleep_power", radio.POWER, "power asleep; default: an nRF52840, 3.05 uA at 3 V", 9.15e-6),
-        Parameter("poll_energy", radio.ENERGY, "for each poll; default: the same, 18 uC at 3 V", 54e-6),
-        Parameter("active_power", radio.POWER, "while it fetches or listens; assumed: 5 mA at 3 V", 15e-3),
-        Parameter("report_energy", radio.ENERGY, "for each report; assumed: as much as two polls", 108e-6),
+        common.energy("sleep_power", "W", "power asleep; default: an nRF52840, 3.05 uA at 3 V", 9.15e-6),
+        common.energy("poll_energy", "J", "for each poll; default: the same, 18 uC at 3 V", 54e-6),
+        common.energy("active_power", "W", "while it fetches or listens; assumed: 5 mA at 3 V", 15e-3),
+        common.energy("report_energy", "J", "for each report; assumed: as much as two polls", 108e-6),
         *radio.PARAMETERS,
     ),
     metrics=radio.metrics(
