@@ -42,6 +42,7 @@ def check(
     from optimizer.export import later as words
     from optimizer.export.text.traces import too_short
     from optimizer.review import later
+    from optimizer.review.holds import NO
     from optimizer.review.traces import facts
     from optimizer.store.manifest import open_run, strict
     from optimizer.units import readable
@@ -69,13 +70,13 @@ def check(
         terminal.say()
         if study.given["time_scale"] != 1 or "time_scale" in study.scenarios:
             terminal.say("The study's `time_scale` was applied to this recording too.")
-        for each in (each for each in checked if not each.chosen.missed(study)):
+        for each in (each for each in checked if each.chosen.holds != NO):
             terminal.say(words.result(study, each))
     for warning in [*recorded.warnings, *too_short(study, facts.of(study))]:
         terminal.tell("warning", warning)
     if not study.limits:
         terminal.tell("warning", "the study has no `require`, so no recording can fail this check")
-    if broken := [words.result(study, each) for each in checked if each.chosen.missed(study)]:
+    if broken := [words.result(study, each) for each in checked if each.chosen.holds == NO]:
         raise InfeasibleError("\n".join(broken))
 
 

@@ -99,7 +99,8 @@ def replay(study: Study, case: Case, pick: Pick) -> Pick:
         )
     except ParameterError as error:
         raise InputError(f"`{pick.name}` cannot be replayed on this trace: {error}") from None
-    checks = tuple(replace(check, broken=check.limit in pick.missed(study)) for check in pick.evidence.checks)
+    missed = pick.missed(study)
+    checks = tuple(replace(x, broken=x.broken or x.limit in missed) for x in pick.evidence.checks)
     trace = replace(facts.of(study), evenness=None)
     return replace(pick, evidence=replace(pick.evidence, checks=checks, trace=trace))
 

@@ -65,9 +65,8 @@ def _nearest(study: Study, outcome: Outcome) -> Pick:
         points = nearby(study.space, outcome.front.points[0], max(8, _MOST_LOADS // len(case.scenarios)))
         points = points[evaluator.possible(evaluator.designs_at(study, case, points))]
         loads += [evaluator.load(study, study.in_scenarios(case, design_of(study, x))) for x in points]
-    estimates = {name: Estimate(pick.metrics[name], error) for name, error in pick.errors.items()}
     checks = tuple(
-        Check.of(limit, estimates[limit.name]) for limit in study.limits if limit.name in estimates
+        Check.of(x, Estimate(pick.value(study, x.name), pick.errors.get(x.name, 0.0))) for x in study.limits
     )
     return replace(pick, evidence=Evidence(checks), load=min(filter(None, loads), default=0.0))
 

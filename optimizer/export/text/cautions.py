@@ -129,7 +129,7 @@ def _nearest(findings: Findings, outcome: Outcome) -> str:
     if nearest.missed(study):
         overload = f" {_overloaded(nearest.load).capitalize()}." if nearest.load > 1 else ""
         return f"{words}, which misses {misses(study, nearest)}.{overload}"
-    limit = nearest.evidence.gravest.limit
+    limit = max(nearest.evidence.checks, key=lambda x: (x.doubt, x.limit.name in nearest.errors)).limit
     value = beside(study, nearest, limit)
     close = f"{limit_text(study.model, limit)} (it is {value}, too close to be sure at 95%)"
     return f"{words}, which misses {close}. A larger `effort` in [options] may settle it."

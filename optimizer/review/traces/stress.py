@@ -127,8 +127,9 @@ class _StressTests:
             [there] = evaluator.read(study, scenarios, study.limited, self.effort)
             if there.failure:
                 return Failure(stress, {}, {})
-            if Pick("", design, there.metrics).missed(study):
-                return Failure(stress, there.metrics, there.errors)
+            for metrics in (there.metrics, *there.values):
+                if Pick("", design, metrics).missed(study):
+                    return Failure(stress, metrics, there.errors)
         return None
 
     def _screen(self, points: np.ndarray) -> Scores:
