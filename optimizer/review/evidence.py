@@ -63,7 +63,7 @@ def examined(study: Study, case: Case, pick: Pick, seed: int, seconds: float) ->
     if set(pick.metrics) != set(study.every_metric) or (simulates and not repeats):
         # A costly metric may be past one of the model's limits, and is then left out.
         for names in dict.fromkeys([study.every_metric, tuple(pick.metrics) or study.metrics]):
-            fresh = settled(study, scenarios, names, effort, longest, cross_checks=bool(simulates))
+            fresh = _settled(study, scenarios, names, effort, longest, cross_checks=bool(simulates))
             if not fresh.reading.failure:
                 run = fresh._replace(failure=run.failure or fresh.failure)
                 break
@@ -88,7 +88,7 @@ def examined(study: Study, case: Case, pick: Pick, seed: int, seconds: float) ->
     )
 
 
-def settled(
+def _settled(
     study: Study,
     scenarios: Sequence[Values],
     names: tuple[str, ...],

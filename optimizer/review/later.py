@@ -6,9 +6,10 @@ from dataclasses import replace
 from objectives.declaration.kinds import ParameterError, fold, suggest
 from objectives.declaration.model import Columns, Model, Values
 from objectives.simulation.contract import Effort
+from objectives.simulation.estimates import Doubt
 from objectives.simulation.judging import can_draw, long_run
 from optimizer.errors import InputError
-from optimizer.review.evidence import cross_check, examined, pick_for, settled
+from optimizer.review.evidence import cross_check, examined, pick_for
 from optimizer.review.findings import Pick
 from optimizer.review.holds import Evidence
 from optimizer.review.traces import facts
@@ -21,17 +22,22 @@ from optimizer.spec.traffic import TraceUse, traffic_of, with_time_scale
 
 _SEED = 1000  # fresh random numbers that the run has not used
 _CROSS_CHECK = 5_000_000  # steps
+_LONGEST_RUN = 2**24
 
 
 def measure(model: Model, values: Values, seed: int, *, cross_checked: bool) -> tuple[Pick, tuple[str, ...]]:
     """One design with every metric, and the model's warnings about their accuracy.
 
-    An approximate analysis stands. A simulation is lengthened as that of a pick is.
+    An approximate analysis stands. A run grows until its queue has settled, as in `objectives.evaluate`.
     """
     study = Study(name="", source="", model=replace(model, approximation=lambda values: None), given=values)
-    _, longest = study.budget.evidence(seed, study.budget.evidence_seconds, only_checks=False)
     effort = long_run(model, seed)
-    reading = settled(study, [values], study.every_metric, effort, longest, cross_checks=False).reading
+    while True:
+        [reading] = evaluator.read(study, [values], study.every_metric, effort)
+        unsettled = any(each.doubt == Doubt.UNSETTLED for each in reading.estimates[0].values())
+        if not unsettled or rules.LENGTHENING * effort.length > _LONGEST_RUN:
+            break
+        effort = replace(effort, length=rules.LENGTHENING * effort.length)
     if all(map(math.isnan, reading.metrics.values())):
         raise ParameterError(reading.failure)
     computed = {
@@ -44,7 +50,8 @@ def measure(model: Model, values: Values, seed: int, *, cross_checked: bool) -> 
     pick = Pick(
         "", values, reading.metrics, reading.errors, evidence=evidence, listings=listings(model, values)
     )
-    return pick, reading.cautions
+    drifting = f"the queue had not settled after {effort.length:,} packets, so the result may be far off"
+    return pick, (*reading.cautions, drifting) if unsettled else reading.cautions
 
 
 def curve(model: Model, values: Values, name: str) -> Columns:
