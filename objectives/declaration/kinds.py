@@ -28,7 +28,12 @@ def suggest(name: object, known: Iterable[str]) -> str:
 
 
 def _is_misspelt(typed: str, name: str) -> bool:
-    """Words that both have do not count, or `hop_limit` would be close to `duty_limit`."""
+    """Words that both have do not count, or `hop_limit` would be close to `duty_limit`.
+
+    A code such as `US915` is never suggested: one that differs by a character names something else.
+    """
+    if re.fullmatch(r"[a-z]{2}\d+", name):
+        return False
     own, other = (
         "".join(word for word in first.split("_") if word not in second.split("_"))
         for first, second in ((typed, name), (name, typed))

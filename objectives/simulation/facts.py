@@ -35,7 +35,8 @@ class Guarantee(NamedTuple):
     """The slowest that a radio serves a backlog, in seconds: a service curve of network calculus.
 
     After its `latency` it takes up to `each` for a packet. It may send only a `group` of them in one `round`,
-    and may start only when a packet arrives that finds `held_back` others waiting.
+    and may start only when a packet arrives that finds `held_back` others waiting. Where the last packet
+    that it began to send stays `unacknowledged`, that packet may keep its place until the next one begins.
     """
 
     latency: Numbers
@@ -43,6 +44,7 @@ class Guarantee(NamedTuple):
     group: Numbers = 1
     round: Numbers = 0.0
     held_back: Numbers = 0
+    unacknowledged: bool = False
 
     def finish(self, packet: Numbers) -> Numbers:
         """The time by which this packet of a backlog has left, counting from 1."""

@@ -7,7 +7,7 @@ An overloaded link must lose the excess. Regular traffic has a worst case, and t
 import math
 from collections import Counter
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,7 +66,7 @@ def bounds(facts: Facts, deadline: Numbers | None, *, quickly: bool = False) -> 
 
 
 @lru_cache(maxsize=4096)
-def worst_case(sources: tuple[Source, ...], *terms: float) -> WorstCase:
+def worst_case(sources: tuple[Source, ...], *terms: Any) -> WorstCase:
     """For the `terms` of one design's guarantee.
 
     Once the radio has kept up with some number of packets, later ones fare no worse.
@@ -81,8 +81,9 @@ def worst_case(sources: tuple[Source, ...], *terms: float) -> WorstCase:
     finish = np.asarray(guarantee.finish(packets))
     if finish[-1] > spans[-1]:
         return WorstCase()
-    arrived = np.searchsorted(spans, finish * (1 - ROUNDING))  # in a tie, the departure comes first
-    backlog = guarantee.held_back + np.max(arrived - (packets - 1))
+    leaves = finish - guarantee.each if guarantee.unacknowledged else finish
+    arrived = np.searchsorted(spans, leaves * (1 - ROUNDING))  # in a tie, the departure comes first
+    backlog = guarantee.held_back + guarantee.unacknowledged + np.max(arrived - (packets - 1))
     return WorstCase(float(backlog), float(np.max(finish - spans[packets - 1])))
 
 

@@ -1,4 +1,5 @@
 import math
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -20,20 +21,21 @@ def test_every_packet_fares_as_in_a_plain_program(seed):
     capacity, most = int(rng.choice([1, 2, 5, 30])), int(rng.choice([1, 3, 99]))
     success, gap = rng.choice([1, 0.6]), rng.choice([15, 60, 900])
     arrivals = np.cumsum(np.floor(rng.exponential(gap, 300) * rng.integers(0, 2, 300)))
-    draws, end = rng.random(300), (arrivals[-1] // 100 + 300) * 100
-    attempts = [0] * 300
+    draws, end = rng.random((300, 2)), (arrivals[-1] // 100 + 3000) * 100
+    attempts, most, stack = Counter(), min(most, 100 // exchange), rng.choice(["zephyr", "nimble"])
 
-    def fails(packet):
-        attempts[packet] += 1
-        return 1 - draws[packet] < (1 - success) ** attempts[packet]
+    def fails(packet, was_sent):
+        attempts[packet, was_sent] += 1
+        return 1 - draws[packet, int(was_sent)] < (1 - success) ** attempts[packet, was_sent]
 
-    settings = {"interval": interval, "exchange": exchange, "capacity": capacity, "latency": latency}
-    delays, attended, exchanges = radios.ble(arrivals, end, **settings, most=most, fails=fails, first=0.5)
-    connection = simulator._Connection(
-        **settings | {"exchange": float(exchange)},
-        packets_per_event=min(most, 100 // exchange),
-        link_success=float(success),
+    settings = {"interval": interval, "exchange": float(exchange), "capacity": capacity, "latency": latency}
+    first = 0.5 - 100 * (stack == "zephyr")  # the event before the simulator's first
+    delays, attended, exchanges = radios.ble(
+        arrivals, end, **settings, most=most, stack=stack, fails=fails, first=first
     )
+    if stack == "nimble":
+        settings |= {"interval": interval * (1 + latency), "latency": 0}
+    connection = simulator._Connection(**settings, packets_per_event=most, link_success=float(success))
     found, totals = simulator._notify(arrivals, draws[: 300 * (success < 1)], np.array([0, end]), connection)
     assert found.tolist() == [LOST if delay is None else delay for delay in delays]
     assert totals[0, 1] == approx(attended, abs=1) and totals[1, 1] == exchanges
@@ -47,10 +49,9 @@ def test_a_lone_packet_waits_half_an_interval_and_one_for_each_failure(rate, suc
 
 
 def test_a_queue_of_one_is_a_renewal_process():
-    """It takes the first packet after its exchange, or waits for a later event."""
+    """After the event that acknowledges a packet, it waits for an event by which another has come."""
     rate, interval = 30, 0.05
-    at_once, later = -math.expm1(-rate * (interval - EXCHANGE)), -math.expm1(-rate * interval)
-    delivered = 1 / (1 + (1 - at_once) / later) / interval
+    delivered = 1 / (1 + 1 / -math.expm1(-rate * interval)) / interval
     found = evaluate("ble", arrival_rate=rate, interval=interval, capacity=1)
     assert found["loss"] == approx(1 - delivered / rate, rel=0.01)
 
@@ -64,12 +65,12 @@ def test_a_failure_ends_the_event():
 
 @pytest.mark.parametrize(
     ("phy", "interval", "fitting", "published"),
-    [("1M", 0.05, 20, 702.8e3), ("2M", 0.05, 35, 1327.5e3), ("2M", 0.4, 287, 1376.2e3)],
+    [("1M", 0.05, 19, 702.8e3), ("2M", 0.05, 33, 1327.5e3), ("2M", 0.4, 285, 1376.2e3)],
 )
-def test_throughput_is_a_little_above_what_nordic_publishes(phy, interval, fitting, published):
+def test_throughput_is_near_what_nordic_publishes(phy, interval, fitting, published):
     found = evaluate("ble", arrival_rate=2000, interval=interval, payload=244, phy=phy)["throughput"]
     assert found == approx(fitting / interval, rel=1e-3)
-    assert 1.01 < found * 244 * 8 / published < 1.12
+    assert 0.96 < found * 244 * 8 / published < 1.06
 
 
 def test_without_traffic_it_only_stays_connected():
@@ -85,9 +86,20 @@ def test_the_default_energies_are_near_the_measured_board():
     assert found["current"] - 14.5e-6 == approx([21e-6, 9e-6, 5e-6], rel=0.101)
 
 
-def test_a_stream_needs_a_queue_for_one_interval():
-    loss = evaluate("ble", period=0.0075, payload=128, interval=0.03, capacity=[1, 3, 4])["loss"]
-    assert loss[0] == approx(0.75, abs=0.002) and loss[1] > 0.01 and loss[2] == 0
+def test_a_stream_needs_a_queue_for_one_interval_and_the_unacknowledged_packet():
+    loss = evaluate("ble", period=0.0075, payload=128, interval=0.03, capacity=[1, 4, 5])["loss"]
+    assert loss[0] == approx(7 / 8, abs=0.002) and loss[1] > 0.01 and loss[2] == 0
+
+
+def test_nimble_keeps_its_packets_waiting_through_the_latency():
+    lone = {"arrival_rate": 0.01, "interval": 0.1, "latency": 9}
+    assert evaluate("ble", **lone, stack="nimble")["delay"] == approx(0.5 + EXCHANGE, rel=0.01)
+    assert evaluate("ble", **lone)["delay"] == approx(0.05 + EXCHANGE, rel=0.01)
+
+
+def test_a_lone_notification_costs_zephyr_two_events():
+    events = {"event_energy": 1, "sleep_power": 0, "active_power": 0}
+    assert evaluate("ble", period=1, interval=0.01, latency=499, **events)["power"] == approx(2, rel=0.01)
 
 
 def test_the_centrals_limit_caps_the_interval():
@@ -97,7 +109,9 @@ def test_the_centrals_limit_caps_the_interval():
 
 
 def test_a_full_queue_does_not_wake_the_radio():
-    assert evaluate("ble", period=0.0234, capacity=6, interval=0.4)["loss"] == approx(0.64, abs=0.005)
+    assert evaluate("ble", period=0.0234, capacity=6, interval=0.4)["loss"] == approx(
+        1 - 5 * 0.0234 / 0.4, abs=0.02
+    )
 
 
 def test_latency_saves_a_keyboard_most_of_its_power():
@@ -137,11 +151,13 @@ def test_the_bounds_hold_in_a_plain_program():
             rng.choice([2, 4, 30]),
         )
         given = {"period": period, "burst": burst, "jitter": jitter, "burst_spacing": spacing, "payload": 128}
-        bounds = proved("ble", **given, interval=interval, capacity=capacity, packets_per_event=most)
+        link = {"interval": interval, "capacity": capacity, "latency": int(rng.choice([0, 2]))}
+        link["stack"] = str(rng.choice(["zephyr", "nimble"]))
+        bounds = proved("ble", **given, **link, packets_per_event=most)
         events = period * (np.arange(60) + rng.random()) + jitter * rng.integers(0, 2, 60)
         arrivals = np.sort((events[:, None] + spacing * np.arange(burst)).ravel())
-        settings = {"interval": interval, "exchange": 1540e-6, "capacity": capacity, "most": most}
-        delays, *_ = radios.ble(arrivals, arrivals[-1] + 1, **settings)
+        most = min(most, 1 + (interval - 4.6e-3) // 1540e-6)
+        delays, *_ = radios.ble(arrivals, arrivals[-1] + 1, **link, exchange=1540e-6, most=most)
         assert max(filter(None, delays)) <= bounds["delay"][1]
         assert bounds["loss"][1] or None not in delays
         lossless += not bounds["loss"][1]
@@ -164,6 +180,6 @@ def test_a_link_that_never_succeeds_fails_once_in_every_event():
 
 
 def test_a_queue_that_fills_slowly_is_simulated_until_it_is_full():
-    """One packet in 15,000 is too many. A full queue of 16 holds a packet for about 15.5 intervals."""
+    """One packet in 15,000 is too many. A full queue of 16 has 15 that wait, each for up to 15 intervals."""
     found = evaluate("ble", period=0.014999, payload=90, interval=0.015, packets_per_event=1, capacity=16)
-    assert found["delay"] == approx(15.5 * 0.015, rel=0.07)
+    assert found["delay"] == approx(15 * 0.015, rel=0.07)

@@ -15,6 +15,7 @@ import optimizer
 from objectives import ParameterError, evaluate
 from objectives.radios.lorawan import policy
 from objectives.radios.lorawan.device import Device, send
+from objectives.radios.lorawan.frames import Pauses
 from objectives.radios.lorawan.simulator import simulate
 from objectives.simulation import proofs
 from objectives.simulation.contract import Effort
@@ -43,11 +44,12 @@ def test_air_times_are_semtechs():
 
 @pytest.mark.parametrize("run", RUNS["loramac"])
 def test_loramac_node(run):
-    found = evaluate("lorawan", **run["given"])
+    """Within 3%, or three standard errors of the difference between the two runs."""
+    found = simulated("lorawan", 2**19, **run["given"])
     for name in ("loss", "delay"):
-        # A run that lost none of its 400,000 packets shows no error, and a loss of under 3 of them.
-        allowed = max(0.03 * run[name], 3 * run[f"{name}_se"]) or 3 / 400_000
-        assert found[name] == pytest.approx(run[name], abs=allowed)
+        allowed = max(0.03 * run[name], 3 * math.hypot(run[f"{name}_se"], found[name].error))
+        # A run that lost none of its packets shows no error, and a loss of under 3 in 400,000.
+        assert found[name].value == pytest.approx(run[name], abs=allowed if run[name] else 3 / 400_000)
 
 
 @pytest.mark.parametrize("run", RUNS["ns3"])
@@ -95,10 +97,23 @@ def test_collisions_go_by_the_frames_that_are_sent():
 @pytest.mark.parametrize(("confirmed", "frames"), [(False, 3), (True, 1 + 0.4 + 0.16)])
 def test_repeats(confirmed, frames):
     found = short(period=600, link_success=0.6, transmissions=3, confirmed=confirmed)
-    retry = SF9_23_BYTES + 2.23 + 2 * confirmed
+    retry = SF9_23_BYTES + (2.033 + 2 if confirmed else 2.23)
     assert found["loss"] == close(0.4**3)
     assert found["daily_air_time"] == close(144 * frames * SF9_23_BYTES, 0.01)
     assert found["delay"] == close(SF9_23_BYTES + retry * (0.24 + 2 * 0.096) / (1 - 0.064), 0.02)
+
+
+@pytest.mark.parametrize(("confirmed", "pause"), [(False, 2.23), (True, 1 + 0.144384)])
+def test_each_second_of_rx1_delay_keeps_the_device_busy(confirmed, pause):
+    """An acknowledgement at SF9 is on air for 144.384 ms."""
+    found = short(period=600, burst=3, confirmed=confirmed, rx1_delay=5)
+    assert found["delay"] == close(2 * SF9_23_BYTES + pause + 4)
+
+
+@pytest.mark.parametrize("region", ["EU433", "AS923-2", "CN779", "RU864", "US902", "AS915", "EU863"])
+def test_an_unknown_region_is_not_taken_for_another(region):
+    with pytest.raises(ParameterError, match="choose from `EU868`"):
+        evaluate("lorawan", region=region)
 
 
 def test_snr_and_fading():
@@ -121,7 +136,7 @@ def test_no_traffic():
     assert found["power"] == close(1e-5)
 
 
-@pytest.mark.parametrize(("region", "spacing"), [("EU868", 3600 / 174), ("US915", SF9_23_BYTES + 2.063)])
+@pytest.mark.parametrize(("region", "spacing"), [("EU868", 3600 / 174 / 2), ("US915", SF9_23_BYTES + 2.063)])
 def test_a_short_run_of_heavy_traffic_still_sees_the_budget(region, spacing):
     found = simulated("lorawan", 1000, arrival_rate=2, capacity=4, region=region)
     assert found["throughput"].value == close(1 / spacing, 0.02)
@@ -159,7 +174,7 @@ def test_confirmed_uplinks_from_many_nodes_are_unsure(nodes, expected):
 def second_by_second(device, times):
     """The rules as the manual has them, for whole seconds and frames that all arrive."""
     delays, waiting, sending = [-1] * len(times), [], []
-    frames_left = free = leaves = hour_end = used = 0
+    frames_left = free = leaves = hour_end = 0
     for now in range(times[-1] + 1):
         if not frames_left and now >= leaves:
             sending = []
@@ -170,8 +185,9 @@ def second_by_second(device, times):
             continue
         air = device.air[len(sending if frames_left else waiting[: device.threshold]) - 1]
         if now >= hour_end:
-            hour_end, used = now + device.hour, 0
-        if used + air >= device.budget:
+            hour_end, used = now + device.hour, [0] * device.bands
+        bands = [band for band in range(device.bands) if used[band] + air < device.budget]
+        if not bands:
             free = hour_end
             continue
         if not frames_left:
@@ -179,7 +195,8 @@ def second_by_second(device, times):
             frames_left = device.transmissions
             for reading in sending:
                 delays[reading] = now + air - times[reading]
-        frames_left, used, leaves = frames_left - 1, used + air, now + air + device.busy
+        frames_left, leaves = frames_left - 1, now + air + device.pauses.arrived
+        used[bands[0]] += air
         free = max(leaves, now + air * (1 + device.silence))
     return delays
 
@@ -194,13 +211,15 @@ def second_by_second(device, times):
             "transmissions": st.integers(1, 3),
             "silence": st.sampled_from([0.0, 3.0]),
             "budget": st.sampled_from([10.0, math.inf]),
+            "bands": st.integers(1, 2),
         }
     ),
 )
 def test_the_device_follows_the_rules(gaps, settings):
     times = np.cumsum([*gaps, 2000])
-    fixed = {"confirmed": False, "busy": 2.0, "retry_wait": 1.0, "retry_spread": 2.0, "hour": 60.0}
-    device = Device(air=np.array([1.0, 2.0, 3.0]), success=np.ones(3), **fixed, **settings)
+    fixed = {"confirmed": False, "sensing": 0.0, "pauses": Pauses(2.0, 2.0, 2.0), "hour": 60.0}
+    air = np.array([1.0, 2.0, 3.0])
+    device = Device(air=air, charge=air, success=np.ones(3), **fixed, **settings)
     delays, _ = send(device, times.astype(float), np.array([0, len(times)]), np.random.default_rng(0))
     expected = second_by_second(device, times.tolist())
     assert delays[:-3].tolist() == expected[:-3]
@@ -218,6 +237,9 @@ def test_the_device_follows_the_rules(gaps, settings):
             "transmissions": st.integers(1, 2),
             "spreading_factor": st.sampled_from([7, 10]),
             "duty_rule": st.sampled_from(["budget", "silence"]),
+            "confirmed": st.booleans(),
+            "channels": st.sampled_from([3, 8]),
+            "rx1_delay": st.sampled_from([1, 5]),
         }
     )
 )

@@ -5,14 +5,15 @@ import pytest
 from pytest import approx
 
 from objectives import ParameterError, evaluate
-from objectives.radios.poll import clock, simulator
+from objectives.radios.poll import clock, openthread, simulator
 from objectives.simulation.packets import LOST
 from tests.support import radios
 from tests.support.models import proved
 
 
 @pytest.mark.parametrize("seed", range(80))
-def test_every_message_fares_as_in_a_plain_program(seed):
+@pytest.mark.parametrize("stack", ["generic", "openthread"])
+def test_every_message_fares_as_in_a_plain_program(seed, stack):
     rng = np.random.default_rng(seed)
 
     def one_of(*options):
@@ -27,13 +28,23 @@ def test_every_message_fares_as_in_a_plain_program(seed):
     )
     service, capacity, expiry = one_of(2.015625, 37.015625), int(one_of(1, 3, 30)), one_of(math.inf, 0, 60.1)
     arrivals = np.cumsum(np.floor(rng.exponential(one_of(30, 300, 8000), 60) * rng.integers(0, 2, 60)))
-    end = arrivals[-1] + 5000
-    delays, polls, awake = radios.poll(
-        arrivals, end, **timers._asdict(), service=service, capacity=capacity, expiry=expiry, first=0.5
+    end = arrivals[-1] + 5000.001953125  # so that no poll ties with it
+    settings = {**timers._asdict(), "service": service, "expiry": expiry, "first": 0.5}
+    queue = (
+        arrivals,
+        np.array([service]),
+        np.array([0, end]),
+        capacity,
+        expiry,
+        clock.started(timers),
+        timers,
     )
-    found, totals = simulator._fetch(
-        arrivals, np.array([service]), np.array([0, end]), capacity, expiry, clock.started(timers), timers
-    )
+    if stack == "generic":
+        delays, polls, awake = radios.poll(arrivals, end, **settings, capacity=capacity)
+        found, totals = simulator._fetch(*queue)
+    else:
+        delays, polls, awake = radios.openthread(arrivals, end, **settings, places=capacity)
+        found, totals = openthread.fetch_messages(*queue, timers.report_period)
     assert found.tolist() == [LOST if delay is None else delay for delay in delays]
     assert totals[:, 1].tolist() == [polls, awake]
 
@@ -107,7 +118,22 @@ def test_it_cannot_listen_for_longer_than_its_period():
         evaluate("poll", poll_period=1, listen_time=2)
 
 
-def test_the_bounds_hold_in_a_plain_program():
+@pytest.mark.parametrize(("poll_period", "sleep", "places"), [(100, 100, 3), (190, 190, 2), (3600, 190, 2)])
+def test_openthread_keeps_buffers_and_supervises_its_child(poll_period, sleep, places):
+    burst = {"period": 10_000, "burst": 4, "sleep_power": 0, "active_power": 0, "poll_energy": 1}
+    found = evaluate("poll", **burst, stack="openthread", capacity=4, poll_period=poll_period)
+    assert found["loss"] == approx(1 - places / 4)
+    assert found["power"] == approx(1 / sleep, rel=0.01)
+    assert evaluate("poll", **burst, stack="openthread", capacity=1, poll_period=poll_period)["loss"] == 1
+
+
+def test_in_openthread_a_report_fetches_what_waits():
+    found = evaluate("poll", arrival_rate=1e-3, stack="openthread", poll_period=180, report_period=1)
+    assert found["delay"] == approx(0.5 + 0.005, rel=0.01)
+
+
+@pytest.mark.parametrize("stack", ["generic", "openthread"])
+def test_the_bounds_hold_in_a_plain_program(stack):
     rng, lossless = np.random.default_rng(0), 0
     for _ in range(200):
         period, burst = float(rng.choice([0.3, 1, 2.7])), int(rng.choice([1, 1, 3]))
@@ -119,10 +145,14 @@ def test_the_bounds_hold_in_a_plain_program():
         }
         settings |= {"listen_time": rng.choice([0, 0.4]), "expiry": rng.choice([0.7, 1.1, 9])}
         settings |= {"fast_period": 0.3, "active_time": rng.choice([0, 1])}
-        bounds = proved("poll", **settings, period=period, burst=burst, jitter=jitter, burst_spacing=spacing)
+        traffic = {"period": period, "burst": burst, "jitter": jitter, "burst_spacing": spacing}
+        bounds = proved("poll", **settings, **traffic, stack=stack)
         events = period * (np.arange(40) + rng.random()) + jitter * rng.integers(0, 2, 40)
         arrivals = np.sort((events[:, None] + spacing * np.arange(burst)).ravel())
-        delays, *_ = radios.poll(arrivals, arrivals[-1] + 9, **settings)
+        if stack == "openthread":
+            settings["places"] = settings.pop("capacity") - 1
+        plain = radios.openthread if stack == "openthread" else radios.poll
+        delays, *_ = plain(arrivals, arrivals[-1] + 9, **settings)
         assert max(filter(None, delays), default=0) <= bounds["delay"][1] + 1e-9
         assert bounds["loss"][1] or None not in delays
         lossless += not bounds["loss"][1]

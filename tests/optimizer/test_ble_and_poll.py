@@ -1,6 +1,7 @@
 """Studies of the radios that talk at fixed times. Their picks are checked by the plain programs."""
 
 import csv
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -40,7 +41,7 @@ def picks(study):
 
 def test_the_least_queue_for_a_stream():
     (pick,) = picks(changed(STREAM, options={"sensitivity": True}))
-    assert (pick["capacity"], pick["holds"]) == ("4", "yes")
+    assert (pick["capacity"], pick["holds"]) == ("5", "yes")
 
 
 def test_the_longest_interval_for_a_stream():
@@ -70,10 +71,11 @@ def test_arithmetic_shows_that_jitter_loses_nothing():
 
 
 def test_a_loss_in_few_phases_is_not_taken_for_none():
-    """With a queue of one, every other packet is lost in 676 us of the 4 s of phases: 0.008% in all."""
-    locked = {"given": {"period": "4 s", "interval": "4 s"}, "search": {"capacity": [1, 2]}}
+    """A queue of two loses a packet only if the jitter brings two into one interval: 0.008% of them."""
+    given = {"period": "4 s", "jitter": "2 ms", "interval": "4 s"}
+    locked = {"given": given, "search": {"capacity": [2, 3]}}
     found = picks(changed(STREAM | locked, require=["loss <= 0.005%"]))
-    assert {pick["capacity"] for pick in found if pick["holds"] == "yes"} == {"2"}
+    assert {pick["capacity"] for pick in found if pick["holds"] == "yes"} == {"3"}
 
 
 def test_a_range_of_intervals_takes_the_legal_ones():
@@ -136,7 +138,7 @@ def test_the_picks_of_the_ble_study_hold_in_a_plain_program():
         arrivals = np.arange(0, seconds, 1 / 16)
         arrivals += 0.005 * rng.random(len(arrivals))
         delays, events, exchanges = radios.ble(
-            arrivals, seconds, **settings, fails=lambda _: rng.random() > 0.98
+            arrivals, seconds, **settings, fails=lambda *_: rng.random() > 0.98
         )
         charge = 4.5e-6 * events + 5e-3 * exchange * exchanges
         loss, delay = radios.loss_and_delay(delays[:-40])
@@ -148,16 +150,19 @@ def test_the_picks_of_the_ble_study_hold_in_a_plain_program():
 
 
 @pytest.mark.slow
-def test_the_picks_of_the_poll_study_hold_in_a_plain_program():
+@pytest.mark.parametrize("study", ["poll", "zigbee"])
+def test_the_picks_of_the_polling_studies_hold_in_a_plain_program(study):
     rng = np.random.default_rng(0)
-    for pick in picks("poll"):
+    for pick in picks(study):
         settings = {name: float(pick[f"{name} [s]"]) for name in ("poll_period", "active_time")}
         pairs = int(min(200 * settings["poll_period"], 1500))
         end = 1800.0 * pairs
         arrivals = np.sort((end * rng.random((pairs, 1)) + [0, 3]).ravel())
-        delays, polls, awake = radios.poll(
-            arrivals, end + 20, **settings, service=0.005, capacity=4, expiry=7.68, fast_period=0.25
-        )
+        if study == "poll":
+            plain = partial(radios.openthread, service=0.0072, places=3)
+        else:
+            plain = partial(radios.poll, service=0.005, capacity=4, expiry=7.68)
+        delays, polls, awake = plain(arrivals, end + 20, **settings, fast_period=0.25)
         loss, delay = radios.loss_and_delay(delays)
         assert pick["holds"] == "yes" and loss <= 0.01
         assert float(pick["delay [s]"]) == approx(delay, rel=2.5 / pairs**0.5)

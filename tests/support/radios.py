@@ -1,37 +1,55 @@
 """Plain programs for `ble` and `poll`, which visit every event and poll, and keep a real queue.
 
-Both return each packet's delay, or None if it was lost. Their clocks start at `first`.
+They return each packet's delay, or None if it was lost. Their clocks start at `first`.
 """
 
 import math
 from collections import deque
 
 
-def ble(arrivals, end, *, interval, exchange, capacity, latency=0, most=math.inf, fails=None, first=0.0):
-    """Also the events attended and the exchanges made. `fails(packet)` decides one attempt."""
+def ble(
+    arrivals,
+    end,
+    *,
+    interval,
+    exchange,
+    capacity,
+    latency=0,
+    most=math.inf,
+    stack="zephyr",
+    fails=None,
+    first=0.0,
+):
+    """Also the events attended, and the exchanges that carried data or failed.
+
+    `fails(packet, was_sent)` decides an exchange, which is about the oldest packet that has a place.
+    """
     delays, coming, queue = [None] * len(arrivals), deque(enumerate(arrivals)), deque()
-    attended = exchanges = skipped = 0
+    attended = exchanges = 0
+    skipped, unacknowledged = latency, []
 
     def admit(until):
         while coming and coming[0][1] < until:
             packet = coming.popleft()
-            if len(queue) < capacity:
+            if len(queue) + len(unacknowledged) < capacity:
                 queue.append(packet)
 
     for event in range(math.ceil((end - first) / interval)):
         start = first + event * interval
         admit(start)
-        if not queue and skipped < latency:
+        if skipped < latency and (stack == "nimble" or not (queue or unacknowledged)):
             skipped += 1
             continue
-        attended, skipped, sent, more = attended + 1, 0, 0, bool(queue)
-        while more and sent < most and (sent + 1) * exchange <= interval:
-            more, sent, exchanges = len(queue) > 1, sent + 1, exchanges + 1
+        attended, skipped, sent, more = attended + 1, 0, 0, bool(queue or unacknowledged)
+        while more and sent < most:
             admit(start + sent * exchange)
-            if fails and fails(queue[0][0]):
+            if fails and fails((unacknowledged or queue)[0][0], bool(unacknowledged)):
+                exchanges += 1
                 break
-            packet, arrival = queue.popleft()
-            delays[packet] = start + sent * exchange - arrival
+            more, sent = len(queue) > 1, sent + 1
+            unacknowledged = [queue.popleft()] if queue else []
+            for packet, arrival in unacknowledged:
+                delays[packet], exchanges = start + sent * exchange - arrival, exchanges + 1
     return delays, attended, exchanges
 
 
@@ -81,6 +99,53 @@ def poll(
         if may_fetch and queue and done == math.inf:
             number, arrived = queue.popleft()
             done, delays[number] = now + service, now + service - arrived
+
+
+def openthread(
+    arrivals,
+    end,
+    *,
+    poll_period,
+    service,
+    places,
+    expiry=math.inf,
+    listen_time=0,
+    fast_period=math.inf,
+    active_time=0,
+    report_period=math.inf,
+    first=0.0,
+):
+    """As `poll`. The `places` are the buffers that the stack leaves for these messages."""
+    delays, coming, queue = [None] * len(arrivals), deque(enumerate(arrivals)), deque(maxlen=places)
+    now, report, done, follows = 0.0, first + report_period, math.inf, False
+    timer, active_until = -math.inf, -math.inf
+    polls = awake = 0
+    while True:
+        fast = max(now, timer + fast_period)
+        due = max(now, first, min(timer + poll_period, fast if fast < active_until else math.inf))
+        listens = now if queue and now <= timer + listen_time else math.inf
+        due, listens = (due, listens) if done == math.inf else (math.inf, math.inf)
+        before, now = now, min(done, due, listens, report, coming[0][1] if coming else math.inf, end)
+        awake += now - before if done < math.inf else max(min(now, timer + listen_time) - before, 0)
+        if now == end:
+            return delays, polls, awake
+        is_poll, may_fetch = now == due, now == listens
+        if now == done:
+            number, arrived = queue.popleft()
+            delays[number], done, active_until = now - arrived, math.inf, now + active_time
+            may_fetch = follows
+        elif now == report:
+            report, active_until = report + report_period, now + active_time
+            is_poll = is_poll or (bool(queue) and done == math.inf)
+        while coming and coming[0][1] == now:
+            queue.append(coming.popleft())
+        if is_poll:
+            polls, timer = polls + 1, now
+        if (is_poll or may_fetch) and done == math.inf:
+            while queue and now - queue[0][1] > expiry:
+                queue.popleft()
+            if queue:
+                timer, done, follows = now, now + service, len(queue) > 1
 
 
 def loss_and_delay(delays):

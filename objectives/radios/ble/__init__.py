@@ -11,7 +11,7 @@ from objectives.traffic import parameters as traffic
 _SIMULATOR = Simulator(
     facts=link.facts,
     observe=radio.observer("objectives.radios.ble.simulator"),
-    vectorised=("latency", "capacity", "packets_per_event", "payload", *radio.ENERGIES, "event_energy"),
+    vectorised=("capacity", "packets_per_event", "payload", *radio.ENERGIES, "event_energy"),
     memory=lambda values: values["capacity"],
     length=2**16,
     cost=lambda values: 2e-8,
@@ -23,7 +23,10 @@ require = ["loss <= 0.1%", "command_delay <= 1 s"]
 [given]
 period = "10 Hz"
 payload = 20
+stack = "zephyr"
 capacity = 8
+packets_per_event = 4
+link_success = 0.98
 
 [search]
 interval = { from = "15 ms", to = "900 ms", step = "15 ms" }
@@ -39,7 +42,7 @@ MODEL = Model(
         Parameter(
             "latency",
             Number(high=499, integer=True),
-            "events in a row that it may skip while its queue is empty (connPeripheralLatency)",
+            "events in a row that it may skip (connPeripheralLatency)",
             0,
             "setting",
         ),
@@ -52,14 +55,25 @@ MODEL = Model(
             None,
             cautious=Cautious(1),
         ),
-        radio.capacity(16, cautious=Cautious(1, "Nordic's SoftDevice queues one notification by default")),
-        radio.link_success("chance that an exchange succeeds; a failure ends the event"),
+        radio.capacity(
+            16,
+            "the controller's buffers; a sent packet keeps one until it is acknowledged",
+            Cautious(1, "Nordic's SoftDevice queues one notification by default"),
+        ),
+        radio.link_success("chance that an exchange is heard at all; a failure ends the event"),
         common.energy("sleep_power", "W", "power asleep; default: an SF32LB52x, 14.5 uA at 3 V", 43.5e-6),
         common.energy(
             "event_energy", "J", "for each event attended; default: the same, 4.5 uC at 3 V", 13.5e-6
         ),
         common.energy("active_power", "W", "in exchanges that carry data; assumed: 5 mA at 3 V", 15e-3),
         *radio.PARAMETERS,
+        Parameter(
+            "stack",
+            Word(("zephyr", "nimble")),
+            "the peripheral's controller; NimBLE skips `latency` events even while packets wait",
+            "zephyr",
+            cautious=Cautious("nimble", "Apache NimBLE's controller"),
+        ),
     ),
     metrics=radio.metrics(
         Metric("command_delay", "s", "longest that the central waits to be heard: (1 + latency) x interval"),
@@ -71,6 +85,6 @@ MODEL = Model(
     constants=link.constants,
     assumptions=radio.default_energies("an SF32LB52x board", link.energies),
     simulator=_SIMULATOR,
-    traffic=radio.takes_traces(lambda values: values["interval"]),
+    traffic=radio.takes_traces(link.sending_interval),
     example=_EXAMPLE,
 )

@@ -15,6 +15,8 @@ from objectives.traffic.source import Source
 
 _INTERVAL_US, _TIMEOUT_US = 1250, 10_000  # the units of connInterval and connSupervisionTimeout
 _USUAL_TIMEOUT_US, _LONGEST_TIMEOUT_US = 4_000_000, 32_000_000
+_SHORT_PAYLOAD = 20  # the most that fits without the data length extension
+_SHORT_MARGIN, _LONG_MARGIN = 1e-3, 4.6e-3  # NimBLE starts no exchange this close to the next event
 _TIMEOUT_EVENTS = 4  # attended events in a row that have to fail before the link is dropped
 
 
@@ -41,10 +43,16 @@ def exchange(values: Values) -> float:
 
 
 def packets_per_event(values: Values) -> Numbers:
-    fitting = np.floor(values["interval"] / exchange(values) + ROUNDING)
+    margin = np.where(np.greater(values["payload"], _SHORT_PAYLOAD), _LONG_MARGIN, _SHORT_MARGIN)
+    fitting = 1 + np.floor((values["interval"] - margin) / exchange(values) + ROUNDING)
     return (
         fitting if values["packets_per_event"] is None else np.minimum(fitting, values["packets_per_event"])
     )
+
+
+def sending_interval(values: Values) -> float:
+    """The seconds between the events that the peripheral attends while it has packets."""
+    return _attended_each_us(values) / 1e6 if values["stack"] == "nimble" else values["interval"]
 
 
 def faults(values: Values) -> Iterator[tuple[Any, str]]:
@@ -58,9 +66,14 @@ def faults(values: Values) -> Iterator[tuple[Any, str]]:
 
 
 def facts(values: Values) -> Facts:
-    interval, most, success = values["interval"], packets_per_event(values), values["link_success"]
+    interval, most, success = sending_interval(values), packets_per_event(values), values["link_success"]
     # From a long queue, an event delivers packets until an exchange fails.
     delivered = most if success == 1 else success * (1 - success**most) / (1 - success)
+    # A sent packet's place is free when the next exchange begins, which is in the next event at the latest.
+    guarantees = (
+        Guarantee(interval, exchange(values), most, interval, unacknowledged=True),
+        Guarantee(2 * interval, 0.0, most, interval),
+    )
     command_delay = _attended_each_us(values) / 1e6
     return Facts(
         sources=(Source.of(values),),
@@ -68,7 +81,7 @@ def facts(values: Values) -> Facts:
         random=success < 1,
         least_service=interval / delivered,
         capacity=values["capacity"],
-        guarantees=(Guarantee(interval, exchange(values), most, interval),) if success == 1 else (),
+        guarantees=guarantees if success == 1 else (),
         known={"command_delay": (command_delay, command_delay)},
     )
 

@@ -24,6 +24,8 @@ require = ["loss <= 1%"]
 nodes = 20
 arrival_rate = "3/s"
 payload = 50
+capacity = 8
+link_success = 0.98
 
 [search]
 min_backoff_exponent = { from = 2, to = 5 }

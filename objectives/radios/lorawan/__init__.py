@@ -2,7 +2,7 @@
 
 from objectives.declaration import common
 from objectives.declaration.kinds import Flag, Number, Word
-from objectives.declaration.model import Metric, Model, Parameter
+from objectives.declaration.model import Cautious, Metric, Model, Parameter
 from objectives.radios import declaration as radio
 from objectives.radios.lorawan import frames, policy
 from objectives.simulation.contract import Simulator
@@ -22,6 +22,9 @@ require = ["loss <= 1%", "daily_air_time <= 30 s"]
 period = "5 min"
 payload = 4
 spreading_factor = 9
+capacity = 32
+link_success = 0.995
+rx1_delay = "5 s"
 
 [search]
 threshold = { from = 1, to = 24 }
@@ -38,7 +41,9 @@ MODEL = Model(
     parameters=(
         *traffic.declare(),
         Parameter("region", Word(tuple(frames.REGIONS)), "regional parameters", "EU868", "setting"),
-        Parameter("spreading_factor", _whole(7, 12), "at 125 kHz and 4/5; to 10 in US915", 9, "setting"),
+        Parameter(
+            "spreading_factor", _whole(7, 12), "at 125 kHz and 4/5; to 10 or 11 in some regions", 9, "setting"
+        ),
         Parameter("payload", _whole(0, 242), "bytes of one reading; a frame adds 13", 10),
         Parameter("threshold", _whole(1, 242), "readings that start an uplink, and fit in it", 1, "setting"),
         Parameter("max_wait", common.TIME, "a reading that waits this long starts one too", None, "setting"),
@@ -60,6 +65,16 @@ MODEL = Model(
         Parameter("idle_power", radio.POWER, "power while it waits for those windows", 0),
         Parameter("wake_energy", radio.ENERGY, "further energy for each frame", 0),
         *radio.PARAMETERS,
+        Parameter(
+            "bands", _whole(1, 6), "1% bands of EU868 in use; unset: 1 for up to 3 `channels`, or 2", None
+        ),
+        Parameter(
+            "rx1_delay",
+            Number("s", low=1, high=15),
+            "from a frame's end to RX1, as the network sets it (RECEIVE_DELAY1)",
+            1,
+            cautious=Cautious(5, "The Things Stack's source sets it"),
+        ),
     ),
     metrics=radio.metrics(
         Metric("air_time", "s", "length of a frame with `threshold` readings"),
@@ -73,6 +88,6 @@ MODEL = Model(
     outside=policy.outside,
     assumptions=radio.default_energies("a measured LoRa radio on an nRF52840", lambda values: radio.POWERS),
     simulator=_SIMULATOR,
-    traffic=radio.takes_traces(lambda values: frames.air_times(values)[-1] + frames.region(values).busy),
+    traffic=radio.takes_traces(lambda values: frames.air_times(values)[-1] + frames.busy(values)),
     example=_EXAMPLE,
 )

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from objectives.maths.compiled import kernel
+from objectives.radios.lorawan.frames import Pauses
 from objectives.simulation.packets import LOST
 
 FRAMES, ON_AIR, ACKNOWLEDGED = range(3)
@@ -12,21 +13,22 @@ FRAMES, ON_AIR, ACKNOWLEDGED = range(3)
 
 
 class Device(NamedTuple):
-    """Times are in ticks. `air` and `success` are for a frame of 1, 2, ... `threshold` readings."""
+    """Times are in ticks. `air`, `charge` and `success` are for a frame of 1, 2, ... `threshold` readings."""
 
     air: np.ndarray
+    charge: np.ndarray
     success: np.ndarray
     capacity: int
     threshold: int
     max_wait: float
     transmissions: int
     confirmed: bool
-    busy: float
-    retry_wait: float
-    retry_spread: float
+    sensing: float
+    pauses: Pauses
     silence: float
     hour: float
     budget: float
+    bands: int
 
 
 @kernel
@@ -34,12 +36,20 @@ def send(
     device: Device, times: np.ndarray, bounds: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each reading's delay, and the totals by window. An uplink is shared evenly among its readings."""
-    count, air, success = len(times), device.air, device.success
+    count, air, success, pauses = len(times), device.air, device.success, device.pauses
     delays, totals = np.full(count, LOST), np.zeros((len(bounds) - 1, 3))
     queue = np.empty(count, np.int64)  # the readings that found room; those from `head` to `tail` are held
     head = tail = coming = window = 0
-    free = used = 0.0  # when the next frame may start, and the air time so far in this hour
-    hour_end = -1.0
+    free, hour_end = 0.0, -1.0  # when the next frame may start, and when the budgets are renewed
+    used = np.zeros(device.bands)
+
+    def band_for(charge: float) -> int:
+        """The first with room for a frame in this hour, or `device.bands` if there is none."""
+        band = 0
+        while band < device.bands and used[band] + charge >= device.budget:
+            band += 1
+        return band
+
     while head < tail or coming < count:
         if head == tail:
             queue[tail], tail, coming = coming, tail + 1, coming + 1
@@ -50,26 +60,27 @@ def send(
         if size < device.threshold and timer == np.inf:
             break  # the run ends with these readings waiting
         start = max(times[queue[head + size - 1]] if size == device.threshold else timer, free)
-        if start < hour_end and used + air[size - 1] >= device.budget:
+        if start < hour_end and band_for(device.charge[size - 1]) == device.bands:
             free = hour_end  # and the uplink is put together anew, with what has come by then
             continue
 
-        length, chance = air[size - 1], success[size - 1]
-        frames, arrived, end = 0, np.inf, start
+        length, charge, chance = air[size - 1], device.charge[size - 1], success[size - 1]
+        frames, arrived, done = 0, np.inf, start
         while frames < device.transmissions and not (device.confirmed and arrived < np.inf):
-            if frames:
-                wait = device.retry_wait + device.retry_spread * rng.random() if device.confirmed else 0.0
-                start = max(end + device.busy + wait, free)
-                if start < hour_end and used + length >= device.budget:
-                    start = hour_end
-            if start >= hour_end:
-                hour_end, used = start + device.hour, 0.0
-            frames, used, end = frames + 1, used + length, start + length
-            free = end + max(device.busy, device.silence * length)
+            band = band_for(charge)
+            if start >= hour_end or band == device.bands:
+                start = max(start, hour_end)
+                hour_end, band, used[:] = start + device.hour, 0, 0.0
+            used[band] += charge
+            frames, end = frames + 1, start + device.sensing + length
             if arrived == np.inf and (chance == 1 or rng.random() < chance):
                 arrived = end
+            done = end + pauses.arrived
+            if device.confirmed and arrived == np.inf:
+                done = end + pauses.shortest + (pauses.longest - pauses.shortest) * rng.random()
+            start = free = max(done, end + device.silence * length)
 
-        while coming < count and times[coming] < end + device.busy:
+        while coming < count and times[coming] < done:
             if tail - head < device.capacity:
                 queue[tail], tail = coming, tail + 1
             coming += 1

@@ -1,16 +1,16 @@
 """One frame: how long it and its receive windows last, and its chance to arrive. Times are in seconds."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from objectives.declaration.model import Values
 
 HOUR, DAY = 3600.0, 86_400.0
-RETRY_WAIT = (1.0, 3.0)
-"""RETRANSMIT_TIMEOUT: what a confirmed uplink waits, at least and at most, before it tries again."""
+_RETRY_WAIT = (1.0, 3.0)
+"""RETRANSMIT_TIMEOUT: the least and the most that a device waits for an acknowledgement after RX2 opens."""
 
 _BANDWIDTH = 125e3
 _HEADER_BYTES = 13  # MHDR, FHDR, FPort and MIC
@@ -21,36 +21,41 @@ _ACK_BYTES = 12
 class Region:
     """`most_bytes` and `rx1` go by spreading factor, from 7.
 
-    The lengths of the empty windows, and the time for which the stack is `busy` after a frame, are those of
-    LoRaMac-node. `duty` is the share of the time that a device may send.
+    The times are those of LoRaMac-node with an RX1 delay of 1 s: the lengths of the empty windows, and how
+    long after a frame `rx2_opens` and the stack stays `busy`. It listens for the time `sensing` before each
+    frame. `duty` is the share of the time that the stack lets a device send in one band.
     """
 
-    most_bytes: tuple[int, ...]
-    rx1: tuple[float, ...]
-    rx2: float
-    busy: float
-    duty: float
-    downlink_bandwidth: float
+    most_bytes: tuple[int, ...] = (242, 242, 115, 51, 51, 51)
+    rx1: tuple[float, ...] = (24.6e-3, 28.7e-3, 36.9e-3, 57.3e-3, 98.3e-3, 196.6e-3)
+    rx2: float = 57.3e-3
+    rx2_opens: float = 2.005
+    busy: float = 2.063
+    sensing: float = 0.0
+    duty: float = 1.0
+    downlink_bandwidth: float = 125e3
 
 
+_WITH_DWELL_TIME = Region(most_bytes=(242, 125, 53, 11))
+_WITH_RX2_AT_SF12 = Region(rx2=196.6e-3, rx2_opens=2.033, busy=2.230)
+_US915 = replace(_WITH_DWELL_TIME, rx1=(21.2e-3, 22.5e-3, 24.6e-3, 28.7e-3), downlink_bandwidth=500e3)
 REGIONS = {
-    "EU868": Region(
-        most_bytes=(242, 242, 115, 51, 51, 51),
-        rx1=(24.6e-3, 28.7e-3, 36.9e-3, 57.3e-3, 98.3e-3, 196.6e-3),
-        rx2=196.6e-3,
-        busy=2.230,
-        duty=0.01,
-        downlink_bandwidth=125e3,
-    ),
-    "US915": Region(
-        most_bytes=(242, 125, 53, 11),
-        rx1=(21.2e-3, 22.5e-3, 24.6e-3, 28.7e-3),
-        rx2=57.3e-3,
-        busy=2.063,
-        duty=1.0,
-        downlink_bandwidth=500e3,
-    ),
+    "EU868": replace(_WITH_RX2_AT_SF12, duty=0.01),
+    "US915": _US915,
+    "AU915": _US915,
+    "AS923": _WITH_DWELL_TIME,
+    "IN865": Region(),
+    "KR920": replace(_WITH_RX2_AT_SF12, sensing=6e-3),
+    "CN470": Region(most_bytes=(242, 242, 184, 86, 23), rx2=98.3e-3, rx2_opens=2.017, busy=2.116),
 }
+
+
+class Pauses(NamedTuple):
+    """From the end of a frame until the device is free: if it `arrived`, and otherwise a uniform time."""
+
+    arrived: float
+    shortest: float
+    longest: float
 
 
 def region(values: Values) -> Region:
@@ -67,6 +72,18 @@ def ack_time(values: Values) -> float:
     """Of an acknowledgement in RX1."""
     bandwidth = region(values).downlink_bandwidth
     return float(_time_on_air(values["spreading_factor"], _ACK_BYTES, bandwidth, crc_bits=0))
+
+
+def busy(values: Values) -> float:
+    """From the end of a frame until RX2 has closed empty."""
+    return region(values).busy + values["rx1_delay"] - 1
+
+
+def pauses(values: Values) -> Pauses:
+    if not values["confirmed"]:
+        return Pauses(busy(values), busy(values), busy(values))
+    rx2_opens = region(values).rx2_opens + values["rx1_delay"] - 1
+    return Pauses(values["rx1_delay"] + ack_time(values), *(rx2_opens + wait for wait in _RETRY_WAIT))
 
 
 def empty_windows(values: Values) -> float:

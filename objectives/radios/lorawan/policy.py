@@ -19,6 +19,7 @@ _MOST_ACKNOWLEDGING = 0.003
 """The share of the time that a gateway may spend on acknowledgements. At 1.2%, the least that was run,
 ns-3's nodes sent 1.43 frames a packet where this model sends 1.01. A quarter of that is a convention."""
 _MOST_MEMORY = 2**16
+_DEFAULT_CHANNELS = 3  # those of EU868, which share one band
 
 
 def faults(values: Values) -> Iterator[tuple[Any, str]]:
@@ -33,6 +34,7 @@ def faults(values: Values) -> Iterator[tuple[Any, str]]:
         f"{name} allows at `spreading_factor` {factor}",
     )
     yield values["threshold"] > values["capacity"], "`threshold` is above `capacity`: no uplink ever fills"
+    yield bands(values) > values["channels"], "`bands` is above `channels`: a band needs a channel"
     if values["snr"] is None:
         yield values["fading"] > 0, "`fading` is the spread of the SNR, so it needs `snr`"
     else:
@@ -44,6 +46,8 @@ def caution(values: Values) -> str | None:
         return "without `fading`, every frame arrives if `snr` is above the floor, and otherwise none"
     if values["duty_rule"] == "silence" and frames.region(values).duty == 1:
         return f"`duty_rule` has no effect in {values['region']}, which has no duty cycle"
+    if values["bands"] is not None and values["bands"] > 1 and hourly_budget(values) == math.inf:
+        return "`bands` has an effect only on the hourly budget of EU868"
     return None
 
 
@@ -59,8 +63,17 @@ def outside(values: Values, metrics: Mapping[str, float]) -> str | None:
     )
 
 
+def bands(values: Values) -> int:
+    return values["bands"] or (1 if values["channels"] <= _DEFAULT_CHANNELS else 2)
+
+
+def charges(air: np.ndarray) -> np.ndarray:
+    """What frames take from the budget: their air times, rounded up to whole milliseconds."""
+    return np.ceil(np.rint(air * 1e6) / 1000) / 1000
+
+
 def hourly_budget(values: Values) -> float:
-    """In seconds on air."""
+    """In seconds on air, for each band."""
     duty = frames.region(values).duty
     return HOUR * duty if values["duty_rule"] == "budget" and duty < 1 else math.inf
 
@@ -81,20 +94,28 @@ def cost(values: Values) -> float:
 
 
 def facts(values: Values) -> Facts:
-    source, region, air = Source.of(values), frames.region(values), frames.air_times(values)
+    source, air = Source.of(values), frames.air_times(values)
     readings, sizes, success = np.arange(1, len(air) + 1), _sizes(values), frames.link_success(values)
-    with_duty_cycle = np.maximum(air + region.busy, air / region.duty)
     most_air = values["transmissions"] * float((air / readings)[sizes].max())
     return Facts(
         sources=(source,),
         clock=None,
         random=values["nodes"] > 1 or success < 1,
-        least_service=frames.per_uplink(values, success) * float((with_duty_cycle / readings)[sizes].min()),
+        least_service=float((uplink_time(values, air, success) / readings)[sizes].min()),
         capacity=values["capacity"],
-        guarantees=_guarantees(values, source, float(air[-1])),
+        guarantees=_guarantees(values, source, air),
         given_up=((1 - success) ** values["transmissions"], 1.0),
         known={"air_time": (air[-1], air[-1]), "daily_air_time": (0.0, DAY * source.rate * most_air)},
     )
+
+
+def uplink_time(values: Values, air: np.ndarray, success: float) -> np.ndarray:
+    """The least mean time from one uplink to the next, if each frame arrives with this chance."""
+    pauses = frames.pauses(values)
+    pause = success * pauses.arrived + (1 - success) * (pauses.shortest + pauses.longest) / 2
+    by_device = frames.region(values).sensing + air + np.maximum(pause, air * silence(values))
+    by_budget = charges(air) * HOUR / (bands(values) * hourly_budget(values))
+    return frames.per_uplink(values, success) * np.maximum(by_device, by_budget)
 
 
 def given_up(values: Values, success: np.ndarray) -> Range:
@@ -124,11 +145,14 @@ def _most_uplinks(values: Values) -> float:
     return min(rate / values["threshold"] + by_timer, rate)
 
 
-def _guarantees(values: Values, source: Source, air: float) -> tuple[Guarantee, ...]:
+def _guarantees(values: Values, source: Source, air: np.ndarray) -> tuple[Guarantee, ...]:
     """There is one only if the hourly budget is sure never to hold an uplink back."""
     threshold, timer = values["threshold"], _timer_can_fire(values)
-    busy = frames.region(values).busy + (frames.RETRY_WAIT[1] if values["confirmed"] else 0.0)
-    uplink = values["transmissions"] * (air + max(busy, air * silence(values)))
+    full, charge, pauses = float(air[-1]), float(charges(air)[-1]), frames.pauses(values)
+    never_fails = values["nodes"] == 1 and frames.link_success(values) == 1
+    pause = max(pauses.arrived if never_fails else pauses.longest, full * silence(values))
+    most_frames = frames.per_uplink(values, float(never_fails))
+    uplink = most_frames * (frames.region(values).sensing + full + pause)
     if timer:  # an uplink may then have a single reading
         guarantee = Guarantee(0.0, uplink, held_back=threshold - 1)
     else:
@@ -137,5 +161,7 @@ def _guarantees(values: Values, source: Source, air: float) -> tuple[Guarantee, 
         proofs.most_arrivals(source, HOUR) + proofs.worst_case((source,), *map(float, guarantee)).backlog
     )
     by_timer = HOUR / max(values["max_wait"], 1e-12) + 1 if timer else 0
-    air_in_an_hour = min(readings / threshold + by_timer, readings) * values["transmissions"] * air
-    return (guarantee,) if air_in_an_hour <= hourly_budget(values) * (1 - ROUNDING) else ()
+    charged = min(readings / threshold + by_timer, readings) * most_frames * charge
+    # A frame is held back only if it fits in no band, and each may be left with almost enough for one.
+    enough = bands(values) * (hourly_budget(values) - charge) + charge
+    return (guarantee,) if charged <= enough * (1 - ROUNDING) else ()

@@ -45,11 +45,11 @@ def simulate(values: Values, line: Timeline) -> Sent:
 
 def _guess(values: Values, rate: float, air: np.ndarray) -> np.ndarray:
     """The chance of each size of frame, if the nodes send full ones, as many as they need and may."""
-    region, full = frames.region(values), float(air[-1])
-    most = 1 / max(full + region.busy, full / region.duty)
+    full = float(air[-1])
     chance, frame_rate = frames.link_success(values), 0.0
     for _ in range(_GUESSES if values["confirmed"] else 1):
-        frame_rate = min(rate / values["threshold"] * frames.per_uplink(values, chance), most)
+        uplinks = min(rate / values["threshold"], 1 / policy.uplink_time(values, air, chance)[-1])
+        frame_rate = uplinks * frames.per_uplink(values, chance)
         chance = float(frames.success(values, full, frame_rate, frame_rate * full))
     return frames.success(values, air, frame_rate, frame_rate * full)
 
@@ -72,31 +72,33 @@ def _device(values: Values, line: Timeline, success: np.ndarray) -> Device:
     def ticks(seconds: float | None) -> float:
         return math.inf if seconds is None else float(line.ticks(seconds))
 
-    shortest, longest = frames.RETRY_WAIT
+    air = frames.air_times(values)
     return Device(
-        air=line.ticks(frames.air_times(values)),
+        air=line.ticks(air),
+        charge=line.ticks(policy.charges(air)),
         success=success,
         capacity=values["capacity"],
         threshold=values["threshold"],
         max_wait=ticks(values["max_wait"]),
         transmissions=values["transmissions"],
         confirmed=values["confirmed"],
-        busy=ticks(frames.region(values).busy),
-        retry_wait=ticks(shortest),
-        retry_spread=ticks(longest - shortest),
+        sensing=ticks(frames.region(values).sensing),
+        pauses=frames.Pauses(*map(ticks, frames.pauses(values))),
         silence=policy.silence(values),
         hour=ticks(HOUR),
         budget=ticks(policy.hourly_budget(values)),
+        bands=policy.bands(values),
     )
 
 
 def _energy(values: Values, totals: np.ndarray) -> dict[str, np.ndarray]:
     """An acknowledged frame pays for both empty windows, or for its acknowledgement if that is longer."""
-    sent, windows = totals[:, FRAMES], frames.empty_windows(values)
-    receiving = sent * windows + totals[:, ACKNOWLEDGED] * max(frames.ack_time(values) - windows, 0.0)
+    sent, acknowledged, windows = totals[:, FRAMES], totals[:, ACKNOWLEDGED], frames.empty_windows(values)
+    receiving = sent * windows + acknowledged * max(frames.ack_time(values) - windows, 0.0)
+    busy = (sent - acknowledged) * frames.busy(values) + acknowledged * frames.pauses(values).arrived
     return {
         "sending": values["active_power"] * totals[:, ON_AIR],
-        "receive windows": values["receive_power"] * receiving,
-        "waiting for windows": values["idle_power"] * (sent * frames.region(values).busy - receiving),
+        "receive windows": values["receive_power"] * (receiving + sent * frames.region(values).sensing),
+        "waiting for windows": values["idle_power"] * (busy - receiving),
         "waking": values["wake_energy"] * sent,
     }

@@ -2,7 +2,7 @@
 
 from objectives.declaration import common
 from objectives.declaration.common import TIME
-from objectives.declaration.kinds import PERIOD
+from objectives.declaration.kinds import PERIOD, Word
 from objectives.declaration.model import Cautious, Model, Parameter
 from objectives.declaration.service import ServiceTime
 from objectives.radios import declaration as radio
@@ -26,6 +26,7 @@ require = ["loss <= 1%"]
 
 [given]
 arrival_rate = "2/h"
+stack = "generic"
 capacity = 1
 expiry = "7.68 s"
 battery = "220 mAh"
@@ -52,9 +53,17 @@ MODEL = Model(
         common.energy("active_power", "W", "while it fetches or listens; assumed: 5 mA at 3 V", 15e-3),
         common.energy("report_energy", "J", "for each report; assumed: as much as two polls", 108e-6),
         *radio.PARAMETERS,
+        Parameter(
+            "stack",
+            Word(("generic", "openthread")),
+            "whose rules it follows; generic is for Zigbee, DTIM and eDRX",
+            "generic",
+            cautious=Cautious("openthread", "the stack of most Thread and Matter devices"),
+        ),
+        Parameter("supervision", PERIOD, "OpenThread's child supervision wakes it this often", 190),
     ),
     metrics=radio.metrics(
-        loss="share of messages that find the parent full, or expire there",
+        loss="share of messages for which the parent has no room, or that expire there",
         delay="mean time from reaching the parent to the end of the fetch",
     ),
     curves=(radio.energy_curve(_SIMULATOR),),
@@ -62,6 +71,6 @@ MODEL = Model(
     caution=schedule.caution,
     assumptions=radio.default_energies("an nRF52840 board with Thread", schedule.energies),
     simulator=_SIMULATOR,
-    traffic=radio.takes_traces(lambda values: values["poll_period"]),
+    traffic=radio.takes_traces(lambda values: min(values["poll_period"], schedule.longest_sleep(values))),
     example=_EXAMPLE,
 )

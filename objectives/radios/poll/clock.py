@@ -57,6 +57,29 @@ def become_active(clock: Clock, timers: Timers, now: float) -> None:
 
 
 @kernel
+def first_report(report_period: float, since: float) -> float:
+    if report_period == np.inf:
+        return np.inf
+    return max(_FIRST_POLL + np.ceil((since - _FIRST_POLL) / report_period) * report_period, since)
+
+
+@kernel
+def note_totals(
+    clock: Clock, timers: Timers, until: float, edges: np.ndarray, edge: int, totals: np.ndarray
+) -> int:
+    """Advance to each edge from this one up to a time, and note the polls and the ticks awake there.
+
+    It returns the next edge. Callers first check that one is due, since a call with arrays is slow.
+    """
+    while edge < len(edges) and edges[edge] <= until:
+        advance(clock, timers, edges[edge])
+        totals[0, edge] = clock.polls
+        totals[1, edge] = clock.awake - max(clock.awake_until - edges[edge], 0.0)
+        edge += 1
+    return edge
+
+
+@kernel
 def advance(clock: Clock, timers: Timers, until: float) -> None:
     """Make the polls and reports up to this time, in which no fetch ends.
 

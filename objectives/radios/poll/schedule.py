@@ -1,19 +1,35 @@
 """What follows from a sleepy device's settings alone. Nothing here loads numba."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from objectives.declaration.model import Values
-from objectives.simulation.facts import Clock, Facts, Guarantee
+from objectives.simulation.facts import Clock, Facts, Guarantee, Numbers
 from objectives.traffic import parameters as traffic
 from objectives.traffic.source import Source
 
 
+def is_openthread(values: Values) -> bool:
+    return values["stack"] == "openthread"
+
+
+def longest_sleep(values: Values) -> float:
+    return values["supervision"] if is_openthread(values) else math.inf
+
+
+def places(values: Values) -> Numbers:
+    """The buffers that are left for the traffic. OpenThread takes one, and another for child supervision."""
+    taken = is_openthread(values) + (values["poll_period"] >= longest_sleep(values))
+    return np.maximum(values["capacity"] - taken, 0)
+
+
 def periods(values: Values) -> tuple[float, float]:
     """Between polls: while it is idle, and while it is active. Frequent reports keep it active for good."""
-    slow, active, reports = values["poll_period"], values["active_time"], values["report_period"]
+    slow = min(values["poll_period"], longest_sleep(values))
+    active, reports = values["active_time"], values["report_period"]
     fast = min(values["fast_period"], slow) if values["fast_period"] and active else slow
     return fast if reports and reports <= active else slow, fast
 
@@ -27,23 +43,39 @@ def faults(values: Values) -> Iterator[tuple[Any, str]]:
 def caution(values: Values) -> str | None:
     if values["active_time"] and values["fast_period"] is None:
         return "`active_time` has no effect without `fast_period`; to stay awake instead, set `listen_time`"
+    if not places(values):
+        return "OpenThread's own messages take all of this `capacity`, so every message is lost"
+    if values["poll_period"] >= longest_sleep(values):
+        return (
+            "`poll_period` is not under `supervision`, which wakes the device that often and takes a buffer"
+        )
     return None
 
 
 def facts(values: Values) -> Facts:
     """A message waits for at most one sleep, and for the messages ahead of it."""
     (slow, fast), service = periods(values), values["service"].distribution
-    # Where it has an active time, a message or a report moves the polls after it.
-    cycle = "report_period" if values["report_period"] and fast < slow else "poll_period"
+    room, sleep = places(values), np.maximum(slow - values["listen_time"], 0.0)
+    if is_openthread(values):  # A message that comes during a fetch may have to wait for the next poll.
+        sleep = max(slow, service.longest)
     return Facts(
         sources=(Source.of(values),),
-        clock=Clock(values[cycle] if fast < slow else slow, cycle, restarts=fast < slow),
+        clock=_clock(values, slow, fast),
         random=service.shortest < service.longest,
         least_service=service.mean,
-        capacity=values["capacity"],
-        guarantees=(Guarantee(np.maximum(slow - values["listen_time"], 0.0), service.longest),),
+        capacity=room,
+        guarantees=(Guarantee(sleep, service.longest),),
+        given_up=(np.where(room, 0.0, 1.0),) * 2,
         expiry=np.inf if values["expiry"] is None else values["expiry"],
     )
+
+
+def _clock(values: Values, slow: float, fast: float) -> Clock:
+    """A message or a report moves the polls after it if there is an active time, and always in OpenThread."""
+    reports, restarts = values["report_period"], fast < slow or is_openthread(values)
+    if reports and (fast < slow or (restarts and reports > slow)):
+        return Clock(reports, "report_period", restarts)
+    return Clock(slow, "poll_period", restarts)
 
 
 def energies(values: Values) -> list[str]:

@@ -5,8 +5,16 @@ import numpy as np
 from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
 from objectives.radios.observing import Sent
-from objectives.radios.poll import schedule
-from objectives.radios.poll.clock import Clock, Timers, advance, become_active, started, stay_awake
+from objectives.radios.poll import openthread, schedule
+from objectives.radios.poll.clock import (
+    Clock,
+    Timers,
+    advance,
+    become_active,
+    note_totals,
+    started,
+    stay_awake,
+)
 from objectives.simulation.packets import LOST
 from objectives.simulation.timeline import Timeline
 
@@ -25,7 +33,11 @@ def simulate(values: Values, line: Timeline) -> Sent:
     random = service.shortest < service.longest
     fetches = line.ticks(service.sample(line.random(), len(times)) if random else [service.mean])
     expiry = np.inf if values["expiry"] is None else float(line.ticks(values["expiry"]))
-    delays, totals = _fetch(times, fetches, line.edges, values["capacity"], expiry, started(timers), timers)
+    queue = (times, fetches, line.edges, int(schedule.places(values)), expiry, started(timers), timers)
+    if schedule.is_openthread(values):
+        delays, totals = openthread.fetch_messages(*queue, float(line.ticks(reports or np.inf)))
+    else:
+        delays, totals = _fetch(*queue)
     polls, awake = np.diff(totals)
     energy = {
         "polls": values["poll_energy"] * polls,
@@ -57,15 +69,9 @@ def _fetch(
     free = -np.inf
 
     def advance_and_count(until: float, edge: int) -> int:
-        """Note the totals at each edge on the way, from this one on, and return the next.
-
-        It is an inner function because numba inlines those, and then counts no references to arrays.
-        """
-        while edge < len(edges) and edges[edge] <= until:
-            advance(clock, timers, edges[edge])
-            totals[0, edge] = clock.polls
-            totals[1, edge] = clock.awake - max(clock.awake_until - edges[edge], 0.0)
-            edge += 1
+        """Returns the next edge. It is an inner function because numba inlines those."""
+        if edge < len(edges) and edges[edge] <= until:
+            edge = note_totals(clock, timers, until, edges, edge, totals)
         advance(clock, timers, until)
         return edge
 
