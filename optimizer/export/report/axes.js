@@ -122,3 +122,5 @@ const star = (x, y) => ({
   x: [x], y: [y], mode: "markers", hoverinfo: "skip",
   marker: { symbol: "star", size: 15, color: ORANGE, line: { color: "#fff", width: 1 } },
 });
+
+const faded = (x, y) => ({ name: "before the edit", x, y, mode: "markers", hoverinfo: "skip", marker: { symbol: "circle-open", size: 8, color: "#8994a2" } });

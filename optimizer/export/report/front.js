@@ -1,7 +1,8 @@
 // The Pareto plot, the parallel coordinates, and the sliders that filter both.
 "use strict";
 
-function showFront(scenario) {
+// `earlier` is another front, which is drawn in grey beneath this one.
+function showFront(scenario, earlier) {
   const names = Object.keys(scenario.front), count = scenario.designs.length;
   const describe = (design, value, error) =>
     [`<b>${inert(design).replace(/(.{40,}?,) /g, "$1<br>")}</b>`, ...names.map((name) => `${inert(name)}: ${readable(name, value(name), error(name))}`)].join("<br>");
@@ -12,7 +13,7 @@ function showFront(scenario) {
 
   const choices = DATA.objectives.map((objective) => objective.name);
   const [xName, yName] = choices;
-  const axis = (name) => axisFor(name, [...scenario.front[name], ...scenario.picks.map((pick) => pick.values[name])]);
+  const axis = (name) => axisFor(name, [...scenario.front[name], ...(earlier?.[name] ?? []), ...scenario.picks.map((pick) => pick.values[name])]);
   const x = axis(xName), y = axis(yName);
 
   byId("error-note").hidden = !(xName in scenario.errors || yName in scenario.errors);
@@ -28,6 +29,8 @@ function showFront(scenario) {
         : { symbol: ["pentagon", "diamond", "square", "triangle-up"][place % 4], size: 11, color: ORANGE },
   })).reverse();
 
+  const before = earlier ? [faded(earlier[xName].map(x.place), earlier[yName].map(y.place))] : [];
+
   function update(bounds) {
     const rows = [...Array(count).keys()];
     const kept = rows.map((row) => bounds.every(({ name, upper, bound }) =>
@@ -42,7 +45,7 @@ function showFront(scenario) {
       };
     };
     const shapes = [...limitLines(xName, x, "x"), ...limitLines(yName, y, "y")];
-    draw(byId("front"), [points("ruled out", GREY, false), points("front", BLUE, true), ...markers], {
+    draw(byId("front"), [...before, points("ruled out", GREY, false), points("front", BLUE, true), ...markers], {
       xaxis: { ...x.layout }, yaxis: { ...y.layout }, shapes, showlegend: true,
       legend: { orientation: "h", y: 1.02, yanchor: "bottom" },
     });

@@ -3,7 +3,8 @@
 
 const headlineFirst = (metrics) => [...new Set([...DATA.headline, ...Object.keys(metrics)])].filter((name) => name in metrics);
 
-function showSlices(slice) {
+// `earlier` is another slice along the same parameter, which is drawn in grey beneath this one.
+function showSlices(slice, earlier) {
   const telling = (name) => DATA.headline.includes(name) || new Set(slice.metrics[name]).size > 1;
   const names = headlineFirst(slice.metrics).filter(telling);
   const x = axisFor(slice.name, slice.values);
@@ -14,7 +15,8 @@ function showSlices(slice) {
       marker: { size: 6, color: slice.meets.map((meets) => (meets ? BLUE : GREY)) }, hoverinfo: "text", error_y: y.bars(errors, GREY),
       hovertext: values.map((value, row) => `${inert(slice.name)} ${label(slice, row)}<br>${inert(name)} ${readable(name, value, errors[row])}`),
     };
-    draw(plot, [line, star(line.x[slice.at], line.y[slice.at])], { xaxis: { ...x.layout }, yaxis: y.layout, shapes: limitLines(name, y, "y") });
+    const before = earlier ? [faded(earlier.values.map(x.place), earlier.metrics[name].map(y.place))] : [];
+    draw(plot, [...before, line, star(line.x[slice.at], line.y[slice.at])], { xaxis: { ...x.layout }, yaxis: y.layout, shapes: limitLines(name, y, "y") });
   });
 }
 
