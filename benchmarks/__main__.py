@@ -10,6 +10,7 @@ PARTS = (
     "simulated_wakeup",
     "orchestra",
     "csma",
+    "advertise",
     "studies",
     "safe_picks",
     "holds",

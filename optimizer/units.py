@@ -36,6 +36,11 @@ watt_hour = watt * hour = Wh
 ampere = coulomb / second = A
 ampere_hour = ampere * hour = Ah
 volt = joule / coulomb = V
+byte = [information] = B
+bit = byte / 8 = b
+bit_per_second = bit / second = bps
+kilobyte_ = 1000 * byte = KB
+kibibyte = 1024 * byte = KiB
 percent = 0.01
 ppm = 1e-6
 """
@@ -53,6 +58,7 @@ _EXPECTED = {
     "C": 'a charge or an energy, such as "54.5 uC" or "160 uJ"',
     "A": 'a current or a power, such as "23 uA" or "69 uW"',
     "V": 'a voltage, such as "3 V"',
+    "B/s": 'a data rate, such as "20 kB/s" or "700 kb/s"',
     "slots": "a number of slots",
 }
 # What a datasheet gives in a unit's place, and the power of the voltage that converts it.
@@ -174,6 +180,8 @@ def usual_unit(value: float, unit: str, *, share: bool = False) -> Unit:
         for name, seconds in reversed(_TIMES[1:]):
             if not 0 < size * seconds < 0.1 or name == "days":
                 return Unit(f"/{name.replace('days', 'day')}", Fraction(1, seconds))
+    if unit == "B/s" and size >= 999.5:
+        return Unit(" kB/s", Fraction(10**3)) if size < 999_500 else Unit(" MB/s", Fraction(10**6))
     if unit in ("s", "W", "J", "C", "V", "A") and 1e-9 <= size < math.inf:
         steps = [(prefix + unit, scale) for prefix, scale in _PREFIXES]
         if unit == "s":

@@ -28,6 +28,9 @@ CAPTURE = Parameter("capture", PROBABILITY, "chance that one of several overlapp
 
 LIFETIME = Metric("lifetime", "s", "battery over power and self-discharge", higher_is_better=True)
 CURRENT = Metric("current", "A", "mean current: power over voltage", since=2)
+GOODPUT = Metric(
+    "goodput", "B/s", "bytes of `payload` delivered", higher_is_better=True, guards_loss=True, since=4
+)
 DELAY_P99 = Metric(
     "delay_p99", "s", "delay that 99% of delivered packets do not exceed", costly=True, since=2
 )

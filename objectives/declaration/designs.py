@@ -108,6 +108,22 @@ def _faults(model: Model, arguments: Values, first: Values) -> Iterator[tuple[An
                 f"`{parameter.name}` has {len(value)} values, but `{kind.counted_by}` makes it "
                 f"{kind.count(first)}; give one value, or one per {kind.thing}",
             )
+        if kind.step and value is not None:
+            steps = np.divide(arguments[parameter.name], kind.step)
+            yield (
+                np.abs(steps - np.rint(steps)) > 1e-9 * steps,
+                f"`{parameter.name}` must be a multiple of {kind.step * 1e3:g} ms",
+            )
+    if (
+        first.get("pack", 1) > 1
+        and "payload" in first
+        and model.traffic
+        and (payload := model.parameter["payload"].kind.number)
+    ):
+        yield (
+            arguments["pack"] * arguments["payload"] > payload.high,
+            f"the packet is too long: `pack` times `payload` is above the {payload.high:g} bytes that fit",
+        )
     chosen = [f"`{name}`" for name in model.alternatives if first.get(name) is not None]
     if model.alternatives and len(chosen) != 1:
         names = ", ".join(f"`{name}`" for name in model.alternatives)

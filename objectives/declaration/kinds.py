@@ -49,15 +49,18 @@ def fold(name: object) -> str:
     return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFKC", text).strip().lower())
 
 
-def by_name(table: object, known: Iterable[str], what: str = "key") -> dict[str, Any]:
-    """The table under the known spelling of each key."""
+def by_name(
+    table: object, known: Iterable[str], what: str = "key", instead: Mapping[str, str] | None = None
+) -> dict[str, Any]:
+    """The table under the known spelling of each key. `instead` has advice for some unknown ones."""
     if not isinstance(table, Mapping):
         raise ParameterError(f"must be a table of keys and values, not {brief(table)}")
     names = {fold(name): name for name in known}
     found: dict[str, Any] = {}
     for key, value in table.items():
         if fold(key) not in names:
-            raise ParameterError(f"unknown {what} `{str(key)[:60]}`; {suggest(key, names.values())}")
+            advice = (instead or {}).get(fold(key)) or suggest(key, names.values())
+            raise ParameterError(f"unknown {what} `{str(key)[:60]}`; {advice}")
         if names[fold(key)] in found:
             raise ParameterError(f"`{names[fold(key)]}` is set twice; keep one")
         found[names[fold(key)]] = value

@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -40,6 +40,7 @@ class Parameter:
     """One input. A default of None makes it optional. `role` tells firmware export what it sets.
 
     While a parameter is left at its default, a design holds only if it also does with the `cautious` value.
+    With a `tolerance`, it holds only if it also does at the values within that share of this one.
     """
 
     name: str
@@ -48,6 +49,7 @@ class Parameter:
     default: Any = REQUIRED
     role: Literal["queue", "slotframe", "slot_duration", "setting"] | None = None
     cautious: Cautious | None = None
+    tolerance: float = 0.0
 
     @property
     def unit(self) -> str:
@@ -129,13 +131,14 @@ class Model:
     """A model of a node: an analysis, a simulator, or both."""
 
     # What it takes and gives. `example` is a study that runs as it is, and `remark` a sentence that is
-    # printed with every result.
+    # printed with every result. `instead` answers those who write a parameter that only other models have.
     name: str
     summary: str
     parameters: tuple[Parameter, ...]
     metrics: tuple[Metric, ...]
     example: str
     remark: str = ""
+    instead: Mapping[str, str] = field(default_factory=dict, hash=False)
     curves: tuple[Curve, ...] = ()
     traffic: Traffic | None = None
 
@@ -184,7 +187,8 @@ class Model:
             if self.simulate is None:
                 raise TypeError(f"the model `{self.name}` needs `solve` or `simulate`")
             object.__setattr__(self, "simulator", one_at_a_time(self.simulate))
-        if self.load is None and self.simulator and (facts := self.simulator.facts):
+        if self.load is None and self.simulator and self.simulator.facts:
+            facts = self.simulator.facts_of
             object.__setattr__(self, "load", lambda values: float(np.max(facts(values).load)))
 
     @cached_property
@@ -198,7 +202,7 @@ class Model:
     def parse(self, raw: object, read: ReadUnit = None) -> dict[str, Any]:
         """Check some parameters."""
         declared = self.parameter
-        table = by_name(raw, declared, "parameter")
+        table = by_name(raw, declared, "parameter", self.instead)
         return {name: declared[name].parse(value, read) for name, value in table.items()}
 
     def defaults(self, present: Collection[str]) -> dict[str, Any]:

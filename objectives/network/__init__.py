@@ -46,7 +46,7 @@ def _check(values: Values) -> Iterator[tuple[Any, str]]:
     yield from hearing.faults(values)
     yield from layout.faults(values)
     if _needs_simulation(values) and values.get("trace") is None:
-        silent = not (np.any(values["arrival_rate"]) or np.any(values["period"]))
+        silent = not (np.any(values["arrival_rate"]) or np.any(values["period"]) or values["burst"])
         yield (
             silent,
             "this design is simulated, so it needs some traffic: `arrival_rate`, `period` or a `trace`",

@@ -35,6 +35,7 @@ capacity = { from = 2, to = 32 }
 
 def _check(values: Values) -> Iterator[tuple[Any, str]]:
     yield from traffic.faults(values, required=values["arrival_prob"] is None)
+    yield traffic.is_one_burst(values), "one `burst` has no time between overflows; give it a `period`"
     if values["slot_duration"] is None:
         for name in ("arrival_rate", "period", "burst_spacing"):
             yield bool(values[name]), f"`{name}` needs `slot_duration`, since this model counts slots"

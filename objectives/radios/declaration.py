@@ -52,7 +52,7 @@ def metrics(*own: Metric, loss: str, delay: str) -> tuple[Metric, ...]:
         common.CURRENT,
         common.LIFETIME,
     )
-    return tuple(replace(metric, since=1) for metric in (*shared, *own))
+    return (*(replace(metric, since=1) for metric in shared), *own)
 
 
 def observer(module: str) -> Callable[[Values, Timeline, Tally], Observations]:
@@ -76,7 +76,7 @@ def default_energies(
 
 def energy_curve(simulator: Simulator) -> Curve:
     def compute(values: Values) -> Columns:
-        effort = Effort(_CURVE_PACKETS, memory=values["capacity"])
+        effort = Effort(_CURVE_PACKETS, memory=simulator.memory(values))
         return runs.energy_table(runs.power_by_part(simulator, values, effort))
 
     return Curve("energy", "where the energy goes", compute, simulates=True)

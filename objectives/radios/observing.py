@@ -1,7 +1,7 @@
 """From what a radio did with each packet to the observations that every radio has."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -18,8 +18,8 @@ class Sent:
     """One design on one timeline.
 
     `delays` has the ticks that each packet took, or `LOST`. `energy` has the joules in each window, by what
-    they went on, without sleep and readings. `per_packet` has totals by window too, and each becomes a metric
-    when it is divided by the packets offered.
+    they went on, without sleep and readings. The radio's own metrics are totals by window too: `lost_to`
+    counts the packets lost to each cause, and `per_packet` is to be divided by what was offered.
 
     With several `nodes`, the packets and the joules are those of all, and the throughput and the power come
     out for one. `given_up` is as in `Observations`.
@@ -29,6 +29,7 @@ class Sent:
     energy: Mapping[str, np.ndarray]
     per_packet: Mapping[str, np.ndarray] = field(default_factory=dict)
     nodes: int = 1
+    lost_to: Mapping[str, np.ndarray] = field(default_factory=dict)
     given_up: Range | None = None
 
 
@@ -39,32 +40,28 @@ def observe(
     columns = {name: each.tolist() for name, each in values.items() if isinstance(each, np.ndarray)}
     packets = line.packets[0]
     bounds = line.bounds(packets.times)
-    outcomes, energies, totals = [], [], []
+    outcomes, sents = [], []
     for row in range(tally.size):
         sent = simulate({**values, **{name: each[row] for name, each in columns.items()}}, line)
         tally.add([row], Deliveries(line, packets, sent.delays, line.per_second, bounds))
         outcomes.append(line.batches(_by_window(sent.delays, bounds)))
-        energies.append({part: line.batches(joules) for part, joules in sent.energy.items()})
-        totals.append({name: line.batches(total) for name, total in sent.per_packet.items()})
+        sents.append(replace(sent, delays=np.empty(0)))
+
+    def stacked(totals: list[Mapping[str, np.ndarray]]) -> dict[str, Sums]:
+        return {name: line.batches(np.array([each[name] for each in totals])) for name in totals[0]}
+
     delivered, waited = np.stack(outcomes, axis=1)
-    offered, seconds, prices = line.batches(np.diff(bounds)), line.seconds * sent.nodes, as_columns(values)
+    offered, seconds = line.batches(np.diff(bounds)), line.seconds * sent.nodes
     return Observations(
         offered=offered,
         delivered=delivered,
         seconds=seconds,
         waited=waited / line.per_second,
-        energy={
-            "sleep": prices["sleep_power"] * seconds,
-            **_stacked(energies),
-            "readings": prices["packet_energy"] * offered,
-        },
-        means={name: Mean(sums, offered, 0.0) for name, sums in _stacked(totals).items()},
+        energy={"sleep": as_columns(values)["sleep_power"] * seconds, **stacked([x.energy for x in sents])},
+        means={name: Mean(sums, offered, 0.0) for name, sums in stacked([x.lost_to for x in sents]).items()},
+        per_offered=stacked([x.per_packet for x in sents]),
         given_up=sent.given_up,
     )
-
-
-def _stacked(by_design: list[dict[str, Sums]]) -> dict[str, Sums]:
-    return {name: np.array([each[name] for each in by_design]) for name in by_design[0]}
 
 
 @kernel

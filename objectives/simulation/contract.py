@@ -84,6 +84,12 @@ class Simulator:
         if self.facts is not None:
             object.__setattr__(self, "run", self._run_queue)
 
+    def facts_of(self, values: Mapping[str, Any]) -> "Facts":
+        """The model's facts, with what the framework adds for packing and for a single burst."""
+        from objectives.simulation.runs import facts_of
+
+        return facts_of(self, values)
+
     def _run_queue(self, values: Mapping[str, Any], wanted: Collection[str], effort: Effort) -> Run:
         from objectives.simulation.runs import run
 

@@ -31,7 +31,7 @@ def timeline(source: Source, crowd: Crowd, effort: Effort, random: bool, backgro
     if crowd.nodes == 1 or source.beat is None:
         return _dealt_out(source, crowd.nodes, effort, random, background)
     # A power of two, so that most designs of a search have the same margin, and so share their packets.
-    margin = 2 ** math.ceil(math.log2(max(crowd.backlog, 2)))
+    margin = source.pack * 2 ** math.ceil(math.log2(max(crowd.backlog, 2) + (source.pack > 1)))
     return _in_steps(source, crowd.nodes, crowd.in_step, margin, effort)
 
 

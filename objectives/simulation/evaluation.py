@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,7 @@ from objectives.declaration.kinds import Number, OneOrEach, ParameterError, by_n
 from objectives.declaration.model import AccuracyWarning, Model, Parameter
 from objectives.declaration.registry import find
 from objectives.simulation.estimates import Doubt
-from objectives.simulation.judging import Judged, judge, long_run, simulated_metrics
-
-_LONGEST_RUN = 2**24
+from objectives.simulation.judging import UNSETTLED, Judged, judge, long_runs, simulated_metrics
 
 
 def evaluate(model: str, /, **parameters: Any) -> dict[str, Any]:
@@ -27,7 +24,7 @@ def evaluate(model: str, /, **parameters: Any) -> dict[str, Any]:
     `delay_p99` is simulated only when it is looked up.
     """
     declared = find(model)
-    raw = by_name(parameters, declared.parameter, "parameter")
+    raw = by_name(parameters, declared.parameter, "parameter", declared.instead)
     spread = {name: value for name, value in raw.items() if _is_spread(declared, name, raw)}
     shared = declared.parse({name: value for name, value in raw.items() if name not in spread})
     shared |= declared.defaults(raw)
@@ -74,20 +71,14 @@ class _Metrics(dict[str, Any]):
 
 def _settled(designs: Designs, names: Sequence[str]) -> Judged:
     """A design whose queue was still drifting at the end of its run gets a longer one."""
-    judged, effort, rows = Judged.blank(designs.size, names), long_run(designs.model), np.arange(designs.size)
-    while True:
+    judged, rows = Judged.blank(designs.size, names), np.arange(designs.size)
+    for effort in long_runs(designs.model):
         judged.put(rows, judge(designs[rows], names, effort))
         rows = np.flatnonzero(np.any([x.doubt == Doubt.UNSETTLED for x in judged.simulated.values()], axis=0))
         if not len(rows):
             return judged
-        if 4 * effort.length > _LONGEST_RUN:
-            warnings.warn(
-                f"the queue had not settled after {effort.length:,} packets, so the result may be far off",
-                AccuracyWarning,
-                stacklevel=2,
-            )
-            return judged
-        effort = replace(effort, length=4 * effort.length)
+    warnings.warn(UNSETTLED, AccuracyWarning, stacklevel=2)
+    return judged
 
 
 def _is_spread(model: Model, name: str, raw: dict[str, Any]) -> bool:

@@ -63,7 +63,7 @@ class Crowd(NamedTuple):
 
 
 class Outages(NamedTuple):
-    """The link goes down at random times, at a `rate`, for a `length`. Times are in seconds.
+    """The link goes down for a `length`: at random times at a `rate`, or without one just once. In seconds.
 
     An attempt that has started goes on into an outage, for a mean time of at most `overlap`. The radio
     sleeps until it has `threshold` packets or one has waited `max_wait`, and then needs a `setup`. It may
@@ -71,7 +71,7 @@ class Outages(NamedTuple):
     """
 
     length: ServiceSpec
-    rate: float
+    rate: float | None
     overlap: Numbers
     threshold: Numbers
     max_wait: Numbers
@@ -130,7 +130,7 @@ class Facts:
     @property
     def load(self) -> Numbers:
         """The time that the traffic asks of the busiest link, over the time that it has."""
-        if self.outages is None:
+        if self.outages is None or self.outages.rate is None:
             return self.load_while_up
         blocked = np.maximum(self.outages.length.distribution.mean - self.outages.overlap, 0.0)
         return self.load_while_up / (1 - self.outages.rate * blocked)

@@ -12,6 +12,8 @@ from objectives.simulation.estimates import Doubt, Estimate, Estimates, with_mis
 
 _MOST_AT_ONCE = 1024  # designs, each with its totals for every batch
 _LEAST_MEMORY = 64
+_LONGEST_RUN = 2**24
+UNSETTLED = "the queue had not settled by the end of the longest run, so the result may be far off"
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,14 @@ def judge(designs: Designs, wanted: Collection[str], effort: Effort, *, exact_on
 def long_run(model: Model, seed: int = 0) -> Effort:
     """The effort for a design that a user asks about."""
     return Effort(4 * model.simulator.length if model.simulator else 0, (seed,))
+
+
+def long_runs(model: Model, seed: int = 0) -> list[Effort]:
+    """The same, and then the longer ones to try while the design's queue has not settled."""
+    efforts = [long_run(model, seed)]
+    while 0 < 4 * efforts[-1].length <= _LONGEST_RUN:
+        efforts.append(replace(efforts[-1], length=4 * efforts[-1].length))
+    return efforts
 
 
 def simulated_metrics(model: Model, values: Values, wanted: Collection[str]) -> list[str]:

@@ -44,9 +44,11 @@ class Worst(NamedTuple):
 class Observations:
     """The packets `offered` and `delivered` in so many `seconds`, and the seconds that the latter `waited`.
 
-    `energy` has the joules by what they went on, and `means` the model's own metrics. A run may narrow down
-    the chance that a packet is `given_up`. On a timeline with outages, `undrained` counts those after which
-    the spell was cut before the buffer had emptied.
+    `energy` has the joules by what they went on, besides `packet_energy`. The model's own metrics are in
+    `means` or, as sums that are still to be divided by the packets offered, in `per_offered`.
+
+    A run may narrow down the chance that a packet is `given_up`. On a timeline with outages, `undrained`
+    counts those after which the spell was cut before the buffer had emptied.
     """
 
     offered: Sums
@@ -55,8 +57,12 @@ class Observations:
     waited: Sums | None = None
     energy: Mapping[str, Sums] = field(default_factory=dict)
     means: Mapping[str, Mean | Worst] = field(default_factory=dict)
+    per_offered: Mapping[str, Sums] = field(default_factory=dict)
     given_up: Range | None = None
     undrained: Numbers = 0
+
+    def joules(self, values: Values) -> dict[str, Sums]:
+        return {**self.energy, "readings": as_columns(values)["packet_energy"] * self.offered}
 
     def all_means(self, values: Values) -> dict[str, Mean | Worst]:
         """The model's own, and those that are the same in every model."""
@@ -67,7 +73,12 @@ class Observations:
         if self.waited is not None:
             means["delay"] = Mean(self.waited, self.delivered)
         if self.energy:
-            means |= energy_means(as_columns(values), sum(self.energy.values(), np.zeros(1)), self.seconds)
+            means |= energy_means(
+                as_columns(values), sum(self.joules(values).values(), np.zeros(1)), self.seconds
+            )
+        if "payload" in values:
+            means["goodput"] = Mean(as_columns(values)["payload"] * self.delivered, self.seconds)
+        means |= {name: Mean(sums, self.offered, 0.0) for name, sums in self.per_offered.items()}
         return {**means, **self.means}
 
 

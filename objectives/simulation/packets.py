@@ -6,14 +6,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from objectives.declaration.kinds import ParameterError
 from objectives.simulation.estimates import Estimate, Estimates, ratios
 from objectives.simulation.facts import Numbers
-from objectives.simulation.observations import Mean, Sums
-from objectives.simulation.timeline import Timeline
+from objectives.simulation.observations import Mean, Observations, Sums
+from objectives.simulation.timeline import Readings, Timeline
 from objectives.traffic.source import Packets
 
 LOST = -1.0
 """In the place of a delay. Any other negative number will do too."""
+
+BY_PACKET = ("delay_p99", "on_time")
+"""The metrics that always need each packet's delay."""
 
 _SLOWEST = 0.01  # the share of the packets that may exceed `delay_p99`
 _TAIL = 8 * _SLOWEST  # the share that is sorted, which leaves room for the percentile's error
@@ -49,6 +53,21 @@ class Deliveries:
             np.diff(self.bounds if places is None else np.searchsorted(places, self.bounds))
         )
 
+    def of_readings(self, readings: Readings) -> "Deliveries":
+        """A reading counts with its packet. One that has none falls into the warm-up."""
+        delays = np.append(self.delays, LOST)[readings.packet]
+        windows = np.append(self.windows_of(np.arange(len(self.delays))), 0)[readings.packet]
+        delays = np.where(delays < 0, LOST, delays + readings.waits)
+        return replace(
+            self, line=readings.line, packets=readings.line.packets[0], delays=delays, windows=windows
+        )
+
+    def totals(self) -> tuple[Sums, Sums, Sums]:
+        """The packets offered and delivered, and the seconds that the latter waited."""
+        arrived = np.flatnonzero(self.delays >= 0)
+        waited = np.bincount(self.windows_of(arrived), self.delays[arrived], len(self.line.batch))
+        return self.count(), self.count(arrived), self.line.batches(waited) / self.per_second
+
     def on_time(self, deadline: float) -> Mean:
         allowed = self.line.ticks(deadline) * (self.per_second / self.line.per_second)
         missed, offered = np.flatnonzero((self.delays < 0) | (self.delays > allowed)), self.count()
@@ -68,24 +87,43 @@ class Tally:
     """Takes each design's deliveries from a simulator, so that few need to be in memory at once.
 
     A simulator that is asked for any of these metrics sees that in `per_packet`, and must `add` every design.
-    A tally that `keeps` the deliveries leaves the percentile for later.
+    A tally that `keeps` the deliveries leaves the percentile for later. Where one burst is played again and
+    again, a packet that waits for over the `longest` seconds would be waiting for the next.
     """
 
     def __init__(
-        self, line: Timeline, wanted: Collection[str], size: int, deadline: Numbers | None, *, keeps: bool
+        self,
+        line: Timeline,
+        wanted: Collection[str],
+        size: int,
+        deadline: Numbers | None,
+        *,
+        keeps: bool,
+        longest: float,
     ) -> None:
-        bursts = ["burst_loss"] if any(packets.has_bursts for packets in line.packets) else []
+        bursts = ["burst_loss"] if any(packets.has_bursts for packets in line.unpacked.packets) else []
         self.wanted, self.size = wanted, size
-        self.per_packet = [name for name in ("delay_p99", "on_time", *bursts) if name in wanted]
+        self.per_packet = [name for name in (*BY_PACKET, *bursts) if name in wanted]
+        if line.readings or longest < math.inf:
+            self.per_packet.append("delay")
+        self._longest, self._totals = longest, dict[int, tuple[Sums, Sums, Sums]]()
         self.kept: dict[int, Deliveries] = {}
         self._deadlines, self._keeps = np.broadcast_to(0.0 if deadline is None else deadline, size), keeps
         self._means: dict[str, dict[int, Mean]] = {
-            name: {} for name in self.per_packet if name != "delay_p99"
+            name: {} for name in self.per_packet if name in ("on_time", "burst_loss")
         }
         self._percentiles: dict[int, Estimate] = {}
 
     def add(self, rows: Sequence[int], deliveries: Deliveries) -> None:
         """For all the designs that had these deliveries. The simulator may then write over them."""
+        if readings := deliveries.line.readings:
+            deliveries = deliveries.of_readings(readings)
+            self._totals |= dict.fromkeys(rows, deliveries.totals())
+        if self._longest < math.inf and deliveries.delays.max() > self._longest * deliveries.per_second:
+            raise ParameterError(
+                f"some packets of the one `burst` wait for over {self._longest / 3600:.0f} h, or for more "
+                "packets that never come; set a timer that sends them, or give the burst a `period`"
+            )
         if "on_time" in self._means:
             by_deadline = {each: deliveries.on_time(each) for each in set(self._deadlines[rows])}
             self._means["on_time"] |= {row: by_deadline[self._deadlines[row]] for row in rows}
@@ -95,6 +133,13 @@ class Tally:
             self.kept |= dict.fromkeys(rows, replace(deliveries, delays=deliveries.delays.copy()))
         elif "delay_p99" in self.per_packet:
             self._percentiles |= dict.fromkeys(rows, percentile([deliveries], [1.0], ratios))
+
+    def in_readings(self, seen: Observations) -> Observations:
+        """What a simulator counted in packets."""
+        if not self._totals:
+            return seen
+        offered, delivered, waited = np.stack([self._totals[row] for row in range(self.size)], axis=1)
+        return replace(seen, offered=offered, delivered=delivered, waited=waited)
 
     def means(self) -> dict[str, Mean]:
         rows = {name: [by_row[row] for row in range(self.size)] for name, by_row in self._means.items()}

@@ -34,8 +34,8 @@ def overload_floor(facts: Facts) -> Numbers:
 def bounds(facts: Facts, deadline: Numbers | None, *, quickly: bool = False) -> dict[str, Range]:
     """Of the metrics that models share, and of the model's own. To work `quickly` leaves out worst cases."""
     has_room, in_time, longest = np.array(False), np.isinf(facts.expiry), np.array(math.inf)
-    for guarantee in facts.guarantees if facts.outages is None and not facts.background else ():
-        if not np.all(np.isfinite(guarantee.each)):
+    for guarantee in _guarantees(facts):
+        if not np.all(np.isfinite(guarantee.latency + guarantee.each)):
             continue
         backlog, delay = WorstCase() if quickly else _worst_cases(facts.sources, guarantee)
         has_room = has_room | (backlog <= facts.capacity)
@@ -46,6 +46,8 @@ def bounds(facts: Facts, deadline: Numbers | None, *, quickly: bool = False) -> 
             in_time = in_time | (delay <= (facts.expiry + guarantee.each) * (1 + ROUNDING))
             longest = np.minimum(longest, np.minimum(delay, facts.expiry + guarantee.each))
 
+    if facts.sources[0].pack > 1:
+        longest = longest + facts.sources[0].pack_wait
     floor, (least_given_up, most_given_up) = overload_floor(facts), facts.given_up
     least, most = floor + (1 - floor) * least_given_up, np.where(has_room & in_time, most_given_up, 1.0)
     punctual = longest <= (0.0 if deadline is None else deadline)
@@ -63,6 +65,18 @@ def bounds(facts: Facts, deadline: Numbers | None, *, quickly: bool = False) -> 
         "delay_p99": (0.0, longest / facts.delay_unit),
         **facts.known,
     }
+
+
+def _guarantees(facts: Facts) -> tuple[Guarantee, ...]:
+    """A single outage may spoil a set-up as it starts, and a try to reconnect as it ends."""
+    outages = facts.outages
+    if facts.background or (outages and outages.rate):
+        return ()
+    if outages is None:
+        return facts.guarantees
+    reconnecting = np.where(outages.reconnect, outages.reconnect + outages.setup, 0.0)
+    held_up = outages.length.distribution.longest + outages.setup + reconnecting
+    return tuple(each._replace(latency=each.latency + held_up) for each in facts.guarantees)
 
 
 @lru_cache(maxsize=4096)

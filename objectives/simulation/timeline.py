@@ -44,6 +44,14 @@ class Downtime(NamedTuple):
         return float(np.sum(self.ends - self.starts))
 
 
+class Readings(NamedTuple):
+    """What a timeline's packets were made of. Each has its packet, or -1, and the ticks until that left."""
+
+    line: "Timeline"
+    packet: np.ndarray
+    waits: np.ndarray
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Timeline:
     """Window w runs from `edges[w]` to `edges[w + 1]`, in ticks, and counts `weights[w]` times in `batch[w]`.
@@ -61,6 +69,7 @@ class Timeline:
     weights: np.ndarray | None = None
     senders: np.ndarray | None = None
     outages: Downtime | None = None
+    readings: Readings | None = None
     phases: float = math.inf
     length: float
     events: float
@@ -72,6 +81,11 @@ class Timeline:
     @property
     def packet_count(self) -> int:
         return sum(len(each.times) for each in self.packets)
+
+    @property
+    def unpacked(self) -> "Timeline":
+        """The timeline of what the metrics count."""
+        return self.readings.line if self.readings else self
 
     @cached_property
     def seconds(self) -> np.ndarray:

@@ -56,12 +56,33 @@ def declare(each: Callable[[Number], Kind] | None = None, rate: float | None = N
     )
 
 
+PACKING = (
+    Parameter(
+        "pack",
+        Number(low=1, high=_LARGEST_BURST, integer=True),
+        "readings that make one packet",
+        1,
+        "setting",
+    ),
+    Parameter(
+        "pack_wait", TIME, "a part-filled packet leaves when a reading has waited this long", None, "setting"
+    ),
+)
+"""With these, the traffic, `payload` and the metrics are about readings, and all else about packets."""
+
+
+def is_one_burst(values: Values) -> bool:
+    """A burst that nothing repeats comes once, to an idle node."""
+    repeats = any(np.any(values.get(name)) for name in ("period", "arrival_rate", "arrival_prob"))
+    return values["burst"] is not None and not repeats and values.get("trace") is None
+
+
 def faults(values: Values, *, required: bool = True) -> Iterator[tuple[Any, str]]:
     """Traffic that contradicts itself or, where some is `required`, that is missing."""
     if values.get("trace") is not None:
         return
     period, jitter = values["period"], values["jitter"]
-    if required and period is None:
+    if required and period is None and not is_one_burst(values):
         rate = values["arrival_rate"]
         reason = "`arrival_rate` is missing, so there is no traffic; set it, or `period`, or a `trace`"
         yield rate is None or np.equal(rate, 0), reason
@@ -77,6 +98,8 @@ def faults(values: Values, *, required: bool = True) -> Iterator[tuple[Any, str]
 def is_poisson(values: Values, *, bursts: bool = False) -> bool:
     """Whether the traffic has no memory: single packets or, with `bursts`, several at the same instant."""
     if values.get("trace") is not None or np.any(values["period"]):
+        return False
+    if is_one_burst(values) or values.get("pack", 1) > 1:
         return False
     single = len(values["batch"]) == 1 and (values["burst"] is None or np.max(values["burst"]) == 1)
     return bool(single or (bursts and not np.any(values["burst_spacing"])))

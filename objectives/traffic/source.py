@@ -13,6 +13,8 @@ import numpy as np
 from objectives.declaration.model import Values
 from objectives.traffic.recording import Replay
 
+_MOST_SPANS = 2**20  # machine
+
 
 @dataclass(frozen=True)
 class Packets:
@@ -70,17 +72,23 @@ class Source:
     per_slot: float = 0.0  # packets, from events that come at most once in each `slot`
     slot: float = 1.0
     replay: Replay | None = None
+    # The above are readings, of which `pack` make a packet, unless the first has waited for `pack_wait`.
+    pack: int = 1
+    pack_wait: float = math.inf
 
     @classmethod
     def of(cls, values: Values, node: int = 0) -> "Source":
         """From a model's traffic parameters. Where one has a value per node, `node` counts from 0."""
+        wait = values.get("pack_wait")
+        packing = cls(pack=values.get("pack", 1), pack_wait=math.inf if wait is None else wait)
         if values.get("trace") is not None:
-            return cls(replay=Replay(values["trace"], values["time_scale"]))
+            return replace(packing, replay=Replay(values["trace"], values["time_scale"]))
 
         def own(name: str) -> Any:
             return values[name][node] if isinstance(values[name], tuple) else values[name]
 
-        return cls(
+        return replace(
+            packing,
             poisson_rate=own("arrival_rate") or 0.0,
             period=own("period") or None,
             jitter=own("jitter"),
@@ -129,7 +137,7 @@ class Source:
     @property
     def beat(self) -> float | None:
         """The time over which the phase of regular traffic is unknown."""
-        return self.replay.quiet_gap if self.replay else self.period
+        return self.replay.quiet_gap if self.replay else self.period and self.period * self.pack
 
     @property
     def shares_phase(self) -> bool:
@@ -144,6 +152,8 @@ class Source:
 
     def least_spans(self, most: int) -> np.ndarray:
         """The least time from a packet to the nth after it, from n = 0, for at most so many n."""
+        if self.pack > 1:
+            return self._least_packed_spans(most)
         if self.replay:
             return self.replay.recording.least_spans[:most] * (self.replay.scale / 1e9)
         if self.poisson_rate or self.per_slot or not self.period:
@@ -155,6 +165,14 @@ class Source:
         from_first = events * period + rest * self.spacing - np.where(events, self.jitter, 0.0)
         from_last = (events + 1) * period - (size - rest) * self.spacing - self.jitter
         return np.where(rest, np.minimum(from_first, from_last), from_first)
+
+    def _least_packed_spans(self, most: int) -> np.ndarray:
+        spans = replace(self, pack=1).least_spans(min(most * self.pack, _MOST_SPANS))
+        if math.isinf(self.pack_wait) or len(spans) < self.pack:
+            return spans[:: self.pack]
+        # Each packet has a reading of its own, and takes until it is full or its timer ends.
+        by_timer = np.arange(len(spans)) * min(self.pack_wait, spans[self.pack - 1])
+        return np.maximum(by_timer, np.append(0.0, spans[:-1]))[:most]
 
     def packets(self, start: float, end: float, per_second: float, seed: tuple[int, ...]) -> Packets:
         """The packets of the events from tick 0 to `end`. A trace has its first packet at `start`."""

@@ -50,7 +50,9 @@ def _check(values: Values) -> Iterator[tuple[Any, str]]:
             )
     yield schedule.too_large(slotframe, values["capacity"])
     if values["control"]:
-        silent = not (values["arrival_rate"] or values["period"] or np.any(values["rx_prob"]))
+        silent = not (
+            values["arrival_rate"] or values["period"] or values["burst"] or np.any(values["rx_prob"])
+        )
         yield silent and values.get("trace") is None, "`control` is simulated, so it needs some traffic"
 
 

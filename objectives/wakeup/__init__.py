@@ -71,8 +71,11 @@ MODEL = Model(
         Parameter("restart_timer", Flag(), "`wake_period` counts from the last wake-up of any kind", False),
         Parameter("overwrite", Flag(), "a full buffer drops its oldest waiting packet", False),
         Parameter("outage", ServiceTime(), "time for which the link is down", None),
-        Parameter("outage_rate", Number("1/s", high=1e12), "outages, at random times", None),
+        Parameter(
+            "outage_rate", Number("1/s", high=1e12), "outages, at random times; unset: one outage", None
+        ),
         Parameter("reconnect_period", PERIOD, "in an outage it tries the link this often", None, "setting"),
+        *traffic.PACKING,
     ),
     metrics=(
         Metric("power_saving_ratio", "", "mean time awake over mean time asleep"),

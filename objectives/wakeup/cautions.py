@@ -6,7 +6,7 @@ from objectives.declaration.designs import single
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import Values
 from objectives.simulation.contract import Effort
-from objectives.simulation.runs import timeline_of
+from objectives.simulation.runs import facts_of, timeline_of
 from objectives.wakeup import MODEL, policy
 
 _MANY = 0.1  # a convention: of the wake-ups that have something to send
@@ -24,9 +24,10 @@ def _full_buffer_wakes(values: Values) -> str | None:
     from objectives.wakeup.sim.simulator import share_at_threshold
 
     design = single(MODEL, policy.without_outages(values)).arguments(np.arange(1))
+    assert MODEL.simulator is not None
     try:
         effort = Effort(_PACKETS, memory=values["capacity"], screens=True)
-        share = share_at_threshold(design, timeline_of(policy.facts(design), effort))
+        share = share_at_threshold(design, timeline_of(facts_of(MODEL.simulator, design), effort))
     except ParameterError:  # the analysis may cover a design that is too large to simulate
         return None
     if share < _MANY:

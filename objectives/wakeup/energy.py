@@ -13,14 +13,13 @@ from objectives.wakeup import MODEL, policy
 
 
 class Usage(NamedTuple):
-    """Seconds in each state, and two counts."""
+    """Seconds in each state, and the wake-ups."""
 
     asleep: np.ndarray
     setting_up: np.ndarray
     sending: np.ndarray
     lingering: np.ndarray
     wakeups: np.ndarray
-    offered: np.ndarray
 
     @property
     def awake(self) -> np.ndarray:
@@ -33,7 +32,6 @@ class Usage(NamedTuple):
             "waking": values["active_power"] * self.setting_up + values["wake_energy"] * self.wakeups,
             "sending": values["active_power"] * self.sending,
             "lingering": policy.idle_power(values) * self.lingering,
-            "readings": values["packet_energy"] * self.offered,
         }
 
 
@@ -48,4 +46,5 @@ def curve(values: Values) -> Columns:
 
     used = usage(arrays)
     seconds = np.sum(used.asleep + used.awake)
-    return energy_table({part: joules.sum() / seconds for part, joules in used.energy(arrays).items()})
+    watts = {part: joules.sum() / seconds for part, joules in used.energy(arrays).items()}
+    return energy_table(watts | {"readings": values["packet_energy"] * values["arrival_rate"]})

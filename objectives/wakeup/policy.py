@@ -23,7 +23,7 @@ def threshold(values: Values) -> Any:
 
 
 def has_outages(values: Values) -> bool:
-    return values["outage"] is not None and bool(values["outage_rate"])
+    return values["outage"] is not None and values["outage_rate"] != 0
 
 
 def without_outages(values: Values) -> Values:
@@ -48,9 +48,11 @@ def faults(values: Values) -> Iterator[tuple[Any, str]]:
         yield too_high, "`threshold` is above `capacity`: the radio never wakes"
     elif values["max_wait"] is None and values["wake_period"] is None:
         yield True, "`threshold` is missing, so nothing wakes the radio; set it, `max_wait` or `wake_period`"
-    if (values["outage"] is None) != (values["outage_rate"] is None):
-        yield True, "`outage` says how long the link is down, and `outage_rate` how often; set both"
-    elif has_outages(values):
+    if values["outage"] is None and values["outage_rate"] is not None:
+        yield True, "`outage_rate` says how often the link is down, so it needs `outage` to say for how long"
+    elif has_outages(values) and traffic.is_one_burst(values):
+        yield True, "a `burst` with no `period` or rate comes to an idle node, so it cannot go with `outage`"
+    elif has_outages(values) and values["outage_rate"]:
         always = values["outage"].distribution.mean * values["outage_rate"] >= 1
         yield always, "`outage` times `outage_rate` is 1 or more, so the link is never up; lower one of them"
     if values["horizon"] is not None:
@@ -155,6 +157,8 @@ def simulation_cost(values: Values) -> float:
 def _timing_in_use(values: Values) -> dict[str, Any]:
     return {
         "period": values["period"] is not None,
+        "burst": traffic.is_one_burst(values),
+        "pack": values["pack"] > 1,
         "burst_spacing": values["burst_spacing"] > 0,
         "max_wait": values["max_wait"] is not None,
         "linger": values["linger"] is not None and values["linger"] > 0,

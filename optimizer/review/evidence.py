@@ -17,11 +17,21 @@ from objectives.simulation.rules import CONFIDENCE
 from optimizer.errors import InputError
 from optimizer.review.agreement import with_analysis, with_search
 from optimizer.review.findings import Pick
-from optimizer.review.holds import AGREES, DISAGREES, NO_SIMULATOR, VERDICTS, Comparison, Evenness, Evidence
+from optimizer.review.holds import (
+    AGREES,
+    DISAGREES,
+    NO_SIMULATOR,
+    VERDICTS,
+    Comparison,
+    Evenness,
+    Evidence,
+    Fragile,
+)
 from optimizer.review.traces.facts import evenness
 from optimizer.search import evaluator
 from optimizer.search.evaluator import Reading
 from optimizer.search.scores import thin
+from optimizer.search.tolerance import around
 from optimizer.spec import rules
 from optimizer.spec.budget import MOST_EFFORT, MOST_PACKETS
 from optimizer.spec.limits import Limit
@@ -83,9 +93,32 @@ def examined(study: Study, case: Case, pick: Pick, seed: int, seconds: float) ->
     outside = evaluator.outside(study, scenarios, pick.metrics)
     evidence = Evidence((), {x: found[x] for x in pick.metrics if x in found}, outside, run.failure)
     checks = tuple(_check(study, pick, scenarios, reading, evidence, limit) for limit in study.limits)
-    return replace(
-        pick, evidence=_with_remedies(study, scenarios, replace(evidence, checks=checks), run.effort)
-    )
+    evidence = _with_remedies(study, scenarios, replace(evidence, checks=checks), run.effort)
+    if checks and all(check.met for check in checks):
+        changes = [{name: float(x)} for name, x in around(study.model, scenarios[0]) if not math.isnan(x)]
+        evidence = replace(evidence, fragile=_first_to_fail(study, scenarios, changes, effort, longest))
+    return replace(pick, evidence=evidence)
+
+
+def _first_to_fail(
+    study: Study, scenarios: Sequence[Values], changes: Sequence[Values], effort: Effort, longest: float
+) -> Fragile | None:
+    """The first of some changes under which a limit is not shown to be met, even by a longer run."""
+    limits = [limit for limit in study.limits if limit.name in study.model.metric]
+    names = tuple({limit.name: None for limit in limits})
+
+    def unmet(reading: Reading) -> Check | None:
+        checks = (Check.of(limit, reading.estimate(limit.name)) for limit in limits if not reading.failure)
+        return max((check for check in checks if not check.met), key=lambda x: x.severity, default=None)
+
+    for changed in changes:
+        own = [{**values, **changed} for values in scenarios]
+        check = unmet(evaluator.read(study, own, names, replace(effort, length=effort.length // 8 + 1))[0])
+        if check and not check.broken:
+            check = unmet(_settled(study, own, names, effort, longest, cross_checks=False).reading)
+        if check:
+            return Fragile(dict(changed), check)
+    return None
 
 
 def _settled(

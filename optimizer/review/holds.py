@@ -49,6 +49,13 @@ class Failure(NamedTuple):
     errors: dict[str, float]
 
 
+class Fragile(NamedTuple):
+    """A limit that the design meets as it is, but is not shown to meet with these other values."""
+
+    changed: dict[str, object]
+    check: Check
+
+
 class Evenness(Enum):
     PERIODIC = auto()
     EVEN = auto()
@@ -87,7 +94,8 @@ class Evidence:
 
     `outside` is why the model is not known to be right for the design, and `failure` why there was no run.
     The gravest doubt would be settled by a `looser` limit, or by this `effort`, where those are set. On a
-    `trace`, `failed` is the first stress test that the design did not pass.
+    `trace`, `failed` is the first stress test that the design did not pass. A design may also be
+    `fragile` within a parameter's tolerance.
     """
 
     checks: tuple[Check, ...] = ()
@@ -98,6 +106,7 @@ class Evidence:
     effort: int | None = None
     trace: TraceFacts | None = None
     failed: Failure | None = None
+    fragile: Fragile | None = None
 
     @property
     def gravest(self) -> Check:
@@ -118,4 +127,5 @@ def holds(evidence: Evidence) -> str:
         return ""
     if evidence.gravest.broken or evidence.fails_as_recorded:
         return NO
-    return UNSURE if evidence.gravest.doubt != Doubt.NONE or evidence.trace_in_doubt else YES
+    in_doubt = evidence.gravest.doubt != Doubt.NONE or evidence.trace_in_doubt or evidence.fragile
+    return UNSURE if in_doubt else YES

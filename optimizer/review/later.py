@@ -7,7 +7,7 @@ from objectives.declaration.kinds import ParameterError, fold, suggest
 from objectives.declaration.model import Columns, Model, Values
 from objectives.simulation.contract import Effort
 from objectives.simulation.estimates import Doubt
-from objectives.simulation.judging import can_draw, long_run
+from objectives.simulation.judging import UNSETTLED, can_draw, long_runs
 from optimizer.errors import InputError
 from optimizer.review.evidence import cross_check, examined, pick_for
 from optimizer.review.findings import Pick
@@ -22,7 +22,6 @@ from optimizer.spec.traffic import TraceUse, traffic_of, with_time_scale
 
 _SEED = 1000  # fresh random numbers that the run has not used
 _CROSS_CHECK = 5_000_000  # steps
-_LONGEST_RUN = 2**24
 
 
 def measure(model: Model, values: Values, seed: int, *, cross_checked: bool) -> tuple[Pick, tuple[str, ...]]:
@@ -31,13 +30,11 @@ def measure(model: Model, values: Values, seed: int, *, cross_checked: bool) -> 
     An approximate analysis stands. A run grows until its queue has settled, as in `objectives.evaluate`.
     """
     study = Study(name="", source="", model=replace(model, approximation=lambda values: None), given=values)
-    effort = long_run(model, seed)
-    while True:
+    for effort in long_runs(model, seed):
         [reading] = evaluator.read(study, [values], study.every_metric, effort)
         unsettled = any(each.doubt == Doubt.UNSETTLED for each in reading.estimates[0].values())
-        if not unsettled or rules.LENGTHENING * effort.length > _LONGEST_RUN:
+        if not unsettled:
             break
-        effort = replace(effort, length=rules.LENGTHENING * effort.length)
     if all(map(math.isnan, reading.metrics.values())):
         raise ParameterError(reading.failure)
     computed = {
@@ -50,8 +47,7 @@ def measure(model: Model, values: Values, seed: int, *, cross_checked: bool) -> 
     pick = Pick(
         "", values, reading.metrics, reading.errors, evidence=evidence, listings=listings(model, values)
     )
-    drifting = f"the queue had not settled after {effort.length:,} packets, so the result may be far off"
-    return pick, (*reading.cautions, drifting) if unsettled else reading.cautions
+    return pick, (*reading.cautions, UNSETTLED) if unsettled else reading.cautions
 
 
 def curve(model: Model, values: Values, name: str) -> Columns:

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -32,10 +33,12 @@ from optimizer.search.scores import (
     Tally,
     count_reason,
 )
+from optimizer.search.tolerance import around
 from optimizer.spec import rules
 from optimizer.spec.study import Case, Study
 from optimizer.spec.verdict import decide
 
+_SCREENED_AROUND = 8  # of the values within a tolerance
 Change = tuple[tuple[tuple[str, object], ...], ...]
 """For each scenario, the names and new values of the parameters that change."""
 
@@ -97,6 +100,9 @@ def score(
                 refuted |= decide(limit, estimates, rules.CLEARLY).broken & ~judged.approximate
                 doubt = np.maximum(doubt, decision.doubt)
         miss = np.maximum(miss, missed)
+        if any(parameter.tolerance for parameter in study.model.parameters):
+            rows = np.flatnonzero((miss == 0) & (worst.status == JUDGED))
+            miss[rows] = _miss_around(study, designs[rows], effort)
         standing[short & (standing == FINAL)] = SCREENED
         standing[judged.approximate] = APPROXIMATE
         noisy |= np.isfinite(judged.length)
@@ -213,6 +219,22 @@ def load(study: Study, scenarios: Sequence[Values]) -> float:
         if study.model.load:
             return max(float(study.model.load(study.as_judged(values))) for values in scenarios)
     return 0.0
+
+
+def _miss_around(study: Study, designs: Designs, effort: Effort | None) -> np.ndarray:
+    """How far designs miss the limits within the tolerances, by the means of shorter runs than their own."""
+    full = effort is not None and effort.length >= study.budget.full.length
+    most = _SCREENED_AROUND if effort is None else None
+    effort, miss = study.budget.second_round if full else study.budget.screening, np.zeros(designs.size)
+    limits = [limit for limit in study.limits if limit.name in study.model.metric]
+    names, values = tuple({limit.name: None for limit in limits}), {**designs.shared, **designs.columns}
+    for name, others in islice(around(study.model, values), most):
+        if not len(rows := np.flatnonzero((miss == 0) & ~np.isnan(others))):
+            continue
+        changed = replace(designs, columns={**designs.columns, name: np.broadcast_to(others, designs.size)})
+        [judged] = _Worst(study, [changed[rows]], names, effort).judge()
+        miss[rows] = sum(np.nan_to_num(limit.miss(judged.metrics[limit.name])) for limit in limits)
+    return miss
 
 
 def _reason_for(error: Exception) -> str:

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from objectives.simulation.contract import Effort
+from objectives.simulation.estimates import Doubt
 from optimizer.search.front import Found, beaten, best_of, layers
 from optimizer.search.scores import APPROXIMATE, FINAL, JUDGED, SCREENED, Scores, Tally, thin
 from optimizer.search.sweep import score_all
@@ -28,7 +29,8 @@ def race(runner: Runner, found: Found) -> None:
         for turn in range(_ROUNDS):
             if not field.advance(turn):
                 break
-        final = field.scores[field.scores.standing == FINAL]
+        kept = field.scores.standing == FINAL
+        final = field.scores[field.confirmed if field.needs_proof and field.confirmed.any() else kept]
         found.parts, found.waiting = [best_of(runner.study, final)], []
 
 
@@ -43,6 +45,13 @@ class _Field:
         budget = self.study.budget
         long_enough = budget.least >= budget.second_round.length
         self.had_longer = (self.scores.standing == APPROXIMATE) | long_enough
+        # No run can show that nothing is ever lost. So a design that is proved to lose nothing is preferred.
+        shares = [
+            x
+            for x in self.study.limits
+            if x.name in self.study.model.metric and self.study.model.metric[x.name].share
+        ]
+        self.needs_proof = any(limit.allowed == 0 for limit in shares)
         self.alike = _alike(self.study, self.scores)
         replayed = budget.long_trace and not np.any(self.scores.standing == APPROXIMATE)
         self.ranked = self.scores.costs(self.study).copy() if replayed else None
@@ -55,16 +64,17 @@ class _Field:
         self._run(contenders[~self.had_longer[contenders]], self.study.budget.second_round)
         survivors = self._contenders(turn)
         self._run(survivors[self.had_longer[survivors]], self.study.budget.full)
-        spent = self.left[self.study.budget.full] <= 0 and turn >= 3 and self._confirmed.any()
+        spent = self.left[self.study.budget.full] <= 0 and turn >= 3 and self.confirmed.any()
         return len(contenders) > 0 and not spent
 
     @property
-    def _confirmed(self) -> np.ndarray:
-        return (self.scores.standing == FINAL) & (self.scores.miss == 0)
+    def confirmed(self) -> np.ndarray:
+        meeting = (self.scores.standing == FINAL) & (self.scores.miss == 0)
+        return meeting & (self.scores.doubt == Doubt.NONE) if self.needs_proof else meeting
 
     def _contenders(self, turn: int) -> np.ndarray:
         """The rows that deserve more runs. Each round reaches further behind the leaders."""
-        scores, confirmed = self.scores, self._confirmed
+        scores, confirmed = self.scores, self.confirmed
         costs, lower = self._costs_and_lower_bounds()
         rows = np.flatnonzero((scores.standing != FINAL) & ~np.isin(self.alike, self.alike[confirmed]))
         rows = rows[_place_among_equals(self.alike[rows]) < 4**turn]

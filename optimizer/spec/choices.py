@@ -35,7 +35,7 @@ def read_tables(raw: Any, model: Model, known: Collection[str]) -> dict[str, Alt
         tables[name] = {}
         for label, settings in _named_tables(table, place).items():
             with located(f"{place}: `{label}`"):
-                tables[name][label] = by_name(settings, known, "parameter")
+                tables[name][label] = by_name(settings, known, "parameter", model.instead)
         if not 1 <= len(table) <= MOST_ALTERNATIVES:
             raise ParameterError(f"{place}: give 1 to {MOST_ALTERNATIVES:,} alternatives (the limit)")
         for key in set_by([tables[name]]):

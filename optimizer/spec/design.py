@@ -24,7 +24,10 @@ class OneDesign:
 
 
 def read_design(model: Model, settings: Mapping[str, Any], base: Path) -> OneDesign:
-    written, trace = by_name(settings, [*model.parameter, "trace", "time_scale"], "parameter"), None
+    written, trace = (
+        by_name(settings, [*model.parameter, "trace", "time_scale"], "parameter", model.instead),
+        None,
+    )
     if "trace" in written:
         trace, _, inside = parse_trace(written.pop("trace"), base, model, None)
         model, written = with_time_scale(model), inside | written

@@ -92,7 +92,7 @@ def parse(
     sections = {}
     for section in ("given", "search", "scenarios"):
         with located(f"[{section}]"):
-            sections[section] = _parameters(table.get(section, {}), known)
+            sections[section] = _parameters(table.get(section, {}), known, model)
     with located("[given]"):
         if "trace" in sections["given"]:
             trace, hashes, inside = parse_trace(sections["given"].pop("trace"), base, model, stored)
@@ -178,11 +178,11 @@ def parse(
     )
 
 
-def _parameters(raw: Any, known: list[str]) -> dict[str, Any]:
+def _parameters(raw: Any, known: list[str], model: Model) -> dict[str, Any]:
     for key in raw if isinstance(raw, Mapping) else ():
         if fold(key) in _SECTIONS and fold(key) not in known:
             raise ParameterError(f"`{key}` belongs at the top of the file, above the first [table]")
-    return by_name(raw, known, "parameter")
+    return by_name(raw, known, "parameter", model.instead)
 
 
 def _check_places(

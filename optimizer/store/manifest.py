@@ -25,9 +25,10 @@ from optimizer.store import declaration, files
 from optimizer.store.build import build, build_of
 from optimizer.version import __version__
 
-FORMAT = 3
+FORMAT = 4
 """Format 2 adds a trace's nodes and options, and the declaration of a model that is not built in. Format 3
-adds choices, weights, and the units in which the study wrote its values."""
+adds choices, weights, and the units in which the study wrote its values. Format 4 adds parameters and
+metrics."""
 
 _FORMATS = Path(__file__).with_name("formats.json")  # the parameters that each model had in each format
 

@@ -139,7 +139,7 @@ def test_the_bounds_hold_and_every_loss_has_a_cause(design):
     sent, windows = simulate(values, line), line.bounds(line.packets[0].times)
     offered = line.batches(np.diff(windows)).sum()
     lost = line.sums(sent.delays < 0, windows).sum() / offered
-    causes = {name: line.batches(sent.per_packet[name]).sum() / offered for name in CAUSES}
+    causes = {name: line.batches(sent.lost_to[name]).sum() / offered for name in CAUSES}
     assert sum(causes.values()) == pytest.approx(lost)
     assert bounds["loss"][0] - 0.02 <= lost <= bounds["loss"][1]
     assert causes["queue_loss"] <= bounds["queue_loss"][1]

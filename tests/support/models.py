@@ -29,7 +29,7 @@ def values_of(name, **given):
 def proved(name, **given):
     """The least and the most that arithmetic shows of one design's metrics."""
     model, values = values_of(name, **given)
-    return proofs.bounds(model.simulator.facts(values), values.get("deadline"))
+    return proofs.bounds(model.simulator.facts_of(values), values.get("deadline"))
 
 
 def curve(name, curve_name, **given):

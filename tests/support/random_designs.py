@@ -52,7 +52,7 @@ def other_value(model, values, name, rng):
     if isinstance(value, dict):
         value = value.get("mean") or value["high"]
     if not value or isinstance(value, list):
-        value = 1 / model.simulator.facts(values).rate if kind.number.unit == "s" else 2
+        value = 1 / model.simulator.facts_of(values).rate if kind.number.unit == "s" else 2
     value *= 4 ** rng.uniform(-1, 1)
     if isinstance(kind, ServiceTime):
         uniform = {"dist": "uniform", "low": value / 2, "high": 1.5 * value}

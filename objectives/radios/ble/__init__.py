@@ -74,9 +74,11 @@ MODEL = Model(
             "zephyr",
             cautious=Cautious("nimble", "Apache NimBLE's controller"),
         ),
+        *traffic.PACKING,
     ),
     metrics=radio.metrics(
         Metric("command_delay", "s", "longest that the central waits to be heard: (1 + latency) x interval"),
+        common.GOODPUT,
         loss="share of packets that find the queue full",
         delay="mean time from arrival to the end of the packet's exchange",
     ),

@@ -21,7 +21,7 @@ _TIMEOUT_EVENTS = 4  # attended events in a row that have to fail before the lin
 
 
 class Interval(Kind):
-    """A connection interval. `faults` finds those between the legal steps, so that a search can skip them."""
+    """A connection interval. One between the legal steps is parsed all the same, so that a search can skip it."""
 
     step = _INTERVAL_US / 1e6
 
@@ -57,8 +57,6 @@ def sending_interval(values: Values) -> float:
 
 def faults(values: Values) -> Iterator[tuple[Any, str]]:
     yield from traffic.faults(values, required=False)
-    steps = values["interval"] / Interval.step
-    yield abs(steps - round(steps)) > ROUNDING, "`interval` must be a multiple of 1.25 ms"
     yield (
         np.greater_equal(2 * _attended_each_us(values), _LONGEST_TIMEOUT_US),
         "twice (1 + `latency`) x `interval` must be under the longest supervision timeout, 32 s",

@@ -55,6 +55,7 @@ MODEL = Model(
         common.energy("active_power", "W", "power while it sends; default: 17.4 mA at 3 V", 52.2e-3),
         common.energy("receive_power", "W", "in the rest of `radio_time`; default: 18.8 mA", 56.4e-3),
         *radio.PARAMETERS,
+        *traffic.PACKING,
     ),
     metrics=radio.metrics(
         Metric("queue_loss", "", "share of packets lost for want of room", share=True),
@@ -62,6 +63,7 @@ MODEL = Model(
         Metric("retry_failures", "", "share lost because the retries ran out", share=True),
         Metric("attempts", "", "frames sent for each packet offered"),
         Metric("radio_time", "s", "time from the first backoff to the outcome, for each packet offered"),
+        common.GOODPUT,
         loss="share of packets that the coordinator never gets",
         delay="mean time from arrival to the end of the first copy that the coordinator gets",
     ),

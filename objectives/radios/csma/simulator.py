@@ -15,18 +15,17 @@ def simulate(values: Values, line: Timeline) -> Sent:
 
     sending = totals[:, FRAMES] * (timing.frame(values) * SECONDS)
     radio_time = totals[:, RADIO_TIME] * SECONDS
-    per_packet = {
+    lost_to = {
         "queue_loss": totals[:, NO_ROOM],
         "access_failures": totals[:, NO_ACCESS],
         "retry_failures": totals[:, NO_RETRIES],
-        "attempts": totals[:, FRAMES],
-        "radio_time": radio_time,
     }
+    per_packet = {"attempts": totals[:, FRAMES], "radio_time": radio_time}
     energy = {
         "sending": values["active_power"] * sending,
         "listening": values["receive_power"] * (radio_time - sending),
     }
-    return Sent(delays, energy, per_packet, values["nodes"])
+    return Sent(delays, energy, per_packet, values["nodes"], lost_to)
 
 
 def _mac(values: Values) -> Mac:

@@ -79,10 +79,15 @@ MODEL = Model(
     metrics=radio.metrics(
         Metric("air_time", "s", "length of a frame with `threshold` readings"),
         Metric("daily_air_time", "s", "time on air in a mean day; The Things Network allows 30 s"),
+        common.GOODPUT,
         loss="share of readings lost: no room, or no frame of theirs arrived",
         delay="mean time from a reading to the end of the first frame that arrives",
     ),
     curves=(radio.energy_curve(_SIMULATOR),),
+    instead={
+        "pack": "`lorawan` packs its readings already, so set `threshold` to the readings in an uplink",
+        "pack_wait": "`lorawan` packs its readings already, so set `max_wait` to the longest wait",
+    },
     check=policy.faults,
     caution=policy.caution,
     outside=policy.outside,

@@ -24,6 +24,7 @@ from objectives.simulation import rules
 _CYCLES, _SPREAD = 2.5, 0.6
 # The shares of the mixtures, times the chance of a cut. Larger ones could make the weights' moments infinite.
 _LONG_OUTAGES, _SHORT_SPELLS = 1 / 4, 1 / 8
+_FOR_EVER = 1e30  # seconds after an outage that comes only once
 _MOST_STRETCH = 3  # machine: long outages add at most so many times the mean length
 _FEWEST_BATCHES, _MOST_BATCHES = 16, 32
 _BATCH_OUTAGES = 128  # tuned: few, large batches gain the most from their strata
@@ -34,13 +35,13 @@ class OutagePlan:
     """In seconds. A full buffer is empty `drain` after an outage, and wakes the radio once in a `cycle`."""
 
     outage: ServiceSpec
-    rate: float
+    rate: float | None
     drain: float
     cycle: float
 
     @property
     def mean_spell(self) -> float:
-        return 1 / self.rate - self.outage.distribution.mean
+        return 1 / self.rate - self.outage.distribution.mean if self.rate else _FOR_EVER
 
     @property
     def settling_time(self) -> float:
@@ -53,7 +54,11 @@ class OutagePlan:
 
 
 class Draws(NamedTuple):
-    """By outage, in seconds. The spell after it may be `cut`, and `omitted` is the mean time so left out."""
+    """By outage, in seconds. The spell after it may be `cut`, and `omitted` is the mean time so left out.
+
+    After an outage that comes only once, that time is negative: it takes the ordinary traffic of the whole
+    spell out again. What remains are the readings made during the outage, and all the harm that it did.
+    """
 
     lengths: np.ndarray
     spells: np.ndarray
@@ -77,7 +82,7 @@ def draw(plan: OutagePlan, warm_up: int, counted: int, seed: tuple[int, ...]) ->
     group = 2 * ((np.arange(count) - first) * (rules.BATCHES + 1) + batch + 1) + short
     lengths, length_ratios = _lengths(plan, _stratified(group, quantiles))
     logs = np.append(0.0, np.cumsum(np.log(spell_ratios * length_ratios)))
-    omitted = mean * np.exp(-cut_after / mean)
+    omitted = mean * np.exp(-cut_after / mean) if plan.rate else -cut_after
     return Draws(lengths, np.minimum(spells, cut_after), cut, omitted, np.exp(logs[1:] - logs[first]), batch)
 
 
@@ -116,7 +121,7 @@ def _spells(plan: OutagePlan, uniform: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _short_share(plan: OutagePlan) -> float:
     """None are needed if half of the spells or so are that short anyway."""
-    return _SHORT_SPELLS * plan.cut_chance if 2 * plan.drain < plan.mean_spell else 0.0
+    return _SHORT_SPELLS * plan.cut_chance if plan.rate and 2 * plan.drain < plan.mean_spell else 0.0
 
 
 def _lengths(plan: OutagePlan, quantiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -40,7 +40,7 @@ def plans(facts: Facts, size: int, memory: int, at_once: int) -> Iterator[tuple[
     drain = (2 * memory * load / source.rate + outages.reconnect + outages.setup) * slowness
     gap = min(source.replay.quiet_gap, _LONGEST_GAP / source.rate) if source.replay else 0.0
     gap = max(gap, source.mean_size / source.rate)
-    asleep = np.minimum(outages.threshold / source.rate, outages.max_wait) + gap
+    asleep = np.minimum(outages.threshold * source.pack / source.rate, outages.max_wait) + gap
     if facts.clock:
         asleep = np.minimum(_TIMER_CYCLES * asleep, facts.clock.period)
     cycle = np.minimum((asleep + outages.setup) * slowness, asleep + drain)

@@ -18,6 +18,7 @@ from objectives.simulation.packets import Tally, percentile
 from objectives.simulation.timeline import Timeline
 
 _SHARES = ("loss", "burst_loss", "on_time")
+_OF_READINGS = (*_SHARES, "delay", "delay_p99")
 _MOST_UNDRAINED = 0.02  # tuned: of the cuts. A backlog at a cut goes into the next outage, and adds loss
 
 
@@ -39,7 +40,7 @@ def weighed(
 ) -> tuple[dict[str, Estimates], Numbers]:
     """The metrics with outages, and the independent events behind them."""
     line, seconds = interrupted.line, plain.seen.seconds
-    assert line.outages is not None
+    assert facts.outages is not None and line.outages is not None
     omitted, metrics = line.batches(line.outages.omitted), {}
     for name, mean in interrupted.means.items():
         other = plain.means[name]
@@ -47,6 +48,9 @@ def weighed(
         metrics[name] = _ratios(omitted, seconds, mean.sums, mean.counts, other.sums, other.counts)
     if plain.tally.kept:
         metrics["delay_p99"] = _percentiles(omitted, seconds, interrupted.tally, plain.tally)
+
+    if facts.outages.rate is None:  # One outage changes nothing in the long run.
+        metrics |= {name: x for name, x in plain_metrics.items() if name not in _OF_READINGS}
 
     outages = _independent_outages(facts, line)
     for name in set(_SHARES).intersection(metrics):
@@ -73,7 +77,7 @@ def _ratios(
     value = np.where(np.isfinite(found.value), found.value, 0.0)
     # The delta method: the quotient moves with the plain run's rate of sums - value x counts.
     residual = ratios(plain_sums - value[:, None] * plain_counts, plain_seconds)
-    plain_error = residual.error * omitted.sum() / np.maximum(counts.sum(axis=-1), 1e-300)
+    plain_error = residual.error * abs(omitted.sum()) / np.maximum(counts.sum(axis=-1), 1e-300)
     reliable = np.where(plain_error > found.error, residual.reliable, found.reliable)
     return replace(found, error=np.hypot(found.error, plain_error), reliable=reliable)
 
@@ -100,7 +104,8 @@ def _independent_outages(facts: Facts, line: Timeline) -> Numbers:
     times, weights, declared = line.packets[0].times, line.window_weights, facts.outages
     in_window = np.diff(line.bounds(times))
     while_down = np.searchsorted(times, line.outages.ends) - np.searchsorted(times, line.outages.starts)
-    waiting = np.minimum(declared.threshold, facts.capacity) - 1 + facts.sources[0].mean_size
+    source = facts.sources[0]
+    waiting = np.minimum(declared.threshold, facts.capacity) * source.pack - 1 + source.mean_size
     until_sending = facts.rate * (declared.reconnect + declared.setup)
     caught = np.max(weights * np.append(0, while_down)) + weights.max() * (waiting + until_sending)
     spare = np.maximum(1 - facts.load_while_up, 1e-9)
@@ -130,11 +135,12 @@ def _unseen(facts: Facts, line: Timeline) -> dict[str, Numbers]:
     """
     assert facts.outages is not None and line.outages is not None
     length, rate, replay = facts.outages.length.distribution.mean, facts.outages.rate, facts.sources[0].replay
+    rate = rate or 1 / length
     share = rate * line.outages.unseen_seconds
     if replay and line.outages.down_time < rules.ENOUGH_DRAWS * replay.lap_ticks(line.per_second):
         stretches = replay.recording.nanoseconds // max(length * 1e9 / replay.scale, 1.0)
         counts = np.unique(stretches, return_counts=True)[1]
         share += rate * length * int(counts.max() - np.median(counts)) / len(replay.recording)
     # Each further second of an outage delays a full buffer.
-    delay = share * facts.capacity / facts.rate
+    delay = share * facts.capacity * facts.sources[0].pack / facts.rate
     return {**dict.fromkeys(_SHARES, share), "delay": delay, "throughput": share * facts.rate}

@@ -55,7 +55,6 @@ def usage(values: Values) -> Usage:
         sending=cycle.served * values["service"].distribution.mean,
         lingering=np.broadcast_to(cycle.lingering, wakeups.shape),
         wakeups=wakeups,
-        offered=cycle.served + cycle.lost,
     )
 
 

@@ -35,9 +35,10 @@ _MOST_ATTEMPTS = 500_000_000
 
 def observe(values: Values, line: Timeline, tally: Tally) -> Observations:
     values = values if line.outages else policy.without_outages(values)
-    sums = np.empty((len(TOTALS), tally.size, len(line.seconds)))
+    sums = np.zeros((len(TOTALS), tally.size, len(line.seconds)))
     undrained, result_of = np.zeros(tally.size), np.arange(tally.size)
-    for rows, totals, delays, left_in in _blocks(values, line, result_of, with_delays=bool(tally.per_packet)):
+    blocks = _blocks(values, line, result_of, with_delays=bool(tally.per_packet))
+    for rows, totals, delays, left_in in blocks if line.packet_count else ():
         sums[:, rows] = line.batches(totals.transpose(2, 0, 1)[: len(TOTALS)])
         if line.outages:
             undrained[rows] = np.count_nonzero(totals[:, line.outages.cut, EMPTIED] == 0)
@@ -50,7 +51,11 @@ def observe(values: Values, line: Timeline, tally: Tally) -> Observations:
     sums[[ASLEEP, SETTING_UP, SENDING, LINGERING, WAITED]] /= line.per_second
     # In extreme overload a run may count no accepted packet, and so no time. The radio never paused.
     sums[SENDING, ~sums[:WAKEUPS].any(axis=(0, 2))] = line.seconds
-    used = Usage(*sums[[ASLEEP, SETTING_UP, SENDING, LINGERING, WAKEUPS, OFFERED]])
+    used = (
+        Usage(*sums[[ASLEEP, SETTING_UP, SENDING, LINGERING, WAKEUPS]])
+        if line.packet_count
+        else _idle(values, line)
+    )
     seconds = used.awake + used.asleep
     means = {"power_saving_ratio": Mean(used.awake, used.asleep), "wakeup_rate": Mean(used.wakeups, seconds)}
     if "departures" in tally.wanted or "transient_loss" in tally.wanted:
@@ -63,6 +68,16 @@ def observe(values: Values, line: Timeline, tally: Tally) -> Observations:
         energy=used.energy(as_columns(values)),
         means=means,
         undrained=undrained[result_of],
+    )
+
+
+def _idle(values: Values, line: Timeline) -> Usage:
+    """Only `wake_period` wakes a radio that has no traffic. It misses the ticks that find it awake."""
+    setup, linger = values["setup_time"], 0.0 if values["linger"] is None else values["linger"][:, None]
+    period = values["wake_period"] or np.inf
+    wakeups = line.seconds / (period * np.maximum(np.ceil((setup + linger) / period), 1.0))
+    return Usage(
+        line.seconds - wakeups * (setup + linger), wakeups * setup, 0 * wakeups, wakeups * linger, wakeups
     )
 
 

@@ -6,7 +6,7 @@ from objectives.simulation.estimates import Doubt, Estimate
 from optimizer.export.text import traces
 from optimizer.export.text.figures import listed, misses
 from optimizer.review.findings import Outcome, Pick
-from optimizer.review.holds import AGREES, DISAGREES, NO_SIMULATOR, UNCHECKED, Evidence
+from optimizer.review.holds import AGREES, DISAGREES, NO_SIMULATOR, UNCHECKED, Evidence, Fragile
 from optimizer.spec.labels import limit_text, shown
 from optimizer.spec.study import Study
 from optimizer.spec.verdict import breaks
@@ -35,6 +35,8 @@ def because(study: Study, pick: Pick, outcome: Outcome | None = None) -> str:
     plainly_so = worst.broken or evidence.outside or (worst.doubt and not evidence.trace_in_doubt)
     if outcome and evidence.trace and (evidence.fails_as_recorded or not plainly_so):
         return traces.because(study, outcome, pick, evidence.trace)
+    if worst.met and evidence.fragile:
+        return _fragility(study, evidence.fragile)
     if worst.met:
         return _confirmation(study, pick)
     if worst.broken and math.isinf(worst.estimate.samples) and not worst.estimate.error:
@@ -54,6 +56,16 @@ def because(study: Study, pick: Pick, outcome: Outcome | None = None) -> str:
     compared = evidence.comparisons.get(worst.limit.name)
     source = _INDEPENDENT if compared and compared.computed else _FRESH
     return f"{source} gives {given}, {_objection(study, evidence)}."
+
+
+def _fragility(study: Study, fragile: Fragile) -> str:
+    [(name, value)], check = fragile.changed.items(), fragile.check
+    verb = "misses" if check.broken else "may miss"
+    off, given = study.model.parameter[name].tolerance, _given(study, check.limit.name, check.estimate)
+    return (
+        f"It meets the limits, but not every {name} within {off:.0%} does: {shown(study.model, name, value)} "
+        f"gives {given}, which {verb} {limit_text(study.model, check.limit)}."
+    )
 
 
 def _objection(study: Study, evidence: Evidence) -> str:
