@@ -38,6 +38,19 @@ class Service:
         """Times and weights that give the mean of any function that is smooth between the cuts."""
         raise NotImplementedError
 
+    def fine_times(self) -> np.ndarray:
+        """From 0 to the last landmark, so close together that sums over them stand for integrals."""
+        marks = self.landmarks()
+        marks = marks[marks > 0]
+        return np.union1d(np.append(marks, 0.0), np.geomspace(marks[0], marks[-1], 2048))
+
+    def mean_square(self) -> float:
+        """E[S^2], as an upper sum. It is exact for `Atoms`."""
+        if self.shortest == self.longest:
+            return self.mean**2
+        times = self.fine_times()
+        return float(np.sum(self.survival(times[:-1]) * np.diff(times**2)))
+
     def beyond_reach(self, chance: float) -> tuple[float, float]:
         """What lies past the time t that only this `chance` of the services exceed.
 
@@ -46,9 +59,7 @@ class Service:
         """
         if self.shortest == self.longest:
             return 0.0, 0.0
-        marks = self.landmarks()
-        marks = marks[marks > 0]
-        times = np.union1d(np.append(marks, 0.0), np.geomspace(marks[0], marks[-1], 2048))
+        times = self.fine_times()
         survival = self.survival(times[:-1])
         unreached, squares = survival < chance, survival * np.diff(times**2)
         overrun = float(np.sum((survival * np.diff(times))[unreached]))

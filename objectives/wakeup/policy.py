@@ -131,11 +131,10 @@ def _guarantees(values: Values) -> tuple[Guarantee, ...]:
 def _outages(values: Values) -> Outages:
     """An attempt runs on past any moment by at most E[S^2] / E[S] on average, by Lorden's inequality."""
     service = values["service"].distribution
-    times, weights = service.quadrature(np.empty(0))
     return Outages(
         length=values["outage"],
         rate=values["outage_rate"],
-        overlap=_slowest_attempt(values, float(weights @ times**2) / service.mean),
+        overlap=_slowest_attempt(values, service.mean_square() / service.mean),
         threshold=threshold(values),
         max_wait=_given(values, "max_wait", math.inf),
         setup=values["setup_time"],

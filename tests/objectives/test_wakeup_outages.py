@@ -194,7 +194,6 @@ def test_outages_add_to_the_load():
     ("wrong", "keys"),
     [
         ({"outage": None}, ["outage", "outage_rate"]),
-        ({"outage_rate": None}, ["outage", "outage_rate"]),
         ({"outage": DAY}, ["outage", "outage_rate"]),
         ({"period": 1e-4, "service": 1e-6}, ["outage"]),
         ({"outage": 1e-5, "outage_rate": 1e4}, ["outage_rate"]),

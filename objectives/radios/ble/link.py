@@ -21,7 +21,7 @@ _TIMEOUT_EVENTS = 4  # attended events in a row that have to fail before the lin
 
 
 class Interval(Kind):
-    """A connection interval. One between the legal steps is parsed all the same, so that a search can skip it."""
+    """A connection interval. One between the legal steps is parsed too, so that a search can skip it."""
 
     step = _INTERVAL_US / 1e6
 

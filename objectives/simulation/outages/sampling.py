@@ -99,9 +99,7 @@ def unseen_seconds(plan: OutagePlan, count: int) -> float:
     biased, share = _long_outages(plan)
     if not outage.beyond_reach(rules.ENOUGH_DRAWS / count)[0]:
         return 0.0
-    marks = outage.landmarks()
-    marks = marks[marks > 0]
-    times = np.union1d(np.append(marks, 0.0), np.geomspace(marks[0], marks[-1], 2048))
+    times = outage.fine_times()
     drawn = count * ((1 - share) * outage.survival(times) + share * biased.survival(times))
     return float(outage.overrun(times[np.argmax(drawn < rules.ENOUGH_DRAWS)]))
 
