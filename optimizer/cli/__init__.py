@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from optimizer.cli import check, evaluate, export, models, papers, run, trace
+from optimizer.cli import check, evaluate, export, models, papers, power, run, trace
 from optimizer.errors import MotetuneError
 from optimizer.threads import interruptible, still_running
 from optimizer.version import __version__
@@ -32,6 +32,7 @@ app.command("eval")(_stoppable(evaluate.evaluate))
 app.command()(models.models)
 app.command()(models.init)
 app.command()(_stoppable(trace.trace))
+app.command()(_stoppable(power.power))
 app.command()(_stoppable(check.check))
 app.command()(_stoppable(export.export))
 app.command()(_stoppable(papers.papers))

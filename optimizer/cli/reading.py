@@ -1,8 +1,8 @@
-"""The flags that say how to read a trace file, for every command that takes one."""
+"""The flags that say how to read a trace or a recording of current, for every command that takes one."""
 
 import inspect
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from itertools import starmap
 from typing import Annotated, Any
 
@@ -11,7 +11,10 @@ import typer
 from optimizer.errors import InputError
 
 # The type, the placeholder and the help of each.
-_FLAGS: dict[str, tuple[object, str, str]] = {
+Flags = dict[str, tuple[object, str, str]]
+_Command = Callable[..., None]
+
+OF_TRACES: Flags = {
     "column": (str | None, "NAME", "The clock: a name, a JSON path or a number from 1."),
     "unit": (str | None, "NAME", "s, ms, us, ns, min, h, days or slots."),
     "slot_duration": (str | None, "TIME", "The length of a slot or tick, such as 10ms."),
@@ -30,21 +33,39 @@ _FLAGS: dict[str, tuple[object, str, str]] = {
     "sheet": (str | None, "NAME", "A workbook's sheet: a name or a number from 1."),
     "encoding": (str | None, "NAME", "The text encoding, such as cp1251."),
 }
+_OF_METERS: Flags = {
+    "unit": (list[str] | None, "NAME", "Of the readings, such as mA or mW, or of the clock. Repeatable."),
+    "current": (str | None, "NAME", "The column of a meter's readings: a name or a number from 1."),
+    "voltage": (str | None, "VOLTS", "The supply, where the meter reads power."),
+    "rate": (str | None, "RATE", "The meter's samples per second, in the place of a clock."),
+    "start": (str | None, "TIME", "Leave out the samples before this time, such as the node's boot."),
+    "end": (str | None, "TIME", "Leave out the samples from this time on."),
+    "threshold": (str | None, "CURRENT", "The node is awake above this. [default: a little above sleep]"),
+}
+_OF_TABLES = ("column", "date_order", "decimal", "match", "pattern", "where", "sheet", "encoding")
+OF_RECORDINGS: Flags = _OF_METERS | {name: OF_TRACES[name] for name in _OF_TABLES}
+OF_BOTH: Flags = OF_TRACES | _OF_METERS
 
 
-def with_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Typer sees the flags in place of the argument `flags`, which gets those that were given."""
+def taking(declared: Flags) -> Callable[[_Command], _Command]:
+    """Typer sees these flags in place of the argument `flags`, which gets those that were given."""
+    return partial(_with_flags, declared)
 
+
+def _with_flags(declared: Flags, command: _Command) -> _Command:
     @wraps(command)
     def call(**options: Any) -> None:
-        flags = _table(**{name: options.pop(name) for name in _FLAGS})
+        flags = _table(**{name: options.pop(name) for name in declared})
         command(**options, flags=flags)
 
     signature = inspect.signature(command)
     parameters, place = list(signature.parameters.values()), list(signature.parameters).index("flags")
-    parameters[place : place + 1] = starmap(_parameter, _FLAGS.items())
+    parameters[place : place + 1] = starmap(_parameter, declared.items())
     vars(call)["__signature__"] = signature.replace(parameters=parameters)
     return call
+
+
+with_flags = taking(OF_TRACES)
 
 
 def _parameter(name: str, flag: tuple[object, str, str]) -> inspect.Parameter:
@@ -57,6 +78,8 @@ def _table(
     *, where: list[str] | None = None, unique: list[str] | None = None, **flags: object
 ) -> dict[str, object]:
     """The flags that were given, as a study's `trace = {...}` has them."""
+    if isinstance(units := flags.get("unit"), list):
+        flags["unit"] = ",".join(units) or None
     flags["where"] = _conditions(where) if where else None
     flags["unique"] = [name for names in unique for name in names.split(",")] if unique else None
     return {key: value for key, value in flags.items() if value is not None}

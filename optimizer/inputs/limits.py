@@ -15,3 +15,6 @@ EDGES = 1_000_000
 PATTERN_SECONDS = 5.0
 # Nanoseconds in 64 bits hold 292 years.
 YEARS = 250
+# A longer recording of current is averaged down to so many samples. A table's take more memory.
+SAMPLES_KEPT = 12_000_000
+ROWS_KEPT = 3_000_000

@@ -14,7 +14,7 @@ from optimizer.inputs.clocks.hexadecimal import with_hex_as_digits
 from optimizer.inputs.clocks.names import names_clock, unit_named, words
 from optimizer.inputs.clocks.stamps import kind_of
 from optimizer.inputs.columns import Batch, Column, Grid, Spans, only
-from optimizer.inputs.source import PRESENT, Options, TraceSource, quoted, suggestion
+from optimizer.inputs.source import PRESENT, Options, TraceSource, counted, quoted, suggestion
 from optimizer.inputs.text import printable
 
 SAMPLE_ROWS = 1000
@@ -55,6 +55,12 @@ class Remarks:
     skipped: Counter[str] = field(default_factory=Counter)
     overview: list[str] = field(default_factory=list)
     advice: list[Advice] = field(default_factory=list)
+
+    def report_skipped(self) -> None:
+        """Rows that were damaged get a warning, and the others a note."""
+        for reason, count in (+self.skipped).items():
+            damage = "unreadable" in reason or reason.startswith(("with no ", "with a stray"))
+            (self.warnings if damage else self.notes).append(f"Skipped {counted(count, 'row')} {reason}.")
 
 
 @dataclass(frozen=True)

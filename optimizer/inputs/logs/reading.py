@@ -26,7 +26,7 @@ _PATTERNS = (
 _COLUMNS = ("time", "node", "sender", "message")
 
 
-def read_lines(reopen: Reopen, source: TraceSource, remarks: Remarks) -> Table:
+def read_lines(reopen: Reopen, source: TraceSource, remarks: Remarks, *, samples: bool = False) -> Table:
     """A log's columns are those of `_COLUMNS`. Options that count columns mean a table's."""
     first = _first_lines(reopen, replace(source, match=None))
     layout = layout_of(first[:300], source)
@@ -39,7 +39,7 @@ def read_lines(reopen: Reopen, source: TraceSource, remarks: Remarks) -> Table:
     named = {str(name).strip().lower() for name in source.columns_named()}
     if log_format and layout.names and not (log_format.telling and named <= set(_COLUMNS)):
         log_format = None
-    if source.match is None:
+    if source.match is None and not samples:
         _advise(reopen, first, layout, log_format, source, remarks)
     elif log_format:
         remarks.advice += _unit_advice(log_format, matched, source)

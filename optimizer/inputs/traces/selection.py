@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from optimizer.inputs import limits
 from optimizer.inputs.columns import Batch, Column, only
 from optimizer.inputs.formats.table import Remarks, Table, plain_value
+from optimizer.inputs.opening import too_many
 from optimizer.inputs.source import PRESENT, TraceSource, listed, quoted
 from optimizer.inputs.text import plain_characters
 from optimizer.units import readable
@@ -19,7 +20,25 @@ _NO_KEY = 0
 NO_NODE = -1
 
 
-def meeting(
+def selected(
+    table: Table, names: list[str], where: Mapping[str, str], source: TraceSource, remarks: Remarks
+) -> Iterator[Batch]:
+    """Some columns of the rows that meet every condition."""
+    batches = _batches(table, names, source)
+    for name, value in where.items():
+        batches = _meeting(batches, name, value, table, source, remarks)
+    return batches
+
+
+def _batches(table: Table, names: list[str], source: TraceSource) -> Iterator[Batch]:
+    count = 0
+    for columns in table.batches(names):
+        if (count := count + len(columns[0])) > limits.PACKETS:
+            raise too_many(source)
+        yield dict(zip(names, columns))
+
+
+def _meeting(
     batches: Iterator[Batch], name: str, value: str, table: Table, source: TraceSource, remarks: Remarks
 ) -> Iterator[Batch]:
     """The rows that meet one condition of `where`."""

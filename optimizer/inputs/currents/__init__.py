@@ -1,0 +1,1 @@
+"""A meter's file to a recording of current."""
