@@ -1,5 +1,7 @@
 """One burst at an idle node, and one outage."""
 
+import math
+
 import pytest
 from pytest import approx
 
@@ -80,3 +82,9 @@ def test_the_loss_of_one_outage_is_a_share_of_the_readings_made_during_it():
 def test_what_a_poor_link_loses_at_other_times_does_not_count():
     node = {"period": 10, "service": 1e-6, "threshold": 1, "capacity": 40, "outage": 300}
     assert evaluate("wakeup", **node, link_success=0.9, max_retries=0)["loss"] == approx(0.1, abs=0.01)
+
+
+def test_an_outage_may_be_much_shorter_than_the_gaps_between_readings():
+    """All but the first reading of an outage are lost."""
+    found = evaluate("wakeup", arrival_rate=1, service=1e-9, threshold=1, capacity=1, outage=0.1)
+    assert found["loss"] == approx((0.1 - 1 + math.exp(-0.1)) / 0.1, abs=0.03)

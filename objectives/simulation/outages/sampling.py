@@ -54,11 +54,7 @@ class OutagePlan:
 
 
 class Draws(NamedTuple):
-    """By outage, in seconds. The spell after it may be `cut`, and `omitted` is the mean time so left out.
-
-    After an outage that comes only once, that time is negative: it takes the ordinary traffic of the whole
-    spell out again. What remains are the readings made during the outage, and all the harm that it did.
-    """
+    """By outage, in seconds. The spell after it may be `cut`, and `omitted` is the mean time so left out."""
 
     lengths: np.ndarray
     spells: np.ndarray
@@ -82,7 +78,7 @@ def draw(plan: OutagePlan, warm_up: int, counted: int, seed: tuple[int, ...]) ->
     group = 2 * ((np.arange(count) - first) * (rules.BATCHES + 1) + batch + 1) + short
     lengths, length_ratios = _lengths(plan, _stratified(group, quantiles))
     logs = np.append(0.0, np.cumsum(np.log(spell_ratios * length_ratios)))
-    omitted = mean * np.exp(-cut_after / mean) if plan.rate else -cut_after
+    omitted = mean * np.exp(-cut_after / mean)
     return Draws(lengths, np.minimum(spells, cut_after), cut, omitted, np.exp(logs[1:] - logs[first]), batch)
 
 

@@ -73,9 +73,14 @@ def timeline(plan: OutagePlan, source: Source, clock: Clock | None, effort: Effo
         np.pad(draws.omitted, 1),
         sampling.unseen_seconds(plan, count),
     )
+    edges = np.concatenate([[0.0], starts, [end]])
+    if plan.rate is None:
+        # A negative time takes the ordinary traffic out again. What remains are the readings that are made
+        # during an outage on average, and all the harm that it did.
+        omitted = np.pad(lengths, 1) - np.diff(np.searchsorted(packets.times, edges)) / source.rate
     return Timeline(
         packets=(packets,),
-        edges=np.concatenate([[0.0], starts, [end]]),
+        edges=edges,
         batch=np.pad(draws.batch, 1, constant_values=-1),
         per_second=per_second,
         effort=replace(effort, seed=seed),

@@ -41,6 +41,8 @@ def weighed(
     """The metrics with outages, and the independent events behind them."""
     line, seconds = interrupted.line, plain.seen.seconds
     assert facts.outages is not None and line.outages is not None
+    if facts.outages.rate is None:  # Ordinary traffic is taken out by number, not by time.
+        seconds = plain.seen.offered / facts.rate
     omitted, metrics = line.batches(line.outages.omitted), {}
     for name, mean in interrupted.means.items():
         other = plain.means[name]
