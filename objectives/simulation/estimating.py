@@ -42,11 +42,16 @@ def queue_state(
     Events that are in the queue together are one chance, not several. By Little's law an event finds
     rate x delay others there, so the chances are about the busy periods: for M/M/1, exactly.
 
-    The queue has settled once its delay has and, in overload, once it loses about what it must.
+    The queue has settled once its delay has and, in overload, once it loses about what it must. Near a load
+    of 1, the backlog of random traffic is a random walk. It may seem steady for long, but it takes about the
+    square of the buffer, or of 1 / (1 - load) if that is less, in packets to show its range.
     """
     loss, overloaded = metrics["loss"], np.greater(facts.load_while_up, 1)
     floor = proofs.overload_floor(replace(facts, outages=None))
     filling = overloaded & (loss.value + 3 * loss.error <= floor / 2)
+    if any(source.poisson_rate for source in facts.sources):
+        reach = 1 / np.maximum(np.abs(1 - facts.load_while_up), 1 / facts.capacity)
+        filling = filling | (line.packet_count < rules.RELAXATIONS * reach**2)
     if "delay" not in metrics or not facts.rate:
         return line.events, filling
     delay = metrics["delay"]

@@ -22,6 +22,8 @@ FEWEST_COUNTING = 3 / 8
 """The share of the batches that must have anything to average. Tuned likewise."""
 STEADY = 1e-3
 """A mean whose relative error is this small is known, however its batches behave. Tuned on exact queues."""
+RELAXATIONS = 4
+"""The times that a run must outlast the relaxation time of its queue. Tuned on M/M/1/K."""
 ROUNDING = 1e-9
 
 # Rare events.

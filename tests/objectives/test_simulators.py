@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from objectives import evaluate
-from objectives.simulation.estimates import ratios
+from objectives.simulation.estimates import Doubt, ratios
 from optimizer.review.agreement import AGREES, DISAGREES, UNCHECKED, verdict
 from tests.support.chains import SERVICES
 from tests.support.models import simulated
@@ -137,3 +137,10 @@ def test_wakeup_against_ciw():
     for name, estimate in theirs.items():
         assert estimate.error < 0.03 * estimate.value
         assert abs(ours[name].value - estimate.value) < 3.5 * estimate.error
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_large_buffer_near_a_load_of_1_has_not_settled_however_steady_it_seems(seed):
+    node = {"arrival_rate": 0.999, "service": {"dist": "exponential", "mean": 1}, "threshold": 1}
+    assert simulated("wakeup", 2**18, seed, **node, capacity=8192)["delay"].doubt == Doubt.UNSETTLED
+    assert simulated("wakeup", 2**18, seed, **node, capacity=16)["delay"].doubt == Doubt.NONE
