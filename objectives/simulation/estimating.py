@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from objectives.declaration.model import Values
-from objectives.simulation import proofs
+from objectives.simulation import proofs, rules
 from objectives.simulation.estimates import Doubt, Estimate, Estimates, ratios, student
 from objectives.simulation.facts import Facts, Numbers, Range
 from objectives.simulation.observations import Mean, Worst
