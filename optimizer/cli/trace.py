@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 @reading.with_flags
 def trace(
     file: Annotated[
-        Path, typer.Argument(help="CSV, TSV, JSON, JSON Lines, xlsx, pcap, btsnoop or a log; may be gzipped.")
+        Path,
+        typer.Argument(
+            help="CSV, JSON, xlsx, pcap, btsnoop or a log, perhaps gzipped; or a folder of JSON files."
+        ),
     ],
     *,
     flags: dict[str, object],

@@ -6,6 +6,7 @@ from optimizer.errors import InputError
 from optimizer.inputs import limits
 from optimizer.inputs.captures import read_capture
 from optimizer.inputs.captures.records import is_capture
+from optimizer.inputs.currents.ppk2 import is_ppk2
 from optimizer.inputs.formats.streams import Content
 from optimizer.inputs.formats.table import Remarks, Table
 from optimizer.inputs.source import TraceSource
@@ -30,6 +31,8 @@ def open_table(content: Content, source: TraceSource, remarks: Remarks, *, sampl
         if head.startswith(magic):
             raise source.error(f"this is {problem}")
     workbook = head.startswith(b"PK\x03\x04")
+    if workbook and is_ppk2(source.file):
+        raise source.error("this is a recording of current, not of packets; `motetune power` reads it")
     if (source.pattern or source.match) and (workbook or is_capture(head)):
         key = "pattern" if source.pattern else "match"
         raise source.error(f"--{key} (in a study: {key}) is for text, not for a capture or a workbook")
@@ -50,7 +53,7 @@ def _text_table(content: Content, source: TraceSource, remarks: Remarks, samples
     text = partial(decoded, content.stream, source.file, source.encoding)
     # Indented JSON spends many lines on a packet.
     head = text().read(1 << 16)
-    json = source.pattern is None and is_json(head)
+    json = source.pattern is None and (is_json(head) or source.file.is_dir())
     if content.lines > limits.PACKETS * (10 if json else 1):
         raise too_many(source)
     if json:

@@ -110,6 +110,8 @@ def flags(options: Options) -> str:
     for key, value in options.items():
         if isinstance(value, Mapping):
             value = [f"{name}={wanted}" for name, wanted in value.items()]
+        elif isinstance(value, list):
+            value = ",".join(map(str, value))
         for one in value if isinstance(value, list) else [value]:
             words += [f"--{key.replace('_', '-')}", shlex.quote(printable(one)[:200])]
     return " ".join(words)
@@ -131,6 +133,8 @@ def _toml(options: Options) -> str:
         key = name if re.fullmatch(r"[\w-]+(\.[\w-]+)*", name, re.ASCII) else json.dumps(printable(name))
         if isinstance(value, Mapping):
             pairs.append(f"{key} = {{ {_toml(value)} }}")
+        elif isinstance(value, list):
+            pairs.append(f"{key} = {json.dumps([printable(each)[:200] for each in value])}")
         elif key == "pattern" and "'" not in str(value):
             pairs.append(f"{key} = '{value}'")
         else:

@@ -59,6 +59,13 @@ def opened(path: Path, *, limit: int) -> Iterator[IO[bytes]]:
         raise InputError(f"{name} is not valid {tried} text; save it as UTF-8") from None
 
 
+def is_folder(path: Path) -> bool:
+    """False for a path that cannot be looked at. `opened` says what is wrong with that."""
+    with suppress(OSError):
+        return path.is_dir()
+    return False
+
+
 def decoded(stream: IO[bytes], path: Path, encoding: str | None = None) -> IO[str]:
     """A seekable stream as text, from its start. A byte-order mark outranks `encoding`."""
     stream.seek(0)

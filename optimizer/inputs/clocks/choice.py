@@ -13,6 +13,7 @@ from optimizer.inputs.clocks.hexadecimal import HexEvidence, from_hex
 from optimizer.inputs.clocks.names import (
     NANOSECONDS,
     names_clock,
+    names_counter,
     names_date,
     names_span,
     unit_named,
@@ -105,6 +106,23 @@ class _Profile:
         return bool(min(np.sum(steps < 0), np.sum(steps > 0)) <= len(steps) / 50)
 
     @property
+    def counts(self) -> bool:
+        """Whole numbers that mostly step by one, as the sequence numbers of packets do."""
+        if self.kind != "number" or self.absolute or units_in(self.name) or np.any(self.values % 1):
+            return False
+        steps = np.abs(np.diff(self.values))
+        return names_counter(self.name) or 2 * np.sum(steps == 1) > np.sum(steps > 0)
+
+    @property
+    def may_be_time(self) -> bool:
+        """Whether it is worth offering as the clock. Readings go up and down, and settings stay."""
+        return (
+            not self.counts
+            and np.ptp(self.values) > 0
+            and (self.kind != "number" or self.ordered or self.varied)
+        )
+
+    @property
     def wraps(self) -> bool:
         """A number of no unit and no trend. Beside dates that are in order, it is a wrapping counter."""
         if self.kind != "number" or self.absolute or units_in(self.name):
@@ -161,7 +179,10 @@ def undecided(table: Table, rivals: list[str], source: TraceSource) -> InputErro
     """The refusal where no column, or more than one, looks like the clock."""
     names = rivals or list(table.sample)
     problem = "several columns could be the clock" if rivals else "no column is plainly the clock"
-    likeliest = rivals or [item.name for item in sorted(_profiles(table), key=lambda item: not item.ordered)]
+    running = [item.name for item in _profiles(table) if item.may_be_time]
+    likeliest = [name for name in rivals if names_clock(name) or name in running] if rivals else running
+    if not likeliest and not rivals:
+        problem = "no column runs as a clock does, and a counter gives no times"
     fixes = [{"column": int(name) if not table.named and name.isdecimal() else name} for name in likeliest]
     return source.question(
         f"{problem}; choose a --column among {listed(names)}", [*table.other_ways, *fixes[:3]]

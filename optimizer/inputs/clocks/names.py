@@ -25,6 +25,9 @@ _CLOCK = re.compile(
     r"|t|ts|epoch|unix|utc|date|clock|elapsed|arrivals?|zeit|zeitstempel|temps|tiempo|tempo|tijd"
 )
 _MICRO = str.maketrans("μΜ", "uU")  # Greek mu, which is also what upper() makes of µ
+_COUNTER = re.compile(
+    r"fcnt(up)?|(seq|sequence)(no|nr|num|number|id)?|counter|(packet|pkt|frame|msg|message)(id|no|num|number|counter)"
+)
 _SPAN = re.compile(r"delta|diff|gaps?|inter|interval|interarrival|iat|latency|delay|duration|air|rtt|zone")
 
 
@@ -59,6 +62,11 @@ def has_unknown_unit(name: str) -> bool:
 def names_date(name: str) -> bool:
     """Whether the name is that of a calendar date, which a time of day may complete."""
     return not {"date", "day", "datum", "jour", "fecha"}.isdisjoint(words(name))
+
+
+def names_counter(name: str) -> bool:
+    """Whether the name is that of a packet's sequence number: "fCnt", "seq_no", "uplink.packet_id"."""
+    return _COUNTER.fullmatch("".join(words(name.rpartition(".")[2]))) is not None
 
 
 def names_span(name: str) -> bool:

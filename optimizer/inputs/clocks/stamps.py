@@ -29,7 +29,7 @@ _HALF = r"(?:\s?(?P<half>[ap])\.?m\.?)?"
 _ZONE = (
     r"\s?(?P<zone>[a-z]{1,5})?\s?(?:(?P<east>[-+])(?P<zone_h>00?)(?::?(?P<zone_min>00))?(?: [a-z]{3,5})?)?"
 )
-_HOURS = rf"(?P<h>00?)(?P<colon>[:.]?)(?P<min>00)(?:(?P=colon)(?P<s>00){_FRACTION})?"
+_HOURS = rf"(?P<h>00?)(?P<colon>[-:.]?)(?P<min>00)(?:(?P=colon)(?P<s>00){_FRACTION})?"
 _TIME = rf"(?:(?:[T_:]|,?\s+){_HOURS}{_HALF}{_ZONE})?"
 _MONTH = rf"(?P<name>{'|'.join(MONTHS)})[a-z]*\.?"
 _DAYS = (

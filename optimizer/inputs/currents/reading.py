@@ -20,6 +20,7 @@ from optimizer.inputs.formats.streams import unpacked
 from optimizer.inputs.formats.table import Remarks
 from optimizer.inputs.opening import open_table
 from optimizer.inputs.source import Question, quoted
+from optimizer.inputs.text import is_folder
 from optimizer.inputs.traces import read_trace
 from optimizer.inputs.traces.selection import selected
 
@@ -52,7 +53,7 @@ def read_recording(source: CurrentSource, progress: Progress) -> Recording:
 
 def is_recording(source: CurrentSource) -> bool:
     """Whether a file has a meter's samples and not packets, by its options or else by its content."""
-    if source.table.file.is_dir():
+    if is_folder(source.table.file):
         return False
     if source.names_meter or is_ppk2(source.table.file):
         return True

@@ -42,7 +42,7 @@ def read_json(reopen: Reopen, source: TraceSource, remarks: Remarks) -> Table:
     """Records one after another, or a list of them anywhere in one document."""
     first = list(filter(str.strip, reopen().read(2 * limits.LINE_CHARACTERS).split("\n", 50)[:50]))
     first = [line for line in first if not line.lstrip().startswith(COMMENT)]
-    if len(first) > 1 and _whole_line(first[0]) is not None:
+    if source.file.is_dir() or (len(first) > 1 and _whole_line(first[0]) is not None):
         return _chunked_table(_lines(reopen(), source, remarks), source, remarks)
     if source.match:
         raise source.error(

@@ -2,20 +2,23 @@
 
 import gzip
 import hashlib
+import io
 import re
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from typing import IO, cast
 
 import numpy as np
 
+from optimizer.errors import InputError
 from optimizer.inputs import limits
 from optimizer.inputs.formats.table import Remarks
 from optimizer.inputs.source import TraceSource, quoted
-from optimizer.inputs.text import byte_size, opened, plain_characters
+from optimizer.inputs.text import byte_size, is_folder, opened, plain_characters, printable, read_text
 
 Reopen = Callable[[], IO[str]]
 # The first block is read line by line to find the layout, so it is the smaller.
@@ -43,6 +46,9 @@ class Content:
 @contextmanager
 def unpacked(source: TraceSource) -> Iterator[Content]:
     """Go through the file once before any parsing, so that a bomb is refused at the speed of zlib."""
+    if is_folder(source.file):
+        yield _folder(source)
+        return
     with opened(source.file, limit=limits.FILE_BYTES) as stream, ThreadPoolExecutor(1) as helper:
         sha256 = helper.submit(_sha256, source)
         packed = stream.read(2) == b"\x1f\x8b"
@@ -67,6 +73,25 @@ def unpacked(source: TraceSource) -> Iterator[Content]:
             raise source.error(
                 f"the JSON nests deeper than the limit of {limits.JSON_DEPTH} levels"
             ) from None
+
+
+def _folder(source: TraceSource) -> Content:
+    """A folder with one JSON event in each file, as JSON Lines."""
+    named = (path for path in source.file.glob("*.[jJ][sS][oO][nN]") if not path.name.startswith("."))
+    files = sorted(islice(named, limits.FILES_IN_FOLDER + 1))
+    if not files:
+        raise InputError(f"{printable(source.file)} is a folder, and has no .json files")
+    if len(files) > limits.FILES_IN_FOLDER:
+        raise source.error(f"the folder has more than the limit of {limits.FILES_IN_FOLDER:,} files")
+    stream = io.BytesIO()
+    for file in files:
+        event = read_text(file, limit=limits.LINE_CHARACTERS, encoding=source.encoding)
+        stream.write(event.replace("\n", " ").encode() + b"\n")
+        if stream.tell() > limits.FOLDER_BYTES:
+            raise source.error(f"the folder holds more than the limit of {byte_size(limits.FOLDER_BYTES)}")
+    sha256: Future[str] = Future()
+    sha256.set_result(hashlib.sha256(stream.getbuffer()).hexdigest())
+    return Content(stream, sha256, b"", len(files), stream.tell(), stream.tell())
 
 
 def _sha256(source: TraceSource) -> str:

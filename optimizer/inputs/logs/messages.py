@@ -21,11 +21,11 @@ WORD = re.compile(r"\b(?!(?:[a-f]{2}){1,16}\b|nan\b|null\b|none\b|true\b|false\b
 NUMBER = re.compile(r"(?<!\w)-?\w*\d\w*(?:\.\d+)?")
 _SENDER = re.compile(
     r"""(?i)(?<!\bto )\b(?:(?:from(?: node)?|topic)\b"?[ =:]+"""
-    r"""|(?:fr|src|sender|node|mote|dev_?(?:eui|addr))"?(?:[=:] ?| (?=\d)))"""
+    r"""|(?:fr|src|sender|node|mote|device|dev_?(?:eui|addr))"?(?:[=:] ?| (?=\d)))"""
     r"""(?:'([^']{1,100})'|"([^"]{1,100})"|\[?([\w!](?:[\w:./-]{0,100}\w)?))"""
 )
 
-_VERB = re.compile(r"(?i)\b(?:sen[dt]|recv|receiv|uplink|transmit|publish)")
+_VERB = re.compile(r"(?i)\b(?:sen[dt]|recv|rcv|rec\b|receiv|uplink|transmit|publish)")
 _NOUN = re.compile(r"(?i)\b(?:tx|rx|packet|pkt|frame)")
 # A field such as "errors=0" or "timeout: 100" is no fault.
 FAULT = re.compile(
@@ -37,6 +37,7 @@ FAULT = re.compile(
 _FAULT_LEVEL = re.compile(r"(?i)(?:^|[\s\[])[EW](?:\]|: | \()")
 _CONTROL_TRAFFIC = {"beacon", "eb", "dio", "dis", "dao", "ack", "rpl", "keepalive", "ka"}
 _CONTROL_TRAFFIC |= {"ping", "pingreq", "pingresp", "connack", "puback", "suback", "subscribe"}
+_CONTROL_TRAFFIC |= {"command", "cmd", "control", "settings", "config"}
 # What mosquitto, Meshtastic and Zigbee2MQTT write once for each packet, whatever stands before it. By
 # default mosquitto logs only connections, of which a sleeping node makes one for each report.
 _KNOWN = ("Received PUBLISH", "Lora RX", "MQTT publish", "New client connected")

@@ -70,7 +70,10 @@ class Yearless:
 
 _TIME_OF_DAY = r"\d{1,6}:\d\d:\d\d(?:\.\d{1,9}|,\d{3}(?:\d{3})?)?(?: [ap]m\b)?"
 _DATE = r"(?:\d{4}[-/.]\d\d[-/.]\d\d|\d\d?[-/.]\d\d?[-/.]\d\d(?:\d\d)?|\d\d?[-/ ][a-z]{3}[-/ ]\d{4})"
-_DATED = rf"{_DATE}(?:[T_]|,? +){_TIME_OF_DAY}(?:Z| UTC| ?[-+]\d\d:?[0-4][05]\b)?"
+_AFTER_DATE = (
+    rf"(?:[T_]|,? +){_TIME_OF_DAY}|[T_]\d\d-\d\d-\d\d(?:\.\d{{1,9}})?"  # a file's name has no colons
+)
+_DATED = rf"{_DATE}(?:{_AFTER_DATE})(?:Z| UTC| ?[-+]\d\d:?[0-4][05]\b)?"
 _YEARLESS = rf"(?:{'|'.join(MONTHS)}) +\d\d? \d\d:\d\d:\d\d(?:\.\d{{1,9}})?"
 _UPTIME = r"\d{1,6}(?::\d\d){1,2}[.,]\d{1,9}"
 _LEVELS = "(?:debug|info|warn(?:ing)?|error|critical)"
@@ -100,7 +103,7 @@ FORMATS = (
         rf"(?:\w+:~\$ )?\[(?P<time>(?:{_DATE} )?\d{{2,6}}:\d\d:\d\d\.\d{{3}}),(?P<us>\d{{3}})\]",
         time="{time}{us}",
     ),
-    LogFormat("ESP-IDF", rf"[EWIDV] \((?P<time>\d{{1,18}}|{_DATED}|{_TIME_OF_DAY})\)", unit="ms"),
+    LogFormat("ESP-IDF", rf"[EWIDV] ?\((?P<time>\d{{1,18}}|{_DATED}|{_TIME_OF_DAY})\)", unit="ms"),
     LogFormat("Arduino for ESP32", r"\[ *(?P<time>\d{1,18})\](?=\[[EWIDV]\])", unit="ms"),
     LogFormat(
         "Arduino's serial monitor", r"(?P<time>\d\d?:\d\d:\d\d)[.:,](?P<ms>\d{3}) -?>", time="{time}.{ms}"
@@ -126,6 +129,9 @@ FORMATS = (
     LogFormat("Python logging", rf"(?P<time>{_DATE} \d\d:\d\d:\d\d,\d{{3}})\b(?=.{{0,60}}?\b{_LEVELS}\b)"),
     LogFormat("Python logging", rf"(?:{_LEVEL})?(?P<time>{_DATED})(?:[:|]|(?=\s))", telling=False),
     LogFormat("mosquitto", rf"(?:[\w.-]{{1,60}} +\| +)?(?P<time>\d{{10}}(?:\.\d+)?|{_DATED}):(?=\s)"),
+    LogFormat(
+        "time after a label", rf'(?:time ?stamp|(?:date ?)?time|date|ts) ?[=:] *"?(?P<time>{_DATED})"?[ ,;|]*'
+    ),
     LogFormat("time in brackets", rf"\[ *(?P<time>{_TIME_OF_DAY}|{_UPTIME}|\d{{1,19}}(?:\.\d+)?) *\]:?"),
     LogFormat("time first", rf"(?P<time>{_TIME_OF_DAY}|{_UPTIME})(?::|(?=\s))", telling=False),
     LogFormat(

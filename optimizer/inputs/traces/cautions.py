@@ -8,6 +8,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,6 +25,9 @@ _NODE = re.compile(
     rf"(?:node|mote|(?:end)?device|sensor|sender|src|source|client|station|from){_ID}?"
     rf"|(?:dev|tag|entity|mac){_ID}|mac|addr|address|eui|topic"
 )
+_ADDRESS = re.compile(
+    "devaddr|(?:short|nwk|network)addr(?:ess)?|rloc"
+)  # which a device gets anew when it joins
 _FIELD = re.compile(r"(?:field|measurement|metric|variable|quantity|parameter)(?:name|type)?|sensortype")
 _FIELD_OF_VALUE = re.compile("type|kind|channel")  # only beside a column called "value"
 _VAGUE = re.compile("id|name|host|hostname|tag|key|room|location")
@@ -38,7 +42,7 @@ _SPREAD = np.arange(1, _LATER_ROWS + 1) * 0.6180339887 % 1
 # These are searched for in the words of a column's name, or of a cell such as "Amp DC".
 _CURRENT = re.compile(
     r"\b(?:current|curr|power|energy)\b(?! (?:time|temp|state|mode|level|value|count))"
-    r"|\b(?:strom|amps?|amperes?|watts?)\b"
+    r"|\b(?:strom|amps?|amperes?|watts?)\b|^[mun] a$"
 )
 _VOLTAGE = re.compile(r"\b(?:voltage|volts?|spannung)\b")
 # What only IoT-LAB, a Keithley, an Otii or a Joulescope writes. Their samples may be any time apart.
@@ -49,6 +53,8 @@ _UNIT = re.compile(r"(?i)(?:[(\[][munµμ]?|[_ ][munµμ])([avw])[)\]]?$|\.([iv]
 # The longest spacing in seconds at which rows are taken for samples. A sensor may report more slowly,
 # and often has a voltage among its other readings.
 _OF_CURRENT, _OF_VOLTAGE, _OF_ANY_READING = 2.5, 0.75, 0.0015
+# A meter that its host times is uneven. Only a current this dense is then taken for samples.
+_OF_UNEVEN_CURRENT = 0.25
 _GAPS = 5000
 
 
@@ -66,7 +72,7 @@ class Labels:
             dealt_with += [_FIELD, _FIELD_OF_VALUE, _SERIES]
         self.open = [
             name
-            for name in (_label_columns(table) if table.labels is None else table.labels)
+            for name in (label_columns(table) if table.labels is None else table.labels)
             if name not in (*settled, *node) and not any(_is(kind, name) for kind in dealt_with)
         ][:_MOST_COLUMNS]
         self.names = [*self.open, *node]
@@ -109,19 +115,34 @@ def merging_advice(names: list[str], series: dict[tuple[str, ...], list[int]]) -
     if len(counts) < 2:
         return None
     busiest = max(counts, key=lambda labels: (sum(map(bool, labels)), counts[labels]))
+    rejoined = ""
     kept, where, parts = [labels for labels, _ in counts.most_common()], {}, []
-    for place, name in enumerate(names):
+    for place, name in sorted(enumerate(names), key=lambda each: _is(_ADDRESS, each[1])):
         values = list(dict.fromkeys(labels[place] for labels in kept if labels[place]))
+        if len(values) > 1 and _is(_ADDRESS, name) and _in_succession({x: series[x] for x in kept}, place):
+            if sum(_is(_NODE, other) for other in names) == 1:
+                rejoined = f"The values of {quoted(name)} were taken for one device that rejoins."
+            continue
         if len(values) > 1 and busiest[place]:
             where[name] = busiest[place]
             parts.append(f"{quoted(name)} ({listed(values, 5)})")
             kept = [labels for labels in kept if labels[place] == busiest[place]]
     if not where:
-        return None
+        return Advice(rejoined, "", []) if rejoined else None
     problem = f"Rows that differ in {' and in '.join(parts)} were merged into one trace."
     if nodes := [name for name in where if _is(_NODE, name)]:
         problem += f" For a network, {option('node', nodes[0])} keeps the nodes apart."
     return Advice(problem, "To keep only the busiest", [{"where": where}], tried=True)
+
+
+def _in_succession(series: dict[tuple[str, ...], list[int]], place: int) -> bool:
+    """Whether each value of one label has ended before the next begins."""
+    times: dict[str, list[int]] = {}
+    for labels, each in series.items():
+        if labels[place]:
+            times.setdefault(labels[place], []).extend(each)
+    spans = sorted((min(each), max(each)) for each in times.values())
+    return all(before[1] < after[0] for before, after in pairwise(spans))
 
 
 def each_in_order(series: dict[tuple[str, ...], list[int]]) -> bool:
@@ -129,7 +150,7 @@ def each_in_order(series: dict[tuple[str, ...], list[int]]) -> bool:
     return len(series) > 1 and all(sorted(times) in (times, times[::-1]) for times in series.values())
 
 
-def _label_columns(table: Table) -> list[str]:
+def label_columns(table: Table) -> list[str]:
     """The columns that speak of a node, and then of a field, unless they hold readings."""
     if not table.named:
         return [name for name, cells in table.sample.items() if _take_turns(cells)]
@@ -176,14 +197,18 @@ def _holds_readings(name: str, cells: list[str]) -> bool:
 
 def samples_warning(nanoseconds: np.ndarray, table: Table) -> str | None:
     """What to say of sorted times that are a meter's samples, and None if they may be packets."""
-    spacing = _even_spacing(nanoseconds[: _GAPS + 1])
-    if spacing is None or spacing > _slowest_sampling(table):
+    first = nanoseconds[: _GAPS + 1]
+    even = _even_spacing(first)
+    if even is None and (len(first) < 20 or np.quantile(np.diff(first), 0.9) / 1e9 > _OF_UNEVEN_CURRENT):
+        return None
+    spacing, slowest = even or float(np.diff(first).mean() / 1e9), _slowest_sampling(table)
+    if spacing > slowest or (even is None and slowest < _OF_CURRENT):
         return None
     return (
         f"These rows look like samples of current, voltage or power, one every {readable(spacing, 's')}, "
-        "and not like packets. A recording of the supply gives a study its energy figures: sleep_power, "
-        "active_power, wake_energy and packet_energy, or for TSCH tx_charge, rx_charge and idle_charge. "
-        "For the traffic, give period or arrival_rate, or a log of the packets."
+        "and not like packets. `motetune power` reads a current or a power, and gives a study its "
+        "sleep_power and other energies. For the traffic, give period or arrival_rate, or a log of the "
+        "packets."
     )
 
 

@@ -19,6 +19,7 @@ from optimizer.inputs.source import (
     spelt,
 )
 from optimizer.inputs.traces.cautions import Labels, each_in_order, merging_advice, samples_warning
+from optimizer.inputs.traces.repeats import repeats_advice
 from optimizer.inputs.traces.selection import NO_NODE, NodeCodes, first_of_each, key_hashes, selected
 from optimizer.inputs.traces.statistics import clock_tick
 from optimizer.units import readable
@@ -153,7 +154,10 @@ def _arrivals(
     series = labels.series(times)
     if merging := merging_advice(labels.open, series):
         remarks.advice.append(merging)
-    if times.disorder and not ((merging or node) and each_in_order(series)):
+    if not unique and (repeats := repeats_advice(table, timing.names, where, node)):
+        remarks.advice.append(repeats)
+    # The files of a folder have no order.
+    if times.disorder and not source.file.is_dir() and not ((merging or node) and each_in_order(series)):
         remarks.warnings.append(times.disorder)
     kept: np.ndarray | slice = slice(None)
     if unique:
