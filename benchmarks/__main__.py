@@ -17,6 +17,7 @@ PARTS = (
     "scaling",
     "parallel",
     "trace_loading",
+    "current_loading",
     "approximation",
 )
 

@@ -20,6 +20,8 @@ from optimizer.units import readable
 _SURELY_ASLEEP, _SURELY_AWAKE, _CONTRAST = 1.5e-3, 30e-3, 4
 _FEWEST_SAMPLES = 4  # of a wake-up whose charge can be trusted
 _SLOW_METER = 5e-3  # seconds between samples, which is longer than many radio events
+_LONG_START = 0.1  # of the time asleep, from which the time before the first wake-up can mislead
+_LEAST_CURRENT = 0.3e-6  # a PPK2 reads less from a node that is off
 _MOST_MISSING = 0.01  # of a recording whose mean can be trusted
 
 
@@ -105,7 +107,7 @@ def analyse(
             kinds=group(wakeups, recorded, recorded / len(recording.times)),
             cut_off=tuple(map(CutOff._make, cut.tolist())),
         )
-    doubts = tuple(_doubts(found))
+    doubts = (*_late_supply(found, wakeups), *_doubts(found))
     warnings = (*recording.warnings, *_cautions(found, floor), *doubts)
     return replace(found, notes=(*recording.notes, *_notes(found)), warnings=warnings, doubts=doubts)
 
@@ -178,6 +180,25 @@ def _missing_rows(found: Analysis) -> str:
         f"begins at {readable(recording.times[longest], 's')}. Nothing was filled in, so the mean is that "
         "of the rest."
     )
+
+
+def _late_supply(found: Analysis, wakeups: Wakeups) -> Iterator[str]:
+    """Many recordings begin before the node is switched on, and that time passes for sleep."""
+    if found.floor is None or not len(wakeups.starts):
+        return
+    recording = found.recording
+    before = slice(np.searchsorted(recording.times, wakeups.starts[0]))
+    seconds = recording.widths[before].sum()
+    if seconds < _LONG_START * wakeups.asleep:
+        return
+    level = np.sum(recording.widths[before] * recording.amperes[before]) / seconds
+    off_then_on = found.cut_off[-1:] and not found.kinds and level < _LEAST_CURRENT
+    if off_then_on or (found.sleep_current and level < found.sleep_current / 3):
+        first = readable(wakeups.starts[0], "s")
+        yield (
+            f"Before its first wake-up, at {first}, the node draws far less than it does later. If its "
+            "supply was off, leave out that time and the boot with --start."
+        )
 
 
 def _doubts(found: Analysis) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """Where a recording's wake-ups are, and the sleep between them.
 
 A pulse is a run of samples above a threshold, which lies a little above the floor. A pulse with enough
-charge is a wake-up. The smaller ones, such as a regulator's refresh, are part of sleep.
+charge above the threshold is a wake-up. The smaller ones, such as a regulator's refresh, are part of sleep.
 """
 
 from dataclasses import dataclass
@@ -29,7 +29,8 @@ _MOST_MISSING = 0.05  # of a wake-up that still counts as whole
 class Wakeups:
     """A row for each wake-up, in SI. Its charge is above `sleep`, the mean current between wake-ups.
 
-    One that is not `whole` is cut off by an end of the recording, or by missing rows.
+    One that is not `whole` is cut off by an end of the recording, or by missing rows. The node is `asleep`
+    for so many seconds.
     """
 
     starts: np.ndarray
@@ -38,6 +39,7 @@ class Wakeups:
     peaks: np.ndarray
     whole: np.ndarray
     sleep: float
+    asleep: float
 
 
 def sampled(amperes: np.ndarray) -> np.ndarray:
@@ -81,7 +83,7 @@ def find_wakeups(recording: Recording, floor: float, threshold: float) -> Wakeup
     firsts, ends = edges[::2], edges[1::2]
     # Noise that only just crosses the threshold is no wake-up, however long the meter's samples are.
     tall = _peaks(amperes, firsts) > threshold + (threshold - floor) / 2
-    sizes, starts, stops = charges(firsts, ends, floor), times[firsts], times[ends - 1] + widths[ends - 1]
+    sizes, starts, stops = charges(firsts, ends, threshold), times[firsts], times[ends - 1] + widths[ends - 1]
     large = tall & (sizes >= LEAST_CHARGE) & ~_ringing(sizes, starts, stops)
     firsts, ends = _bridged(firsts, ends, large, starts, stops)
 
@@ -97,7 +99,9 @@ def find_wakeups(recording: Recording, floor: float, threshold: float) -> Wakeup
     missing = times[after] - times[before] - (seconds[after] - seconds[before])
     whole = (firsts > 0) & (ends < len(times)) & (missing <= _MOST_MISSING * durations)
     peaks = _peaks(amperes, firsts)
-    return Wakeups(times[firsts], durations, charges(firsts, settled, sleep), peaks, whole, float(sleep))
+    return Wakeups(
+        times[firsts], durations, charges(firsts, settled, sleep), peaks, whole, float(sleep), float(asleep)
+    )
 
 
 def _running_total(values: np.ndarray) -> np.ndarray:

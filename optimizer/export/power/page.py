@@ -51,7 +51,7 @@ def _kind(found: Analysis, kind: Kind) -> dict[str, object]:
     return {
         "starts": kind.starts[:: -(-kind.count // _MOST_MARKS)].tolist(),
         "start": start,
-        "example": _envelope(found, start - margin, start + kind.duration + 2 * margin, _POINTS_OF_WAKEUP),
+        "example": _envelope(found, start - margin, start + kind.duration + margin, _POINTS_OF_WAKEUP),
     }
 
 

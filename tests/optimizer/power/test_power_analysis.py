@@ -117,6 +117,12 @@ def test_start_and_end_leave_out_the_boot():
     assert ([kind.count for kind in found.kinds], found.duration) == ([7], pytest.approx(7, 1e-3))
 
 
+@pytest.mark.parametrize("sleep", [2e-6, 100e-6])
+def test_a_supply_that_is_switched_on_late(sleep):
+    found = analyse(ppk2(np.append(np.zeros(2 * RATE), node(4, sleep, [(0, 1, 0.003, 5e-3)]))))
+    assert "--start" in found.doubts[0]
+
+
 def test_a_long_recording_is_averaged_and_keeps_its_charges(monkeypatch):
     monkeypatch.setattr(limits, "SAMPLES_KEPT", 30_000)
     stages = []
