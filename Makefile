@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test test-slow lint bench
+.PHONY: run ui test test-slow lint bench
 
 run: .venv/.with-base
 	$(BIN)/motetune run wifi
+
+ui: .venv/.with-base
+	$(BIN)/motetune ui
 
 test: .venv/.with-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4

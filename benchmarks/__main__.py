@@ -12,6 +12,7 @@ PARTS = (
     "csma",
     "advertise",
     "studies",
+    "explorer",
     "safe_picks",
     "holds",
     "scaling",

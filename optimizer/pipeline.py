@@ -3,7 +3,7 @@
 import importlib.util
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -50,7 +50,9 @@ def execute(
     storage: str | None = None,
     overwrite: bool = False,
     progress: Progress = lambda *_: None,
+    found: Callable[[Findings], None] = lambda _: None,
 ) -> Run:
+    """`found` gets the findings before any file is written, even if no design meets the limits."""
     method, database, folder = method_for(study), open_database(storage), out or default_folder(study)
     progress = duration.announce(study, method, progress)
     interruptible(lambda: check_baselines(study))
@@ -63,6 +65,7 @@ def execute(
         runner = Runner(study, checkpoints, workers, progress)
         trials = TrialStore(folder, study, database, overwrite=overwrite)
         findings = interruptible(lambda: _find(runner, method, trials))
+        found(findings)
         if (unmet := cautions.unmet(findings)) and not findings.met:
             raise unmet
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from optimizer.cli import check, evaluate, export, models, papers, power, run, trace
+from optimizer.cli import check, evaluate, export, models, papers, power, run, trace, ui
 from optimizer.errors import MotetuneError
 from optimizer.threads import interruptible, still_running
 from optimizer.version import __version__
@@ -28,6 +28,7 @@ def _stoppable(command: Callable[..., None]) -> Callable[..., None]:
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 app.command()(run.run)
+app.command()(ui.ui)
 app.command("eval")(_stoppable(evaluate.evaluate))
 app.command()(models.models)
 app.command()(models.init)

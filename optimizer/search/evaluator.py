@@ -37,6 +37,7 @@ from optimizer.search.tolerance import around
 from optimizer.spec import rules
 from optimizer.spec.study import Case, Study
 from optimizer.spec.verdict import decide
+from optimizer.threads import stop_if_interrupted
 
 _SCREENED_AROUND = 8  # of the values within a tolerance
 Change = tuple[tuple[tuple[str, object], ...], ...]
@@ -275,6 +276,7 @@ class _Worst:
         effort = self._effort or study.budget.screening
         pending = [rows[self.status[rows] == JUDGED] for rows in designs.groups()][::-1] if names else []
         while pending:
+            stop_if_interrupted()
             if not len(rows := pending.pop()):
                 continue
             try:

@@ -1,0 +1,90 @@
+"""A draft or a finished run, as the page shows it. The sentences and the plots' data are the report's."""
+
+from dataclasses import dataclass, field, replace
+
+from optimizer.export.report import plots
+from optimizer.export.text import PickTable, cautions, figures, outline
+from optimizer.review.findings import Findings, Outcome
+from optimizer.review.picks import outcome_of, pick_at
+from optimizer.review.views import views
+from optimizer.search.draft import draft
+from optimizer.spec.labels import case_title
+from optimizer.spec.study import Study
+from optimizer.ui.form import Json
+
+_MOST_SCENARIOS = 200
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`outcomes` are by the number of their case. A draft has only one, from so many `judged` designs."""
+
+    study: Study
+    outcomes: dict[int, Outcome]
+    findings: Findings | None = None
+    judged: int = 0
+    _plots: dict[int, Json | None] = field(default_factory=dict)
+
+    @classmethod
+    def drafted(cls, study: Study, scenario: int) -> "Answer | None":
+        case = study.cases[scenario if scenario < len(study.cases) else 0]
+        if (found := draft(study, case)) is None:
+            return None
+        return cls(study, {case.number: outcome_of(study, case, found.scores)}, judged=found.tally.judged)
+
+    @classmethod
+    def final(cls, findings: Findings) -> "Answer":
+        return cls(findings.study, dict(enumerate(findings.outcomes)), findings)
+
+    def outcome(self, scenario: int) -> Outcome:
+        return self.outcomes.get(scenario) or next(iter(self.outcomes.values()))
+
+    def page(self, scenario: int, earlier: "Answer | None") -> Json:
+        """One scenario. The plot has that of the `earlier` answer beside it."""
+        study, outcome = self.study, self.outcome(scenario)
+        number = outcome.case.number
+        words = self._words(self.findings, outcome) if self.findings else {"advice": [self._so_far(outcome)]}
+        return {
+            **words,
+            "draft": self.findings is None,
+            "scenario": number,
+            "scenarios": [case_title(study, case) for case in study.cases[:_MOST_SCENARIOS]],
+            "plot": self.plot(number),
+            "earlier": earlier.plot(number) if earlier else None,
+        }
+
+    def plot(self, number: int) -> Json | None:
+        """Without picks it shows the nearest design. With one objective it shows the pick's surroundings."""
+        study, outcome = self.study, self.outcomes.get(number)
+        if outcome is None or not len(outcome.front):
+            return None
+        if number not in self._plots:
+            if not outcome.picks:
+                outcome = replace(outcome, picks=[pick_at(study, outcome.front, "nearest", 0)])
+            around: Json = {}
+            if len(study.objectives) == 1:
+                around = outcome.views or views(study, outcome.case, outcome.lead)
+            self._plots[number] = plots.data(study, [replace(outcome, views=around)])
+        return self._plots[number]
+
+    def _so_far(self, outcome: Outcome) -> str:
+        size = self.study.space.size
+        tried = f"all {size:,}" if self.judged == size else f"{self.judged:,}"
+        if not outcome.picks:
+            return f"In a first look at {tried} designs, none meets the limits."
+        design = figures.design(self.study.model, outcome.lead.design)
+        return f"A first look at {tried} designs favours {design}. It has not been checked."
+
+    @staticmethod
+    def _words(findings: Findings, outcome: Outcome) -> Json:
+        alone = replace(findings, outcomes=[outcome])
+        if not outcome.picks:
+            message = str(cautions.unmet(alone)).removeprefix(f"{findings.study.source}: ")
+            return {"advice": (message[0].upper() + message[1:]).splitlines(), "holds": "no"}
+        _, advice, *rest = outline(alone)
+        return {
+            "advice": list(advice),
+            "holds": outcome.lead.holds,
+            "rest": [part._asdict() if isinstance(part, PickTable) else part for part in rest],
+            "warnings": cautions.warnings(alone),
+        }

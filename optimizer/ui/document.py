@@ -1,0 +1,194 @@
+"""A study's TOML, changed one field at a time. Its comments, its layout and its other keys stay."""
+
+import json
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import tomlkit
+from tomlkit.items import Array, Table
+
+from objectives.declaration.kinds import fold
+from optimizer.errors import InputError
+
+PLACES = ("search", "scenarios", "given")
+"""The tables that can set a parameter. Where two do, the earlier one counts."""
+GOALS = ("minimize", "maximize")
+_RANGE = re.compile(r"(.+?)\s+to\s+(.+?)(?:,?\s+step\s+(.+))?", re.IGNORECASE)
+_RANGE_KEYS = ("from", "to", "step")
+_RELATION = re.compile("(?=[<>≤≥])")
+
+
+class Document:
+    """Names are matched as a study matches them, whatever their letter case."""
+
+    def __init__(self, text: str) -> None:
+        try:
+            self._root = tomlkit.parse(text)
+        except (tomlkit.exceptions.TOMLKitError, RecursionError):
+            raise InputError("the form cannot change TOML that is not valid; mend the TOML first") from None
+
+    @property
+    def text(self) -> str:
+        return tomlkit.dumps(self._root)
+
+    @property
+    def model(self) -> str:
+        return str(_get(self._root, "model")).strip()
+
+    def setting(self, name: str) -> tuple[str, Any]:
+        """The table that sets a parameter and its value there, or ("given", None)."""
+        found = ((place, _get(_get(self._root, place), name)) for place in PLACES)
+        return next(((place, _plain(value)) for place, value in found if value is not None), ("given", None))
+
+    def comment(self, name: str) -> str:
+        """What stands after a parameter on its line."""
+        table = _get(self._root, self.setting(name)[0])
+        with suppress(KeyError, AttributeError):
+            return str(table.value.item(_key(table, name)).trivia.comment).lstrip("# ")
+        return ""
+
+    def chosen_by(self, name: str) -> str | None:
+        """The table of alternatives that sets a parameter, if any does."""
+        for title, alternatives in _entries(_get(self._root, "choices")):
+            if any(_get(settings, name) is not None for _, settings in _entries(alternatives)):
+                return title
+        return None
+
+    def set(self, name: str, place: str, value: Any) -> None:
+        """Put a parameter in one of the `PLACES`, with its comment. None leaves it to its default."""
+        (before, _), comment = self.setting(name), self.comment(name)
+        # A given value may stay beneath the scenarios that replace it.
+        for other in [before] if before == place else PLACES:
+            if (other != place or value is None) and _get(table := _get(self._root, other), name) is not None:
+                del table[_key(table, name)]
+        if value is None:
+            return
+        if not isinstance(_get(self._root, place), Mapping):
+            self._root[_key(self._root, place)] = tomlkit.table()
+        table, item = _get(self._root, place), tomlkit.value(toml(value))
+        if before != place and comment and isinstance(table, Table):
+            item.comment(comment)
+        table[_key(table, name)] = item
+
+    def comment_out(self, name: str) -> None:
+        """Unset a parameter, but leave its line for the reader."""
+        (place, value), comment = self.setting(name), self.comment(name)
+        self.set(name, "", None)
+        if value is not None and isinstance(table := _get(self._root, place), Table):
+            table.add(tomlkit.comment(f"{name} = {toml(value)}" + (f"  # {comment}" if comment else "")))
+
+    def keep_in_baselines(self, name: str, value: Any) -> None:
+        """A baseline must set every searched parameter, so it keeps the value that it had until now."""
+        for baseline in _listed(_get(self._root, "baseline")):
+            if isinstance(baseline, dict) and _get(baseline, name) is None:
+                baseline[name] = tomlkit.value(toml(value))
+
+    def goal(self, name: str) -> str:
+        """One of the `GOALS`, or ""."""
+        return next((goal for goal in GOALS if fold(name) in map(fold, _listed(_get(self._root, goal)))), "")
+
+    def set_goal(self, name: str, goal: str) -> None:
+        for each in GOALS:
+            self._replace(each, name, [name] if each == goal else [])
+
+    def limits(self, name: str) -> list[str]:
+        """Each without its name: "<= 5 s"."""
+        found = (_parted(limit) for limit in _listed(_get(self._root, "require")))
+        return [bound for subject, bound in found if subject == fold(name)]
+
+    def set_limits(self, name: str, bounds: Iterable[str]) -> None:
+        self._replace("require", name, [f"{name} {bound}" for bound in bounds])
+
+    def _replace(self, key: str, name: str, entries: list[str]) -> None:
+        """In a list at the top of the file, put some entries in the place of those about `name`."""
+        key = _key(self._root, key)
+        if not isinstance(self._root.get(key), Array):
+            if not entries and key not in self._root:
+                return
+            self._root[key] = _listed(self._root.get(key))
+        array, items = _get(self._root, key), [tomlkit.value(toml(entry)) for entry in entries]
+        rows = [row for row, entry in enumerate(array) if _parted(entry)[0] == fold(name)]
+        for row, item in zip(rows, items):
+            array[row] = item
+        for row in reversed(rows[len(items) :]):
+            del array[row]
+        array.extend(items[len(rows) :])
+
+
+def typed(text: str, place: str, before: Any = None) -> Any:
+    """What the text of a field means. A range keeps its further keys from `before`, such as `log`."""
+    text = text.strip()
+    if not text:
+        return None
+    if place == "given":
+        return _value(text)
+    if ends := _RANGE.fullmatch(text):
+        further = {key: value for key, value in _entries(before) if fold(key) not in (*_RANGE_KEYS, "values")}
+        return {key: _value(end) for key, end in zip(_RANGE_KEYS, ends.groups()) if end} | further
+    if text.startswith(("[", "{")):
+        return _value(text)
+    # Where values are parted by a comma and a space, a bare comma belongs to a number.
+    parts = text.rstrip(",").split(", " if ", " in text else ",")
+    return [_value(part.strip()) for part in parts if part.strip()]
+
+
+def written(value: Any, place: str) -> str:
+    """The text of a field, which `typed` reads back."""
+    if value is None:
+        return ""
+    if place == "given":
+        return value if isinstance(value, str) and _value(value) == value else toml(value)
+    if isinstance(value, Mapping) and {"from", "to"} <= value.keys():
+        low, high, step = (written(value.get(key), "given") for key in _RANGE_KEYS)
+        return f"{low} to {high}" + (f" step {step}" if step else "")
+    if isinstance(value, list) and not any(isinstance(each, list | Mapping) for each in value):
+        return ", ".join(written(each, "given") for each in value)
+    return toml(value)
+
+
+def toml(value: Any) -> str:
+    """Any value that TOML can hold, on one line."""
+    if isinstance(value, Mapping):
+        keys = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else toml(key) for key in value)
+        return "{ " + ", ".join(f"{key} = {toml(item)}" for key, item in zip(keys, value.values())) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(toml, value)) + "]"
+    if isinstance(value, str):  # tomlkit would use escapes that Python's own reader does not know.
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+    return tomlkit.item(value).as_string()
+
+
+def _value(text: str) -> Any:
+    """A TOML value, or else the text itself, so that "4 ms" needs no quotes."""
+    with suppress(ValueError, RecursionError):
+        return tomllib.loads(f"value = {text}")["value"]
+    return text
+
+
+def _parted(entry: object) -> tuple[str, str]:
+    """The name in an objective or a limit, and the rest."""
+    name, *rest = _RELATION.split(str(entry), maxsplit=1)
+    return fold(name), "".join(rest).strip()
+
+
+def _key(table: Any, name: str) -> str:
+    return next((key for key in table if fold(key) == fold(name)), name)
+
+
+def _get(table: Any, name: str) -> Any:
+    return table.get(_key(table, name)) if isinstance(table, Mapping) else None
+
+
+def _entries(table: Any) -> Iterable[tuple[str, Any]]:
+    return table.items() if isinstance(table, Mapping) else ()
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list) else [] if value is None else [value]
+
+
+def _plain(value: Any) -> Any:
+    return value.unwrap() if hasattr(value, "unwrap") else value
