@@ -26,9 +26,10 @@ _MOST_MISSING = 0.01  # of a recording whose mean can be trusted
 
 
 class CutOff(NamedTuple):
-    """The part that was recorded of a wake-up."""
+    """The part that was recorded of a wake-up. Its duration leaves out missing rows."""
 
     start: float
+    stop: float
     duration: float
     charge: float
 
@@ -99,13 +100,13 @@ def analyse(
     wakeups = find_wakeups(recording, floor, threshold)
     found = Analysis(recording, recording.duration, recorded, mean, threshold)
     if source.threshold or _sleeps(wakeups):
-        cut = np.column_stack([wakeups.starts, wakeups.durations, wakeups.charges])[~wakeups.whole]
+        cut = np.column_stack([wakeups.starts, wakeups.stops, wakeups.durations, wakeups.charges])
         found = replace(
             found,
             floor=wakeups.sleep,
             sleep_current=wakeups.sleep if _resolves(levels, wakeups.sleep, threshold) else None,
             kinds=group(wakeups, recorded, recorded / len(recording.times)),
-            cut_off=tuple(map(CutOff._make, cut.tolist())),
+            cut_off=tuple(map(CutOff._make, cut[~wakeups.whole].tolist())),
         )
     doubts = (*_late_supply(found, wakeups), *_doubts(found))
     warnings = (*recording.warnings, *_cautions(found, floor), *doubts)
@@ -162,7 +163,7 @@ def _where(found: Analysis, part: CutOff) -> str:
     times = found.recording.times
     if part.start == times[0]:
         return "at the start"
-    return "at the end" if part.start + part.duration > times[-1] else "by missing rows"
+    return "at the end" if part.stop > times[-1] else "by missing rows"
 
 
 def _missing(found: Analysis) -> float:

@@ -9,6 +9,7 @@ from objectives.declaration.model import Values
 from objectives.simulation.rules import CONFIDENCE
 from optimizer.errors import InputError
 from optimizer.power.analysis import Analysis
+from optimizer.power.kinds import Kind
 from optimizer.power.parameters import SLEEP, other_current
 from optimizer.review.findings import Pick
 from optimizer.review.holds import NO, UNSURE, YES
@@ -36,8 +37,8 @@ class Part(NamedTuple):
 class Comparison:
     """`predicted` and `measured` have those of current, power and lifetime that the study can give.
 
-    The recording shows the `checked` limits, and says nothing of the study's others. The `close` ones would
-    break at a current that the recording does not rule out. `radio` is the number of the radio's kind.
+    The recording shows the `checked` limits, and says nothing of the study's others. The `broken` ones break
+    at every current that it leaves possible, and the `close` ones at some. `radio` is the number of a kind.
     """
 
     case: Case
@@ -69,7 +70,8 @@ def compare(study: Study, case: Case, pick: Pick, analysis: Analysis, event: int
     scale = recording.voltage / values["voltage"] if recording.power and recording.voltage else 1.0
     current, predicted = analysis.mean_current * scale, _current(pick, values)
     measured, spread = _metrics(current, values), _spread(analysis) * scale
-    ends = [_metrics(max(current + side * spread, 0.0), values) for side in (-1, 1)]
+    least = max(current - spread, (analysis.floor or 0.0) * scale, 0.0)
+    ends = [_metrics(end, values) for end in (least, current + spread)]
     checked = tuple(limit for limit in study.limits if limit.name in measured)
     radio = analysis.likely_radio() if event is None else event
     doubts = analysis.doubts
@@ -83,7 +85,7 @@ def compare(study: Study, case: Case, pick: Pick, analysis: Analysis, event: int
         _parts(analysis, radio, scale, predicted, values.get(SLEEP, 0.0) / values["voltage"]),
         radio,
         checked,
-        broken=tuple(limit for limit in checked if breaks(limit, measured[limit.name])),
+        broken=tuple(limit for limit in checked if all(breaks(limit, end[limit.name]) for end in ends)),
         close=tuple(limit for limit in checked if any(breaks(limit, end[limit.name]) for end in ends)),
         doubts=doubts,
     )
@@ -109,14 +111,16 @@ def _current(pick: Pick, values: Values) -> float:
 
 
 def _spread(analysis: Analysis) -> float:
-    """How far the long run's mean may lie from the recording's.
+    """How far the long run's mean may lie from the recording's. A cut-off wake-up may or may not recur."""
+    cut_off = sum(part.charge for part in analysis.cut_off) / analysis.recorded
+    return cut_off + sum(map(_spread_of_kind, analysis.kinds))
 
-    A recording of this length may hold one regular wake-up more or less, and a Poisson count of the others.
-    """
-    return sum(
-        kind.current / kind.count * (1 if kind.regular else CONFIDENCE * math.sqrt(kind.count))
-        for kind in analysis.kinds
-    )
+
+def _spread_of_kind(kind: Kind) -> float:
+    """Three regular wake-ups show their period. The count of any others is taken as Poisson."""
+    if kind.regular and kind.period and kind.count >= 3:
+        return abs(kind.charge / kind.period - kind.current)
+    return CONFIDENCE * kind.current / math.sqrt(kind.count)
 
 
 def _parts(

@@ -34,6 +34,7 @@ class Wakeups:
     """
 
     starts: np.ndarray
+    stops: np.ndarray
     durations: np.ndarray
     charges: np.ndarray
     peaks: np.ndarray
@@ -98,9 +99,15 @@ def find_wakeups(recording: Recording, floor: float, threshold: float) -> Wakeup
     before, after = np.maximum(firsts - 1, 0), np.minimum(ends, len(times) - 1)
     missing = times[after] - times[before] - (seconds[after] - seconds[before])
     whole = (firsts > 0) & (ends < len(times)) & (missing <= _MOST_MISSING * durations)
-    peaks = _peaks(amperes, firsts)
     return Wakeups(
-        times[firsts], durations, charges(firsts, settled, sleep), peaks, whole, float(sleep), float(asleep)
+        starts=times[firsts],
+        stops=times[ends - 1] + widths[ends - 1],
+        durations=durations,
+        charges=charges(firsts, settled, sleep),
+        peaks=_peaks(amperes, firsts),
+        whole=whole,
+        sleep=float(sleep),
+        asleep=float(asleep),
     )
 
 

@@ -73,7 +73,7 @@ def result(study: Study, compared: Comparison) -> str:
     elif not compared.checked:
         words = "has no limit on current, power or lifetime to check."
     elif compared.answer == UNSURE:
-        words = f"breaks no limit, but whether it holds is unsure. {_doubt(study, compared)}"
+        words = f"is neither shown to hold nor to break a limit. {_doubt(study, compared)}"
     else:
         words = f"meets {_limits(study, list(compared.checked))}."
     if others := [limit for limit in study.limits if limit not in compared.checked]:

@@ -17,7 +17,7 @@ _POINTS, _POINTS_OF_WAKEUP, _MOST_MARKS = 6000, 800, 3000
 def render(found: Analysis, name: str) -> str:
     recording = found.recording
     start = float(recording.times[0])
-    cut_off = [[part.start, part.start + part.duration] for part in found.cut_off[:100]]
+    cut_off = [[part.start, part.stop] for part in found.cut_off[:100]]
     data = {
         "quantities": {},
         "reading": "power [W]" if recording.power else "current [A]",

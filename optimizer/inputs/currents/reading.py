@@ -19,7 +19,7 @@ from optimizer.inputs.currents.recording import CurrentSource, Progress, Recordi
 from optimizer.inputs.formats.streams import unpacked
 from optimizer.inputs.formats.table import Remarks
 from optimizer.inputs.opening import open_table
-from optimizer.inputs.source import Question, quoted
+from optimizer.inputs.source import Question, TraceSource, quoted
 from optimizer.inputs.text import is_folder
 from optimizer.inputs.traces import read_trace
 from optimizer.inputs.traces.selection import selected
@@ -36,6 +36,10 @@ _IN_A_STUDY = re.compile(r" \(in a study: (?:[^()]|\([^()]*\))*\)")
 def read_recording(source: CurrentSource, progress: Progress) -> Recording:
     """Read any of the files of docs/current-recordings.md. Whatever is ambiguous is an InputError."""
     if is_ppk2(source.table.file):
+        if source.current or source.unit or source.rate or source.table != TraceSource(source.table.file):
+            raise source.table.error(
+                "a .ppk2 file states its own unit and rate; leave out the flags for tables"
+            )
         whole = replace(read_ppk2(source.table, progress), voltage=source.voltage)
     elif source.table.file.suffix.lower() == ".ppk":
         raise source.table.error("this is the PPK's older format; open it in the app, and save it as .ppk2")
@@ -57,11 +61,14 @@ def is_recording(source: CurrentSource) -> bool:
         return False
     if source.names_meter or is_ppk2(source.table.file):
         return True
+    has_readings = False
     with suppress(InputError):
-        return read_trace(source.table).samples
-    with suppress(InputError), unpacked(source.table) as content:
-        return has_unit(open_table(content, source.table, Remarks(), samples=True))
-    return False
+        with unpacked(source.table) as content:
+            has_readings = has_unit(open_table(content, source.table, Remarks(), samples=True))
+        # A sensor's packets may report a current too, so the spacing of the rows decides.
+        if not has_readings or content.lines <= limits.ROWS_KEPT:
+            return read_trace(source.table).samples
+    return has_readings
 
 
 def _read_table(source: CurrentSource, progress: Progress) -> Recording:

@@ -9,7 +9,7 @@ import numpy as np
 from optimizer.inputs.clocks.names import words
 from optimizer.inputs.clocks.stamps import kind_of, parse
 from optimizer.inputs.columns import Batch, Column
-from optimizer.inputs.currents.recording import UNIT, CurrentSource, MeterUnit, meter_unit
+from optimizer.inputs.currents.recording import UNIT, CurrentSource, MeterUnit, meter_unit, plain_name
 from optimizer.inputs.formats.table import Table
 from optimizer.inputs.source import listed, quoted
 
@@ -94,18 +94,26 @@ def has_unit(table: Table) -> bool:
 
 
 def _described(name: str, table: Table) -> Readings:
-    """A column with the unit that its cells, the column after it or its name give."""
+    """A column with the unit that its cells, another column or its name give."""
     cells, names = _filled(table.sample.get(name, [])), list(table.sample)
     if not _numeric(cells):
         written = [meter_unit(match[2]) for cell in cells for match in _IN_CELL.finditer(cell)]
         units = sorted(filter(None, written), key=lambda unit: unit.power)
         return Readings(name, units[0] if 2 * len(units) > len(cells) else None, in_cells=bool(units))
-    for after in names[names.index(name) + 1 :][:1]:
-        units = list(filter(None, map(meter_unit, _filled(table.sample[after]))))
+    for other in _unit_columns(name, names):
+        units = list(filter(None, map(meter_unit, _filled(table.sample[other]))))
         if 2 * len(units) > len(cells):
-            return Readings(name, units[0], after)
-    match = _IN_NAME.search(name.replace("Âµ", "µ"))
+            return Readings(name, units[0], other)
+    match = _IN_NAME.search(plain_name(name))
     return Readings(name, match and meter_unit(next(filter(None, match.groups()))))
+
+
+def _unit_columns(name: str, names: list[str]) -> list[str]:
+    """Where a column's unit may stand: in the next one, or anywhere if their names make a pair."""
+    readings = [each for each in names if words(each) in (["reading"], ["value"])]
+    if units := [each for each in names if readings and words(each) in (["unit"], ["units"])]:
+        return units if name in readings else []
+    return names[names.index(name) + 1 :][:1]
 
 
 def _likeliest(columns: list[Readings], table: Table) -> list[Readings]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
@@ -37,9 +38,14 @@ class MeterUnit:
     power: bool
 
 
+def plain_name(text: str) -> str:
+    """Without full-width forms and no-break spaces, and with a micro sign that was decoded wrongly mended."""
+    return unicodedata.normalize("NFKC", text.replace("Âµ", "µ"))
+
+
 def meter_unit(text: str) -> MeterUnit | None:
     """The unit that a whole text spells, such as "mA", "[µA]" or "Amp DC"."""
-    match = re.fullmatch(UNIT, text.strip(" \t()[]\"'").replace("Âµ", "µ").lower())
+    match = re.fullmatch(UNIT, plain_name(text).strip(" \t()[]\"'").lower())
     if match is None:
         return None
     size, letter = _PREFIXES[match[1]], match[2][0].upper()

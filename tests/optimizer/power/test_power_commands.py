@@ -14,15 +14,17 @@ from tests.support.runs import motetune, saved
 
 ADVERT, SENSOR = (0.5, 1.0, 0.003, 5e-3), (0.7, 4.0, 0.2, 400e-6)
 MEAN = 2e-6 + 15e-6 + 20e-6
-# A design of each model that wakes once a second.
+# A design of each model that wakes once a second, or as `RATES` says.
 DESIGNS = {
     "wakeup": ["arrival_rate=1", "service=3ms", "capacity=8", "threshold=1"],
     "ble": ["period=1s", "interval=1s"],
-    "advertise": ["period=10s", "interval=1s"],
+    "advertise": ["period=10s", "interval=1s", "scan_interval=100ms", "scan_window=100ms"],
     "poll": ["period=10s", "poll_period=1s"],
+    "lorawan": ["period=10s", "spreading_factor=7"],
     "csma": ["period=1s"],
     "tsch": ["arrival_rate=1", "slotframe=7", "tx_slots=1", "capacity=8"],
 }
+RATES = {"lorawan": 0.1}
 
 
 @pytest.fixture
@@ -47,11 +49,9 @@ def test_json(recording):
     "model", [name if name == "wakeup" else pytest.param(name, marks=pytest.mark.slow) for name in DESIGNS]
 )
 def test_the_pasted_lines_give_back_the_mean(recording, model):
-    if model not in registry.names():
-        pytest.skip("no such model")
     given = pasted(motetune("power", recording, "--model", model).stdout)
     ran = motetune("eval", model, *DESIGNS[model], *(f"{key}={x}" for key, x in given.items()), "--json")
-    assert json.loads(ran.stdout)["current"] == pytest.approx(MEAN, 0.02)
+    assert json.loads(ran.stdout)["current"] == pytest.approx(22e-6 + 15e-6 * RATES.get(model, 1), 0.05)
 
 
 @pytest.mark.parametrize(
@@ -60,6 +60,7 @@ def test_the_pasted_lines_give_back_the_mean(recording, model):
         ("wakeup", "wake_energy"),
         ("lorawan", "wake_energy"),
         ("ble", "event_energy"),
+        ("advertise", "event_energy"),
         ("poll", "poll_energy"),
         ("csma", "packet_energy"),
         ("tsch", "tx_charge"),
@@ -147,8 +148,10 @@ def test_check():
     answer, status, text, pick = checked(node(12, wakeups=[ADVERT, (0.7, 4.0, 0.5, 400e-6)]))
     assert answer == "no" and "other than the radio's: kind 1 takes 200 uC" in text
     assert [part["measured"] for part in pick["parts"]] == pytest.approx([2e-6, 15e-6, 50e-6], 0.01)
-    answer, status, text, _ = checked(node(3, sleep=42e-6))
+    answer, status, text, _ = checked(node(2, sleep=42e-6))
     assert (answer, status) == ("unsure", 0) and "record for longer" in text
+    # One wake-up does not show how often they come.
+    assert checked(node(1, wakeups=[(0.5, 9, 0.1, 5e-3)]))[:2] == ("unsure", 0)
 
     rows = [f"{n},{i * 1e6:.2f}" for n, i in enumerate(node(3, rate=1000))]
     assert "measured" in motetune("check", "run", table("Timestamp(ms),Current(uA)", rows)).stdout

@@ -31,6 +31,7 @@ METERS = {
         lambda t, i: f"{t},{i * 1e3:.2f},mA" if i > 1e-3 else f"{t},{i * 1e6:.2f},µA",
         {},
     ),
+    "a unit before the reading": ("Unit,Reading,time_s", lambda t, i: f"Amp\xa0DC,{i:.9f},{t}", {}),
     "decimal commas": ("Zeit [s];Strom [mA]", lambda t, i: f"{t};{i * 1e3:.5f}".replace(".", ","), {}),
     "INA219": ("time_ms,bus_V,current_mA,power_mW", lambda t, i: f"{t * 1e3:.0f},3.3,{i * 1e3:.4f},1.5", {}),
     "power": ("time_s,Power (mW)", lambda t, i: f"{t},{i * 3300:.4f}", {"voltage": "3.3V"}),
