@@ -108,7 +108,7 @@ function showAnswer(answer) {
   if (answer) showAdvice(answer);
   for (const piece of answer?.rest ?? []) {
     if (piece.names) showTable(rest, piece, "picks");
-    else if (piece.some(Boolean)) prose(rest, piece.filter(Boolean).join(" "));
+    else piece.filter(Boolean).forEach((line) => prose(rest, line));
   }
   const warnings = (answer?.warnings ?? []).map((warning) => Object.assign(prose(rest, warning), { className: "warning" }));
   rest.firstElementChild?.after(...warnings);

@@ -29,7 +29,7 @@ function fill(input, text) {
 function addRow(template, parent, key, name) {
   const row = byId(template).content.firstElementChild.cloneNode(true);
   const [label, select, input, help, error] = ["label", "select", "input", "small", ".error"].map((tag) => row.querySelector(tag));
-  label.textContent = name;
+  name.split(/(?<=_)/).forEach((word) => label.append(word, document.createElement("wbr")));
   label.htmlFor = input.id = `field-${key.replace(" ", "-")}`;
   help.id = `${input.id}-help`;
   error.id = `${input.id}-error`;
@@ -69,7 +69,7 @@ function fillParameter(parameter) {
   if (input !== document.activeElement) row.classList.toggle("long", parameter.text.length > 20);
   help.replaceChildren();
   if (parameter.assumed) element("span", help, parameter.guess ? "assumed: a guess" : "assumed").className = `badge ${parameter.guess ? "unsure" : ""}`;
-  help.append(parameter.help, parameter.unit ? ` [${parameter.unit}]` : "");
+  help.append(parameter.help.replaceAll("`", ""), parameter.unit ? ` [${parameter.unit}]` : "");
   if (parameter.comment) element("i", help, ` # ${parameter.comment}`);
 }
 
@@ -93,7 +93,7 @@ function showStudy(study) {
     const { select, input, help } = rows.get(`limit ${goal.name}`);
     select.value = goal.goal;
     fill(input, goal.text);
-    help.textContent = goal.help;
+    help.textContent = goal.help.replaceAll("`", "");
   }
   parameters.forEach(fillParameter);
   fill(byId("toml"), study.text);

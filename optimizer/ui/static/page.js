@@ -62,13 +62,15 @@ function showStatus() {
   else byId("progress").removeAttribute("value");
   byId("answer").classList.toggle("outdated", outdated);
   byId("stale").hidden = !outdated || running;
-  showMistake(status);
+  const unreadable = !state.study.valid && status.state === "done";
+  showMistake(unreadable ? { message: "The form needs standard TOML: straight quotes, and true or false in lower case." } : status);
   showDownloads(status.files ?? []);
 }
 
 function showRadios(shown) {
   byId("radios").hidden = !shown;
   byId("explorer").hidden = shown;
+  if (!shown) byId("show-form").focus({ focusVisible: false });
   byId("choose").hidden = !state.study;
   byId("choose").textContent = shown ? "Back to the study" : "Which radio?";
 }
@@ -106,10 +108,8 @@ async function begin() {
   ["stop", "start", "dismiss"].forEach((action) => { byId(action).onclick = () => send(action); });
   ["form", "toml"].forEach((view) => { byId(`show-${view}`).onclick = () => { showToml(view === "toml"); showStatus(); }; });
   byId("scenario").onchange = (event) => send("scenario", { number: Number(event.target.value) });
-  byId("choose").onclick = () => {
-    showRadios(byId("radios").hidden);
-    if (byId("radios").hidden) showAnswer(state.answer); // A hidden plot does not know its size.
-  };
+  byId("choose").onclick = () => showRadios(byId("radios").hidden);
+  byId("skip").onclick = () => byId("answer").focus();
   for (const button of document.querySelectorAll("[data-file]")) {
     button.onclick = () => {
       Object.assign(byId("file"), { value: "", onchange: () => upload(byId("file").files[0], button.dataset.file) }).click();
@@ -123,7 +123,12 @@ async function begin() {
       if (type === "drop") upload(event.dataTransfer.files[0], "");
     });
   }
-  addEventListener("resize", fitPicks);
+  // Plotly follows the window's size by itself, but not while its plot is hidden.
+  const sizes = new ResizeObserver(() => {
+    fitPicks();
+    document.querySelectorAll(".js-plotly-plot").forEach((plot) => plot.offsetWidth && Plotly.Plots.resize(plot));
+  });
+  ["design-part", "parallel-part"].forEach((id) => sizes.observe(byId(id)));
   addEventListener("beforeunload", () => document.activeElement.dispatchEvent(new Event("change")));
   const news = new EventSource("news");
   news.onmessage = (event) => receive(JSON.parse(event.data));
