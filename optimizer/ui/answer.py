@@ -8,6 +8,7 @@ from optimizer.review.findings import Findings, Outcome
 from optimizer.review.picks import outcome_of, pick_at
 from optimizer.review.views import views
 from optimizer.search.draft import draft
+from optimizer.search.scores import Tally
 from optimizer.spec.labels import case_title
 from optimizer.spec.study import Study
 from optimizer.ui.form import Json
@@ -17,12 +18,12 @@ _MOST_SCENARIOS = 200
 
 @dataclass(frozen=True)
 class Answer:
-    """`outcomes` are by the number of their case. A draft has only one, from so many `judged` designs."""
+    """`outcomes` are by the number of their case. A draft has only one, and the `tally` of its designs."""
 
     study: Study
     outcomes: dict[int, Outcome]
     findings: Findings | None = None
-    judged: int = 0
+    tally: Tally = field(default_factory=Tally)
     _plots: dict[int, Json | None] = field(default_factory=dict)
 
     @classmethod
@@ -30,7 +31,7 @@ class Answer:
         case = study.cases[scenario if scenario < len(study.cases) else 0]
         if (found := draft(study, case)) is None:
             return None
-        return cls(study, {case.number: outcome_of(study, case, found.scores)}, judged=found.tally.judged)
+        return cls(study, {case.number: outcome_of(study, case, found.scores)}, tally=found.tally)
 
     @classmethod
     def final(cls, findings: Findings) -> "Answer":
@@ -68,8 +69,9 @@ class Answer:
         return self._plots[number]
 
     def _so_far(self, outcome: Outcome) -> str:
-        size = self.study.space.size
-        tried = f"all {size:,}" if self.judged == size else f"{self.judged:,}"
+        judged = self.tally.judged
+        whole = judged + self.tally.impossible.total() == self.study.space.size
+        tried = f"all {judged:,} possible" if whole else f"{judged:,}"
         if not outcome.picks:
             return f"In a first look at {tried} designs, none meets the limits."
         design = figures.design(self.study.model, outcome.lead.design)

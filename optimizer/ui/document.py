@@ -73,12 +73,14 @@ class Document:
             item.comment(comment)
         table[_key(table, name)] = item
 
-    def comment_out(self, name: str) -> None:
-        """Unset a parameter, but leave its line for the reader."""
-        (place, value), comment = self.setting(name), self.comment(name)
-        self.set(name, "", None)
-        if value is not None and isinstance(table := _get(self._root, place), Table):
-            table.add(tomlkit.comment(f"{name} = {toml(value)}" + (f"  # {comment}" if comment else "")))
+    def comment_out(self, names: Iterable[str]) -> None:
+        """Unset some parameters, but leave their lines for the reader."""
+        for name in names:
+            (place, value), comment = self.setting(name), self.comment(name)
+            self.set(name, "", None)
+            if value is not None and isinstance(table := _get(self._root, place), Table):
+                line = f"{name} = {toml(value)}" + (f"  # {comment}" if comment else "")
+                table.add(tomlkit.comment(line)).add(tomlkit.nl())
 
     def keep_in_baselines(self, name: str, value: Any) -> None:
         """A baseline must set every searched parameter, so it keeps the value that it had until now."""

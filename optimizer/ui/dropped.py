@@ -49,9 +49,8 @@ def _as_trace(session: Session, name: str, options: Options, *, surely: bool) ->
         return None
     document = Document(session.text)
     traffic = traffic_of(registry.find(document.model))
-    for parameter in traffic.replaces + traffic.ignores:
-        document.comment_out(parameter)
     document.set("trace", "given", {"file": name, **options})
+    document.comment_out(traffic.replaces + traffic.ignores)
     session.rewrite(document.text, "trace")
     found = describe(trace.nanoseconds)
     size = f"{found.packets:,} packets in {readable(found.duration, 's')}, or {readable(found.rate, '1/s')}"

@@ -5,11 +5,15 @@ const state = { study: null, status: null, answer: null, offer: null };
 const GONE = "The server does not answer. Start `motetune ui` again, and open its new address.";
 let menus, queue = Promise.resolve(), compileHint;
 
+function warn(text) {
+  byId("alert").textContent = text;
+}
+
 // Requests wait for each other, so that edits arrive in the order in which they were made.
 function request(path, options) {
   queue = queue.then(async () => {
     const response = await fetch(path, options).catch(() => null);
-    byId("alert").textContent = response?.ok ? "" : await response?.text() ?? GONE;
+    warn(response?.ok ? "" : await response?.text() ?? GONE);
     return response?.ok ? response : null;
   });
   return queue;
@@ -22,11 +26,9 @@ function send(action, body = {}) {
 }
 
 function upload(file, kind) {
-  if (!file || !state.study) return;
-  if (file.size > menus.mostBytes) {
-    byId("alert").textContent = `${file.name} is past the limit of ${menus.mostBytes / 2 ** 20} MB for a dropped file.`;
-    return;
-  }
+  if (!file) return;
+  if (!state.study) return warn("Choose a study first, and then drop the file again.");
+  if (file.size > menus.mostBytes) return warn(`${file.name} is past the limit of ${menus.mostBytes / 2 ** 20} MB for a dropped file.`);
   byId("status").textContent = `Reading ${file.name}`;
   request(`drop?${new URLSearchParams({ name: file.name, kind })}`, { method: "POST", body: file }).then(showStatus);
 }
@@ -132,8 +134,8 @@ async function begin() {
   addEventListener("beforeunload", () => document.activeElement.dispatchEvent(new Event("change")));
   const news = new EventSource("news");
   news.onmessage = (event) => receive(JSON.parse(event.data));
-  news.onopen = () => { byId("alert").textContent = ""; };
-  news.onerror = () => { byId("alert").textContent = GONE; };
+  news.onopen = () => warn("");
+  news.onerror = () => warn(GONE);
 }
 
 begin();

@@ -76,6 +76,13 @@ def test_searching_a_number_and_fixing_it_again_keep_its_comment_and_the_baselin
     )
 
 
+def test_what_a_trace_replaces_stays_as_a_comment():
+    document = Document(STUDY)
+    document.comment_out(["arrival_rate", "period"])
+    assert '# arrival_rate = "2/s"  # measured\n\n[search]' in document.text
+    assert set(tomllib.loads(document.text)["given"]) == {"service", "capacity"}
+
+
 def test_goals_and_limits():
     text = edited(
         ("goal", "lifetime", "maximize"),

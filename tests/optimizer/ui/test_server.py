@@ -6,8 +6,11 @@ from pathlib import Path
 
 import pytest
 
+import optimizer
 from optimizer.spec.files import BUNDLED
+from optimizer.spec.load import load
 from optimizer.ui import files
+from optimizer.ui.answer import Answer
 from optimizer.ui.server import application, listening
 from optimizer.ui.session import Session
 from tests.support import currents
@@ -105,6 +108,15 @@ def test_a_long_study_has_a_draft_without_a_verdict_and_can_be_stopped(explore):
     assert "hold" not in str(found["answer"]).lower()
     time.sleep(0.3)
     assert len(judged()) == count < 400
+
+
+def test_the_draft_of_a_small_exact_study_is_its_whole_front(monkeypatch):
+    """Of the 36 designs, the 12 whose threshold is above their capacity are impossible."""
+    monkeypatch.setattr("optimizer.search.draft._SECONDS", 1000)
+    shown = Answer.drafted(load(WAKEUP), 0).page(0, None)
+    assert shown["advice"][0].startswith("A first look at all 24 possible designs")
+    front = optimizer.run(WAKEUP, "out").front
+    assert shown["plot"]["cases"][0]["front"]["delay"] == pytest.approx(list(front["delay [s]"]), rel=1e-6)
 
 
 def test_a_newer_edit_cancels_the_older_run(explore):
