@@ -16,7 +16,7 @@ from optimizer.spec.files import bundled_names
 from optimizer.spec.load import load
 from optimizer.spec.study import Study
 
-_ROUNDS, _EDITS, _FINISH_EVERY = 3, 500, 25
+_ROUNDS, _EDITS, _FINISH_EVERY = 3, 500, 50
 # Enters a text, and gives the seconds until the page has drawn an answer to it that `wanted` accepts.
 _EDIT = """async ([name, text, wanted]) => {
   const input = byId(`field-${name}`), before = state.status.run, start = performance.now();

@@ -84,9 +84,10 @@ class Answer:
             message = str(cautions.unmet(alone)).removeprefix(f"{findings.study.source}: ")
             return {"advice": (message[0].upper() + message[1:]).splitlines(), "holds": "no"}
         _, advice, *rest = outline(alone)
+        elsewhere = cautions.unmet(findings)  # in other scenarios
         return {
             "advice": list(advice),
             "holds": outcome.lead.holds,
             "rest": [part._asdict() if isinstance(part, PickTable) else part for part in rest],
-            "warnings": cautions.warnings(alone),
+            "warnings": [*([str(elsewhere)] if elsewhere else []), *cautions.warnings(alone)],
         }

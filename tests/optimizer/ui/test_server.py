@@ -98,6 +98,14 @@ def test_the_nearest_design_is_shown_where_none_meets_the_limits(explore):
     assert found["status"]["files"] == []
 
 
+def test_each_scenario_has_its_answer_and_one_without_a_design_is_never_hidden(explore):
+    study = changed(FAULTY, search={"y": None}, scenarios={"y": [0, 90]}, require=["near <= 30"])
+    explorer = explore(study)
+    assert explorer.settled()["answer"]["warnings"][0].startswith("[y 90] no design meets the limits")
+    explorer.post("scenario", {"number": 1})
+    assert "The nearest is x 0" in explorer.now()["answer"]["advice"][0]
+
+
 def test_a_long_study_has_a_draft_without_a_verdict_and_can_be_stopped(explore):
     explorer = explore(changed(FAULTY, given={"pause": 0.005}, require=["near <= 30"]))
     wait_for(lambda: explorer.now()["status"].get("share"))
