@@ -69,6 +69,7 @@ _COUNTED = (" year", " month", " week", " day", " hour", " minute", " second")  
 
 NEARLY_ALL = 0.99999
 """A share between this and 1 is shown as more than this."""
+_NEXT_TO_NONE = (1e-6, 1e-9, 1e-12, 1e-15)  # a smaller share is shown as less than the first that is fair
 Fair = Callable[[float], bool]
 """Whether a rounded value, in SI, may stand for the true one."""
 
@@ -196,6 +197,9 @@ def in_unit(value: float, unit: Unit, error: float = 0.0, fair: Fair = lambda ro
     percent, scaled = unit.suffix == "%", float(value / unit.scale)
     if percent and NEARLY_ALL < value < 1 and error < 1 - NEARLY_ALL and fair(NEARLY_ALL):
         return f">{NEARLY_ALL:.3%}"
+    for floor in _NEXT_TO_NONE if percent else ():
+        if 0 < value < floor - 2 * error and fair(math.nextafter(floor, 0)) and fair(math.ulp(0.0)):
+            return f"<{100 * floor:g}%"
     usual = 5 if percent and 0.99 < value < 1 else 3
     digits = _digits(scaled, error / unit.scale, usual)
     for count in range(3 if error else usual, 18):

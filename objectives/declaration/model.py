@@ -41,6 +41,7 @@ class Parameter:
 
     While a parameter is left at its default, a design holds only if it also does with the `cautious` value.
     With a `tolerance`, it holds only if it also does at the values within that share of this one.
+    `standard_high` is the most that a standard allows, where the model takes more.
     """
 
     name: str
@@ -50,6 +51,7 @@ class Parameter:
     role: Literal["queue", "slotframe", "slot_duration", "setting"] | None = None
     cautious: Cautious | None = None
     tolerance: float = 0.0
+    standard_high: float | None = None
 
     @property
     def unit(self) -> str:

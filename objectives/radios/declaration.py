@@ -1,6 +1,6 @@
 """What every radio declares. Nothing here loads numba."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -23,8 +23,6 @@ PARAMETERS = (common.DEADLINE, common.PACKET_ENERGY, common.BATTERY, common.SELF
 """They follow a radio's own, which include its traffic, `capacity` and `sleep_power`."""
 ENERGIES = ("sleep_power", "active_power", "packet_energy", "battery", "self_discharge", "voltage")
 """They change no timeline, so a simulator can have them `vectorised`."""
-POWERS = ("sleep_power", "active_power", "receive_power")
-"""Those of a radio that sleeps, sends and listens."""
 
 
 def capacity(
@@ -58,20 +56,6 @@ def metrics(*own: Metric, loss: str, delay: str) -> tuple[Metric, ...]:
 def observer(module: str) -> Callable[[Values, Timeline, Tally], Observations]:
     """`Simulator.observe`, from the module whose `simulate(values, timeline)` says what one design `Sent`."""
     return partial(late("objectives.radios.observing", "observe"), late(module, "simulate"))
-
-
-def default_energies(
-    board: str, used: Callable[[Values], Collection[str]]
-) -> Callable[[Values, Collection[str]], str | None]:
-    """`Model.assumptions`, for a radio whose default energies are a `board`'s. `used` names a design's."""
-
-    def note(values: Values, defaults: Collection[str]) -> str | None:
-        names = ", ".join(f"`{name}`" for name in used(values) if name in defaults)
-        if not names:
-            return None
-        return f"Power, current and lifetime rest on default energies, for {board}; set your own {names}."
-
-    return note
 
 
 def energy_curve(simulator: Simulator) -> Curve:

@@ -95,6 +95,16 @@ def faults(values: Values, *, required: bool = True) -> Iterator[tuple[Any, str]
     yield both, "`burst` and `batch` both say how many packets an event has; keep one"
 
 
+def caution(values: Values) -> str | None:
+    """A setting of the traffic that has no effect. A model may lack any of them."""
+    if values.get("pack_wait") is not None and values.get("pack") == 1:
+        return "`pack_wait` has no effect without `pack`"
+    single = values.get("burst") is None and values.get("batch") == (1,)
+    if single and np.any(values.get("burst_spacing")):
+        return "`burst_spacing` has no effect without `burst` or `batch`"
+    return None
+
+
 def is_poisson(values: Values, *, bursts: bool = False) -> bool:
     """Whether the traffic has no memory: single packets or, with `bursts`, several at the same instant."""
     if values.get("trace") is not None or np.any(values["period"]):

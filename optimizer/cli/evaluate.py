@@ -31,8 +31,10 @@ def evaluate(
 ) -> None:
     """Compute every metric of one design."""
     from objectives.declaration import registry
+    from objectives.traffic import parameters as traffic
     from optimizer.export import csv
     from optimizer.export import later as words
+    from optimizer.export.text import assumptions
     from optimizer.review import later
     from optimizer.spec.design import read_design
     from optimizer.spec.words import parse_settings
@@ -51,13 +53,16 @@ def evaluate(
                 csv.write(sys.stdout, (names, rows))
         else:
             found, cautions = later.measure(declared, values, seed, cross_checked=simulate)
+            assumed = later.assumed(declared, found, design.defaults)
+            if found.evidence.idle:
+                terminal.tell("warning", assumptions.lacking_traffic(declared))
             if json:
                 print(words.as_json(words.measured(found, cross_checked=simulate)))
             for place, table in enumerate([] if json else words.tables(declared, found)):
                 if place:
                     terminal.say()
                 terminal.show_table(*table)
-            for kind, text in words.said_of(declared, found, cautions):
+            for kind, text in words.said_of(declared, found, cautions, assumed):
                 terminal.tell(kind, text)
     for note in (*design.notes, *(design.trace.notes if design.trace else ())):
         terminal.tell("note", note)
@@ -67,7 +72,7 @@ def evaluate(
         terminal.tell("note", f"this is an approximation: {reason}")
     if declared.remark:
         terminal.tell("note", declared.remark)
-    if caution := declared.caution(values):
+    for caution in filter(None, [declared.caution(values), traffic.caution(values)]):
         terminal.tell("warning", caution)
 
 

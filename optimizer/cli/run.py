@@ -40,6 +40,9 @@ def run(
         typer.Option(metavar="URL", help="An SQLite or PostgreSQL database, instead of study.log."),
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace what the folder holds.")] = False,
+    verbose: Annotated[
+        bool, typer.Option("--verbose", "-v", help="Print the evidence, the sensitivity and the method too.")
+    ] = False,
 ) -> None:
     """Find a study's Pareto front and picks. Run it again to resume."""
     from optimizer.spec.load import load
@@ -61,22 +64,22 @@ def run(
     except KeyboardInterrupt:
         terminal.tell("interrupted", "finished work is kept; run the same command to resume")
         raise typer.Exit(130) from None
-    _show(finished)
+    _show(finished, verbose)
     if finished.unmet:
         raise finished.unmet
 
 
-def _show(finished: "Run") -> None:
-    from optimizer.export.text import PickTable, outline
+def _show(finished: "Run", verbose: bool) -> None:
+    from optimizer.export.text import WIDTH, PickTable, outline
 
-    for place, part in enumerate(outline(finished.findings)):
+    for place, part in enumerate(outline(finished.findings, verbose=verbose)):
         if isinstance(part, PickTable):
             terminal.say()
             draw = terminal.show_designs if part.one_scenario else terminal.show_table
-            draw(part.names, part.rows)
+            draw(part.names, part.rows, None if verbose else WIDTH)
         elif any(part):
             terminal.say(("\n" if place else "") + "\n".join(filter(None, part)))
-    terminal.say(f"Files in {finished.folder}: {', '.join(finished.written)}")
+    terminal.say(f"\nFiles in {finished.folder}: {', '.join(finished.written)}")
     if "study.log" not in finished.written:
         terminal.say(f"Optuna study `{finished.trials.name}` in {finished.trials.location}")
     for warning in finished.warnings:

@@ -29,22 +29,25 @@ def tell(kind: str, text: str) -> None:
     print(_wrapped(f"{kind}: {text}", sys.stderr), file=sys.stderr)
 
 
-def show_table(names: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """Piped output is never wrapped. A table too wide for the terminal goes on below, under the same keys."""
-    keys = names.index("pick") + 1 if "pick" in names else 1
-    blocks = _blocks(_columns(names, rows), keys, lambda column: min(_widest_line(column), _LONG_CELL))
-    print("\n\n".join(map(_drawn, blocks)))
+def show_table(names: Sequence[str], rows: Sequence[Sequence[str]], most: int | None = None) -> None:
+    """A table wider than the terminal, or than `most` columns, goes on below under the same keys."""
+    keys, width = names.index("pick") + 1 if "pick" in names else 1, _table_width(most)
+    columns = _columns(names, rows)
+    if "pick" in names and not _fits(columns, _widest_line, width):
+        columns[keys - 1] = list(map(_stacked, columns[keys - 1]))
+    blocks = _blocks(columns, keys, lambda column: min(_widest_line(column), _LONG_CELL), width)
+    print("\n\n".join(_drawn(block, width) for block in blocks))
 
 
-def show_designs(names: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """A few rows with many columns. If they are too wide for the terminal, each row becomes a column."""
-    if _fits(_columns(names, rows), _widest_line):
-        show_table(names, rows)
+def show_designs(names: Sequence[str], rows: Sequence[Sequence[str]], most: int | None = None) -> None:
+    """A few rows with many columns. If they are too wide, each row becomes a column."""
+    (titles, *others), width = _columns(names, rows), _table_width(most)
+    if _fits([list(map(_stacked, titles)), *others], _widest_line, width):
+        show_table(names, rows, most)
         return
-    turned = [[_plain(cell) for cell in row] for row in (names, *rows)]
-    for column in turned[1:]:
-        column[0] = column[0].replace(", ", ",\n")
-    print("\n\n".join(_drawn(_folded(block)) for block in _blocks(turned, 1, _widest_word)))
+    turned = [[_stacked(_plain(title)), *map(_plain, cells)] for title, *cells in (names, *rows)]
+    blocks = _blocks(turned, 1, _widest_word, width)
+    print("\n\n".join(_drawn(_folded(block, width), width) for block in blocks))
 
 
 @contextmanager
@@ -109,6 +112,15 @@ def _width(stream: TextIO) -> int:
     return shutil.get_terminal_size().columns if stream.isatty() else 100_000
 
 
+def _table_width(most: int | None) -> int:
+    return min(_width(sys.stdout), most or sys.maxsize)
+
+
+def _stacked(title: str) -> str:
+    """The names of the picks that share a design, each on a line of its own."""
+    return title.replace(", ", ",\n")
+
+
 def _columns(names: Sequence[str], rows: Sequence[Sequence[str]]) -> list[_Column]:
     return [[_plain(cell) for cell in column] for column in zip_longest(names, *rows, fillvalue="")]
 
@@ -121,36 +133,38 @@ def _widest_word(column: _Column) -> int:
     return _widest_line([_filled(cell, 1) for cell in column])
 
 
-def _fits(columns: list[_Column], width_of: Callable[[_Column], int]) -> bool:
-    return sum(width_of(column) + 2 for column in columns) - 2 <= _width(sys.stdout)
+def _fits(columns: list[_Column], width_of: Callable[[_Column], int], width: int) -> bool:
+    return sum(width_of(column) + 2 for column in columns) - 2 <= width
 
 
-def _blocks(columns: list[_Column], keys: int, width_of: Callable[[_Column], int]) -> list[list[_Column]]:
-    """Runs of columns that fit the terminal. Each starts with the first `keys` columns."""
+def _blocks(
+    columns: list[_Column], keys: int, width_of: Callable[[_Column], int], width: int
+) -> list[list[_Column]]:
+    """Runs of columns that fit the `width`. Each starts with the first `keys` columns."""
     blocks = [columns[:keys]]
     for column in columns[keys:]:
-        if len(blocks[-1]) > keys and not _fits([*blocks[-1], column], width_of):
+        if len(blocks[-1]) > keys and not _fits([*blocks[-1], column], width_of, width):
             blocks.append(columns[:keys])
         blocks[-1].append(column)
     return blocks
 
 
-def _folded(columns: list[_Column]) -> list[_Column]:
+def _folded(columns: list[_Column], width: int) -> list[_Column]:
     """The longest cells go on to further lines, until the columns fit."""
-    for most in range(_width(sys.stdout), 0, -1):
+    for most in range(width, 0, -1):
         folded = [[_filled(cell, most) for cell in column] for column in columns]
-        if _fits(folded, _widest_line):
+        if _fits(folded, _widest_line, width):
             break
     return folded
 
 
-def _drawn(columns: list[_Column]) -> str:
+def _drawn(columns: list[_Column], width: int) -> str:
     from rich.box import SIMPLE_HEAD
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    console = Console(width=_width(sys.stdout))
+    console = Console(width=width)
     table = Table(box=SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for column in columns:
         table.add_column(Text(column[0]), overflow="fold", no_wrap=_widest_line(column) <= _LONG_CELL)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from objectives.declaration.kinds import plain
 from objectives.declaration.model import Model
 from optimizer.export.csv import of_columns
-from optimizer.export.text import evidence, figures, picks, traces
+from optimizer.export.text import assumptions, evidence, figures, traces
 from optimizer.review.findings import Pick
 from optimizer.review.holds import ANSWERS, NO, UNSURE, YES
 from optimizer.spec.labels import in_case, shown
@@ -57,9 +57,13 @@ def measured(pick: Pick, *, cross_checked: bool) -> dict[str, object]:
     return {**pick.metrics, **({"simulated": simulated} if cross_checked else {}), **errors}
 
 
-def said_of(model: Model, pick: Pick, cautions: tuple[str, ...]) -> Iterator[tuple[str, str]]:
-    """The notes and warnings that go with one design's metrics."""
+def said_of(
+    model: Model, pick: Pick, cautions: tuple[str, ...], assumed: tuple[str, ...]
+) -> Iterator[tuple[str, str]]:
+    """The notes and warnings that go with one design's metrics. `assumed` are the defaults to name."""
     yield from (("warning", caution) for caution in cautions)
+    premises = assumptions.one_off(model, pick.design), assumptions.defaults(model, pick.design, assumed)
+    yield from (("note", premise) for premise in premises if premise)
     if note := figures.shelf_life(model, [(pick.design, pick.metrics)]):
         yield "note", note
     if pick.evidence.outside:
@@ -76,7 +80,7 @@ def as_json(table: Mapping[str, object]) -> str:
 
 
 def table(study: Study, checked: list[Checked]) -> tuple[list[str], list[list[str]]]:
-    model, metrics = study.model, picks.headline_metrics(study)
+    model, metrics = study.model, study.headline
     rows = [
         [
             *(shown(model, name, value) for name, value in each.case.label.items()),

@@ -5,6 +5,7 @@ analysis is a proof. A short simulation checks it, and it stands unless that dis
 """
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from objectives.simulation.contract import Effort
 from objectives.simulation.estimates import Doubt, Estimate
 from objectives.simulation.rules import CONFIDENCE
 from optimizer.errors import InputError
+from optimizer.review import defaults
 from optimizer.review.agreement import with_analysis, with_search
 from optimizer.review.findings import Pick
 from optimizer.review.holds import (
@@ -39,6 +41,7 @@ from optimizer.spec.study import Case, Study
 from optimizer.spec.verdict import Check
 
 _ALWAYS_PRECISE = ("delay", "power")
+_OF_PACKETS = re.compile(r"(worst_)?delay(_p99)?|.*_(loss|failures)|.*overflow.*")  # the names of metrics
 _CROSS_CHECKED_SCENARIOS = 50
 
 
@@ -96,8 +99,24 @@ def examined(study: Study, case: Case, pick: Pick, seed: int, seconds: float) ->
     evidence = _with_remedies(study, scenarios, replace(evidence, checks=checks), run.effort)
     if checks and all(check.met for check in checks):
         changes = [{name: float(x)} for name, x in around(study.model, scenarios[0]) if not math.isnan(x)]
-        evidence = replace(evidence, fragile=_first_to_fail(study, scenarios, changes, effort, longest))
+
+        def fails(changed: Values, quickly: bool) -> Fragile | None:
+            return _first_to_fail(
+                study, scenarios, [changed], effort, run.effort.length if quickly else longest
+            )
+
+        fragile = _first_to_fail(study, scenarios, changes, effort, longest)
+        fragile = fragile or defaults.needed(study, pick.design, scenarios, fails)
+        evidence = replace(evidence, fragile=fragile)
+    if evaluator.idle(study, scenarios):
+        untested = tuple(limit for limit in study.limits if _is_about_packets(study, limit.name))
+        evidence = replace(evidence, idle=True, untested=untested)
     return replace(pick, evidence=evidence)
+
+
+def _is_about_packets(study: Study, name: str) -> bool:
+    metric = study.model.metric.get(name)
+    return metric is not None and (metric.guards_loss or bool(_OF_PACKETS.fullmatch(name)))
 
 
 def _first_to_fail(

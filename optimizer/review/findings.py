@@ -67,7 +67,7 @@ class RangeEnd(NamedTuple):
 class Pick:
     """A recommended design, or a baseline. `errors` are the standard errors of the simulated metrics.
 
-    `load` is its traffic over what its link can carry, and `edges` are the ends of ranges that it lies on.
+    `load` is its traffic over what its link can carry.
     """
 
     name: str
@@ -78,7 +78,6 @@ class Pick:
     evidence: Evidence = field(default_factory=Evidence)
     room: Headroom = field(default_factory=Headroom)
     load: float = 0.0
-    edges: tuple[RangeEnd, ...] = ()
     listings: dict[str, Columns] = field(default_factory=dict)
 
     @property
@@ -89,11 +88,6 @@ class Pick:
     def headroom(self) -> float:
         """The factor by which traffic can grow."""
         return min(self.room.faster, self.room.by_bursts)
-
-    @property
-    def idle(self) -> bool:
-        """Whether the node has no traffic at all: it delivers nothing, and loses nothing."""
-        return self.metrics.get("throughput") == self.metrics.get("loss") == 0
 
     @property
     def cross_checked(self) -> bool:
@@ -126,7 +120,8 @@ class Outcome:
     """One case. If no design meets the limits there are no picks, and there may be a `nearest` design.
 
     `dropped` are the search's picks that missed a limit on fresh seeds. `sensitivity` is about the lead,
-    and so are the `views`, which are JSON for the report.
+    and so are the `views`, which are JSON for the report, the `defaults` that move its figures, and the
+    `edges` of searched ranges beyond which it would gain.
     `cautions`, `approximations` and `assumptions` are what the model says of the picks.
     """
 
@@ -138,6 +133,8 @@ class Outcome:
     nearest: Pick | None = None
     sensitivity: list[Sensitivity] = field(default_factory=list)
     views: dict[str, Any] = field(default_factory=dict)
+    defaults: tuple[str, ...] = ()
+    edges: tuple[RangeEnd, ...] = ()
     cautions: tuple[str, ...] = ()
     approximations: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()

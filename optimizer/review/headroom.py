@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from objectives.declaration.model import Values
+from objectives.traffic.parameters import is_one_burst
 from optimizer.review.findings import MOST_GROWTH, Headroom, Pick
 from optimizer.review.probe import Edge, End, Probe, scaled
 from optimizer.review.traces.parts import Bursts
@@ -24,10 +25,11 @@ _EXTRA_PACKETS = (1, 4, 16, 64, 256)
 
 def headroom(study: Study, case: Case, pick: Pick) -> Headroom:
     """Factors are rounded down: to four digits where nothing is noisy, and else to a sixth of the margin."""
-    if not study.limits or study.model.traffic is None or pick.idle or pick.missed(study):
+    if not study.limits or study.model.traffic is None or pick.evidence.idle or pick.missed(study):
         return Headroom()
     probe = Probe(study, case, pick, study.limited, study.budget.headroom)
-    room = _speeds(probe)
+    once = all("burst" in values and is_one_burst(values) for values in probe.scenarios)
+    room = Headroom() if once else _speeds(probe)
     size, most, enlarged = _bursts(probe)
     if size <= 1 or most < 1:
         return room

@@ -1,6 +1,6 @@
 """The evidence for a pick, and the one function that turns it into yes, no or unsure."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -50,10 +50,14 @@ class Failure(NamedTuple):
 
 
 class Fragile(NamedTuple):
-    """A limit that the design meets as it is, but is not shown to meet with these other values."""
+    """A limit that the design meets as it is, but is not shown to meet with these other values.
+
+    Where those are the cautious values of defaults, `needs` has the nearest ones with which it does.
+    """
 
     changed: dict[str, object]
     check: Check
+    needs: dict[str, object] | None = None
 
 
 class Evenness(Enum):
@@ -95,7 +99,8 @@ class Evidence:
     `outside` is why the model is not known to be right for the design, and `failure` why there was no run.
     The gravest doubt would be settled by a `looser` limit, or by this `effort`, where those are set. On a
     `trace`, `failed` is the first stress test that the design did not pass. A design may also be
-    `fragile` within a parameter's tolerance.
+    `fragile`, within a parameter's tolerance or with the cautious values of defaults. An `idle` node has no
+    traffic, which leaves the limits on its packets `untested`.
     """
 
     checks: tuple[Check, ...] = ()
@@ -107,6 +112,8 @@ class Evidence:
     trace: TraceFacts | None = None
     failed: Failure | None = None
     fragile: Fragile | None = None
+    idle: bool = False
+    untested: tuple[Limit, ...] = ()
 
     @property
     def gravest(self) -> Check:
@@ -128,4 +135,10 @@ def holds(evidence: Evidence) -> str:
     if evidence.gravest.broken or evidence.fails_as_recorded:
         return NO
     in_doubt = evidence.gravest.doubt != Doubt.NONE or evidence.trace_in_doubt or evidence.fragile
-    return UNSURE if in_doubt else YES
+    return UNSURE if in_doubt or evidence.untested else YES
+
+
+def holds_as_stated(evidence: Evidence) -> str:
+    """The answer if the study's defaults, and its lack of traffic, are taken to be meant."""
+    asks = evidence.fragile and evidence.fragile.needs
+    return holds(replace(evidence, fragile=None if asks else evidence.fragile, untested=()))

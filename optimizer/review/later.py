@@ -9,6 +9,7 @@ from objectives.simulation.contract import Effort
 from objectives.simulation.estimates import Doubt
 from objectives.simulation.judging import UNSETTLED, can_draw, long_runs
 from optimizer.errors import InputError
+from optimizer.review import defaults
 from optimizer.review.evidence import cross_check, examined, pick_for
 from optimizer.review.findings import Pick
 from optimizer.review.holds import Evidence
@@ -29,7 +30,7 @@ def measure(model: Model, values: Values, seed: int, *, cross_checked: bool) -> 
 
     An approximate analysis stands. A run grows until its queue has settled, as in `objectives.evaluate`.
     """
-    study = Study(name="", source="", model=replace(model, approximation=lambda values: None), given=values)
+    study = _alone(model, values)
     for effort in long_runs(model, seed):
         [reading] = evaluator.read(study, [values], study.every_metric, effort)
         unsettled = any(each.doubt == Doubt.UNSETTLED for each in reading.estimates[0].values())
@@ -43,11 +44,22 @@ def measure(model: Model, values: Values, seed: int, *, cross_checked: bool) -> 
     compared = cross_check(
         study, values, computed, Effort(_CROSS_CHECK, (seed, 1)), exact=not model.approximation(values)
     )
-    evidence = Evidence(comparisons=compared, outside=evaluator.outside(study, [values], reading.metrics))
+    outside = evaluator.outside(study, [values], reading.metrics)
+    evidence = Evidence(comparisons=compared, outside=outside, idle=evaluator.idle(study, [values]))
     pick = Pick(
         "", values, reading.metrics, reading.errors, evidence=evidence, listings=listings(model, values)
     )
     return pick, (*reading.cautions, UNSETTLED) if unsettled else reading.cautions
+
+
+def assumed(model: Model, pick: Pick, unset: frozenset[str]) -> tuple[str, ...]:
+    """Those of the `unset` parameters of a measured design whose defaults move any of its cheap metrics."""
+    study = replace(_alone(model, pick.design), defaults=unset)
+    return defaults.that_matter(study, study.cases[0], replace(pick, design={}), study.cheap)
+
+
+def _alone(model: Model, values: Values) -> Study:
+    return Study(name="", source="", model=replace(model, approximation=lambda values: None), given=values)
 
 
 def curve(model: Model, values: Values, name: str) -> Columns:

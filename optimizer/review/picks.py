@@ -11,7 +11,7 @@ import numpy as np
 from objectives.declaration.model import Values
 from optimizer.errors import InputError
 from optimizer.review.evidence import examined, pick_for
-from optimizer.review.findings import Outcome, Pick, RangeEnd
+from optimizer.review.findings import Outcome, Pick
 from optimizer.review.headroom import headroom
 from optimizer.search import evaluator
 from optimizer.search.front import best_of, choose
@@ -19,7 +19,6 @@ from optimizer.search.moves import nearby
 from optimizer.search.scores import Scores, among, design_of
 from optimizer.search.sweep import score_all
 from optimizer.spec import rules
-from optimizer.spec.space import Axis
 from optimizer.spec.study import Case, Study
 from optimizer.workers.tasks import InPlace, Task, key_for
 
@@ -82,7 +81,8 @@ def examine(
     seconds = 30 * study.cost + min(study.budget.evidence_seconds, 0.1 * len(case.scenarios))
 
     def key(pick: Pick) -> str:
-        return key_for(f"examine-{case.number}-{seed}", pick.name if pick.point is None else pick.point)
+        design = pick.name if pick.point is None else pick.point
+        return key_for(f"examine-{case.number}-{seed}", design, study.ungiven)
 
     done = {key(pick): pick for pick in known or ()}
     tasks = {key(x): Task(key(x), _examine, (case, x, seed), seconds) for x in picks if key(x) not in done}
@@ -113,15 +113,3 @@ def _front_without(runner: InPlace, outcome: Outcome, dropped: list[Pick], new: 
         candidates.errors[rows] = [pick.errors.get(name, np.nan) for name in candidates.names]
         candidates.miss[rows] = sum(x.miss(np.array([pick.value(study, x.name)]))[0] for x in study.limits)
     return best_of(study, candidates)
-
-
-def open_ends(axis: Axis) -> list[RangeEnd]:
-    """The ends of an axis, except where the parameter itself can go no further."""
-    number = axis.declared.kind.number
-    if number is None or not axis.numeric or axis.size == 1:
-        return []
-    values = axis.numbers(
-        np.arange(len(axis.options)) if axis.options else np.array(axis.bounds, dtype=float)
-    )
-    ends = [("lower", values.min().item(), number.low), ("upper", values.max().item(), number.high)]
-    return [RangeEnd(axis.parameter, side, end) for side, end, natural in ends if end != natural]

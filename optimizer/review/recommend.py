@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TypeVar
 
+from optimizer.review import defaults, edges
 from optimizer.review.findings import MOST_CASES, Findings, Outcome, Pick
 from optimizer.review.picks import baselines, confirmed, outcome_of
 from optimizer.review.safe import with_safe
@@ -27,8 +28,17 @@ def recommend(runner: Runner, method: str, found: list[Found]) -> Findings:
     met = [outcome for outcome in outcomes if outcome.picks]
     varied = _of_leads(runner, sensitivity, met if study.sensitivity else [], "Varying the inputs")
     drawn = _of_leads(runner, views, met[:MOST_CASES], "Drawing")
+    assumed = _of_leads(runner, defaults.that_matter, met[:MOST_CASES], "Trying other defaults")
+    on_edge = [outcome for outcome in met if any(edges.reached(study, outcome.lead))]
+    ends = _of_leads(runner, edges.worth_widening, on_edge[:MOST_CASES], "Looking past the ranges")
     outcomes = [
-        described(study, replace(each, sensitivity=varied.get(number, []), views=drawn.get(number, {})))
+        replace(
+            described(study, each),
+            sensitivity=varied.get(number, []),
+            views=drawn.get(number, {}),
+            defaults=assumed.get(number, ()),
+            edges=ends.get(number, ()),
+        )
         for number, each in enumerate(outcomes)
     ]
     if not study.trace:
@@ -43,7 +53,8 @@ def _chosen(runner: Runner, outcomes: list[Outcome]) -> list[Outcome]:
     if study.model.slow or (len(met) == 1 and not study.trace):
         return [_choose(runner, outcome) if outcome.picks else outcome for outcome in outcomes]
     seconds, outcomes = 0.3 * study.budget.scenarios + 200 * study.cost, list(outcomes)
-    tasks = [Task(key_for(f"choose-{x.case.number}", x.front.points), _task, (x,), seconds) for x in met]
+    keys = (key_for(f"choose-{x.case.number}", x.front.points, study.ungiven) for x in met)
+    tasks = [Task(key, _task, (x,), seconds) for key, x in zip(keys, met)]
     for before, after in zip(met, runner.run(tasks, "Checking the picks")):
         after = replace(after, case=before.case, front=after.front if len(after.front) else before.front)
         outcomes[before.case.number] = after.with_each(lambda pick: _with_design(study, pick))
@@ -77,6 +88,7 @@ def _of_leads(
     runner: Runner, find: Callable[[Study, Case, Pick], T], met: list[Outcome], label: str
 ) -> dict[int, T]:
     """Something about each design to choose, by the number of its case."""
-    keys = (key_for(f"{find.__name__}-{x.case.number}", x.lead.point, x.lead.metrics) for x in met)
+    ungiven = runner.study.ungiven
+    keys = (key_for(f"{find.__name__}-{x.case.number}", x.lead.point, x.lead.metrics, ungiven) for x in met)
     tasks = [Task(key, find, (x.case, x.lead), 0.05 + 50 * runner.study.cost) for key, x in zip(keys, met)]
     return {each.case.number: found for each, found in zip(met, runner.run(tasks, label))}

@@ -13,7 +13,7 @@ import numpy as np
 
 from objectives.simulation.estimates import Doubt
 from optimizer.review.findings import SAFE, Outcome, Pick
-from optimizer.review.holds import YES, Evidence
+from optimizer.review.holds import YES, Evidence, holds_as_stated
 from optimizer.review.picks import examine, pick_at
 from optimizer.search import evaluator
 from optimizer.search.front import distance_from_ideal
@@ -72,15 +72,16 @@ def _ranked(study: Study, outcome: Outcome, scores: Scores) -> Iterator[Pick]:
 def with_safe(runner: InPlace, outcome: Outcome) -> Outcome:
     """Where the lead is in doubt, the best design that gets `yes` on a fresh run. Other picks count too.
 
-    On a trace only they count, since the stress tests have searched already.
+    On a trace only they count, since the stress tests have searched already. A doubt about what the study
+    left out is settled by giving that, and not by a costlier design.
     """
     study, lead = runner.study, outcome.lead
-    if lead.holds in (YES, "") or lead.name == SAFE:
+    if holds_as_stated(lead.evidence) in (YES, "") or lead.name == SAFE:
         return outcome
     candidates = outcome.picks
     if not study.trace and not lead.evidence.failure:
         candidates = [*candidates, search(study, outcome, _fresh_run(runner, outcome))[0]]
-    if not (holding := [pick for pick in candidates if pick.holds == YES]):
+    if not (holding := [pick for pick in candidates if holds_as_stated(pick.evidence) == YES]):
         return outcome
     costs = [[x.value(study, o.name) * (-1 if o.maximize else 1) for o in study.objectives] for x in holding]
     best = holding[int(np.argmin(distance_from_ideal(study, outcome.front, np.array(costs, dtype=float))))]
@@ -105,7 +106,7 @@ def _fresh_run(runner: InPlace, outcome: Outcome) -> Test:
         picks = list(islice(takewhile(lambda pick: not pick.evidence.outside, ranked), _FRESH_RUNS[-1] + 1))
         for place in dict.fromkeys(min(place, len(picks) - 1) for place in _FRESH_RUNS if picks):
             [pick] = examine(runner, case, [picks[place]], rules.REPLACEMENT_ROUNDS)
-            if pick.holds == YES:
+            if holds_as_stated(pick.evidence) == YES:
                 return pick
         return None
 

@@ -50,11 +50,15 @@ def _rows(probe: Probe, inputs: list["_Input"]) -> dict[str, Sensitivity]:
 
 
 def _varied(probe: Probe) -> Iterator[Parameter]:
-    """No factor moves a zero. `voltage` has already turned currents into powers, so it cannot move alone."""
+    """No factor moves a zero. `voltage` has already turned currents into powers, so it cannot move alone.
+
+    A `pack` of 1 means that packing is off.
+    """
     for name, parameter in probe.study.model.parameter.items():
         sizes = [size_of(parameter, values.get(name)) for values in probe.scenarios]
         movable = None not in sizes and any(on_log_scale(parameter, x or 0) > -math.inf for x in sizes)
-        if movable and name not in probe.pick.design and name != "voltage":
+        unpacked = name == "pack" and set(sizes) == {1}
+        if movable and name not in probe.pick.design and name != "voltage" and not unpacked:
             yield parameter
 
 

@@ -12,9 +12,10 @@ from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import AccuracyWarning, Columns, Model, Values
 from objectives.simulation.estimates import Estimate
 from objectives.simulation.judging import can_draw
+from objectives.traffic import parameters as traffic
 from optimizer.review.findings import Outcome, Pick
 from optimizer.review.holds import Evidence
-from optimizer.review.picks import open_ends, pick_at
+from optimizer.review.picks import pick_at
 from optimizer.search import evaluator
 from optimizer.search.moves import nearby
 from optimizer.search.scores import design_of, thin
@@ -28,7 +29,7 @@ _MOST_LOADS = 200
 
 
 def described(study: Study, outcome: Outcome) -> Outcome:
-    """With each pick's load, edges and listings, and the model's words. Without picks, with the nearest."""
+    """With each pick's load and listings, and the model's words. Without picks, with the nearest."""
     model, case = study.model, outcome.case
     if not outcome.picks:
         return replace(outcome, nearest=_nearest(study, outcome) if len(outcome.front) else None)
@@ -36,9 +37,7 @@ def described(study: Study, outcome: Outcome) -> Outcome:
     def completed(pick: Pick) -> Pick:
         scenarios = study.in_scenarios(case, pick.design)
         tables = listings(model, study.as_judged(scenarios[-1]))
-        ends = ((axis, end) for axis in study.space.axes for end in open_ends(axis))
-        edges = tuple(end for axis, end in ends if axis.within(pick.design[axis.parameter]) == end.value)
-        return replace(pick, load=evaluator.load(study, scenarios), edges=edges, listings=tables)
+        return replace(pick, load=evaluator.load(study, scenarios), listings=tables)
 
     def said(say: Callable[[Values], str | None], picks: list[Pick]) -> tuple[str, ...]:
         each = (say(values) for pick in picks for values in study.in_scenarios(case, pick.design))
@@ -46,7 +45,7 @@ def described(study: Study, outcome: Outcome) -> Outcome:
 
     return replace(
         outcome.with_each(completed),
-        cautions=said(model.caution, outcome.picks),
+        cautions=said(model.caution, outcome.picks) + said(traffic.caution, outcome.picks),
         approximations=said(model.approximation, outcome.picks),
         assumptions=said(lambda x: model.assumptions(x, study.defaults), outcome.picks + outcome.baselines),
     )

@@ -222,6 +222,14 @@ def load(study: Study, scenarios: Sequence[Values]) -> float:
     return 0.0
 
 
+def idle(study: Study, scenarios: Sequence[Values]) -> bool:
+    """Whether one design is known to have no traffic in any scenario."""
+    with suppress(ParameterError):
+        if study.model.load:
+            return not any(study.model.load(study.as_judged(values)) for values in scenarios)
+    return False
+
+
 def _miss_around(study: Study, designs: Designs, effort: Effort | None) -> np.ndarray:
     """How far designs miss the limits within the tolerances, by the means of shorter runs than their own."""
     full = effort is not None and effort.length >= study.budget.full.length

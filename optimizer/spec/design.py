@@ -9,7 +9,7 @@ from objectives.declaration.designs import single
 from objectives.declaration.kinds import ParameterError, by_name
 from objectives.declaration.model import Model, Values
 from optimizer.spec.files import read_named_files
-from optimizer.spec.notation import default_voltage_note, reader_for
+from optimizer.spec.notation import default_voltage_note, reader_for, unnoted
 from optimizer.spec.traffic import TraceUse, parse_trace, with_time_scale
 
 
@@ -21,6 +21,7 @@ class OneDesign:
     values: Values
     trace: TraceUse | None
     notes: tuple[str, ...]
+    defaults: frozenset[str]
 
 
 def read_design(model: Model, settings: Mapping[str, Any], base: Path) -> OneDesign:
@@ -45,4 +46,5 @@ def read_design(model: Model, settings: Mapping[str, Any], base: Path) -> OneDes
     if trace and trace.method == "fit":
         values = trace.fitted(model, values)
     assumed = filter(None, [model.assumptions(values, defaults)])
-    return OneDesign(model, values, trace, (*notes, *default_voltage_note(read, written), *assumed))
+    said = (*notes, *default_voltage_note(read, written), *assumed)
+    return OneDesign(model, values, trace, said, unnoted(defaults, read))

@@ -52,12 +52,13 @@ def cell(value: Any) -> Any:
     return value if value is None or type(value) in (int, float, str) else toml(plain(value))
 
 
-def shown(model: Model, name: str, value: Any, error: float = 0.0) -> str:
-    """In the unit that the study wrote. With a standard `error`, only the digits that are known."""
+def shown(model: Model, name: str, value: Any, error: float = 0.0, unit: Unit | None = None) -> str:
+    """In the study's own unit, or in this `unit`. With a standard `error`, only the digits that are known."""
     value = as_number(value)
     if isinstance(value, float):
-        own = None if error else notation_of(model).text(_declared(model, name), value)
-        return own or in_unit(value, unit_shown(model, name, value), error, fairness(model, name, value))
+        own = None if error or unit else notation_of(model).text(_declared(model, name), value)
+        unit = unit or unit_shown(model, name, value)
+        return own or in_unit(value, unit, error, fairness(model, name, value))
     if isinstance(value, ServiceSpec):
         parts = [
             f"{key} {shown(model, name, x) if key in ('mean', 'low', 'high') else readable(x, '')}"

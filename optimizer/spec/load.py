@@ -24,6 +24,7 @@ from optimizer.spec.notation import (
     note_limit,
     note_parameters,
     reader_for,
+    unnoted,
     with_notation,
 )
 from optimizer.spec.space import Axis, Space, parse_axes, parse_axis
@@ -107,6 +108,7 @@ def parse(
         read = reader_for(model, written, [*varied, *set_by(tables.values())])
         given = model.parse(written, read)
     choices: dict[str, Alternatives] = {}
+    choice_defaults: dict[str, dict[str, list[str]]] = {}
     for key, alternatives in tables.items():
         with located(f"[choices.{key}]"):
             # Chips may differ in their supply, and then each one's currents are at its own.
@@ -121,6 +123,10 @@ def parse(
                 hashes |= own_hashes
                 notes += own_notes + ([] if shared else default_voltage_note(reader, written | entries))
             choices[key] = completed(parsed, model, given)
+            choice_defaults[key] = {
+                label: [name for name in values if name not in parsed[label] and name not in given]
+                for label, values in choices[key].items()
+            }
     with located("[given]"):
         by_choice = set_by(choices.values())
         defaults = model.defaults([*given, *varied, *by_choice, *displaced])
@@ -167,7 +173,8 @@ def parse(
         objectives=_weighted(_objectives(table, model, units), chosen.get("weights", {})),
         limits=limits,
         given=given,
-        defaults=frozenset(defaults),
+        defaults=unnoted(defaults, read),
+        choice_defaults=choice_defaults,
         space=space,
         scenarios=scenarios,
         baselines=baselines,

@@ -127,3 +127,8 @@ def default_voltage_note(read: Reader, given: Mapping[str, Any]) -> list[str]:
     others = " and the like were" if len(set(read.converted)) > 1 else " was"
     volts = readable(read.voltage, "V")
     return [f"{first}{others} converted at the default voltage, {volts}; set `voltage` to yours"]
+
+
+def unnoted(defaults: Collection[str], read: Reader) -> frozenset[str]:
+    """The defaults, less a voltage that has a note of its own."""
+    return frozenset(defaults) - ({"voltage"} if read.converted else set())

@@ -55,3 +55,16 @@ ON_A_LINE = 12.7
 """A slope through three points over its bend. This is Student's t at 95% with one degree of freedom."""
 KNOWN_METRIC = 10
 """The standard errors by which a metric must be above 0 for such a slope to count. A convention."""
+
+# Defaults, and the ends of searched ranges. All are conventions, and none is tuned.
+NEEDED_PRECISION = 1 / 32
+"""The value that a pick needs is found to this share of the way from the default to the cautious value."""
+NOTABLE_CHANGE = 0.03
+"""A default is named if another likely value moves a metric by more than this share of it."""
+NOTABLE_SHARE = 0.01
+"""A smaller share of the packets counts as this one in that test, unless the study limits it."""
+LIKELY_CHANCE = 0.95
+"""The other likely value of a chance that is 1 by default."""
+BEYOND_EDGE = 1.25
+WORTH_WIDENING = 0.01
+"""The end of a range gets a warning if a value so many times further out gains this share in an objective."""

@@ -46,6 +46,7 @@ class Case:
 class Study:
     """`source` heads messages about it. `given` includes the `defaults`, and `baselines` are by name.
 
+    `choice_defaults` has, for each alternative of each choice, the parameters that it leaves at a default.
     `sensitivity` asks what the design to choose rests on. It changes no other result, so `plain` omits it.
     `notes` are what reading it had to assume. `own` is set for a user's model that no package registers.
     """
@@ -66,6 +67,7 @@ class Study:
     effort: float = 1.0
     sensitivity: bool = True
     defaults: frozenset[str] = frozenset()
+    choice_defaults: dict[str, dict[str, list[str]]] = field(default_factory=dict)
     own: Source | None = None
     trace: TraceUse | None = None
     notes: tuple[str, ...] = ()
@@ -121,6 +123,35 @@ class Study:
         """The metrics that objectives and limits use."""
         used = {objective.name for objective in self.objectives} | {limit.name for limit in self.limits}
         return tuple(name for name in self.every_metric if name in used)
+
+    @cached_property
+    def headline(self) -> tuple[str, ...]:
+        """The metrics to show first: those that decide, the loss and, if the study cares, the lifetime.
+
+        The current stands beside what it explains.
+        """
+        names = [*(objective.name for objective in self.objectives), *self.deciding, "loss"]
+        if any(map(self.is_about_energy, self.deciding)) or "battery" not in self.defaults:
+            names.append("lifetime")
+        names = list(dict.fromkeys(names))
+        explained = [name for name in ("power", "lifetime") if name in self.deciding]
+        if explained and "current" not in names:
+            names.insert(names.index(explained[0]) + 1, "current")
+        return tuple(name for name in names if name in self.every_metric)
+
+    def is_about_energy(self, metric: str) -> bool:
+        return metric == "lifetime" or self.model.metric[metric].unit in ("W", "A", "J", "C")
+
+    @property
+    def ungiven(self) -> tuple[object, ...]:
+        """For checkpoints' keys, since the fingerprint cannot tell a default from the same value given."""
+        return sorted(self.defaults), self.choice_defaults
+
+    def left_at_default(self, design: Values) -> tuple[str, ...]:
+        """The parameters of one design that nobody gave, in the model's order."""
+        unset = (labels[design[name]] for name, labels in self.choice_defaults.items() if design.get(name))
+        names = self.defaults.union(*unset).difference(design)
+        return tuple(name for name in self.model.parameter if name in names)
 
     @property
     def directions(self) -> list[Literal["minimize", "maximize"]]:

@@ -54,6 +54,8 @@ def save(folder: Path, study: Study, findings: dict[str, Any]) -> None:
         "name": study.name,
         **findings,
         "study": study.plain(),
+        "defaults": sorted(study.defaults),
+        "choice_defaults": study.choice_defaults,
         "written": notation_of(study.model).written,
         "inputs": study.inputs,
         "fingerprint": study.fingerprint,
@@ -80,7 +82,14 @@ def open_run(folder: Path, model: Any = None) -> tuple[Study, dict[str, Any]]:
             manifest["study"], folder, name=manifest["name"], source=str(path), stored=stored, offered=offered
         )
         notation = Notation(manifest.get("written", notation_of(study.model).written), study.limits)
-        return replace(study, model=with_notation(study.model, notation)), manifest
+        # The stored study spells out every default, so it cannot tell which values its user gave.
+        study = replace(
+            study,
+            model=with_notation(study.model, notation),
+            defaults=study.defaults.union(manifest.get("defaults", ())),
+            choice_defaults=manifest.get("choice_defaults", study.choice_defaults),
+        )
+        return study, manifest
     except (ParameterError, InputError) as error:
         raise InputError(f"{path}: {error}") from None
     except (OSError, ValueError, KeyError, TypeError, EOFError) as error:

@@ -115,7 +115,7 @@ def test_refusals(design, words):
 @pytest.mark.parametrize(("nodes", "expected"), [(1, "yes"), (2, "unsure")])
 def test_only_a_lone_node_is_sure_to_lose_nothing(nodes, expected):
     study = {"model": "csma", "minimize": "delay", "require": ["loss <= 0"], "search": {"max_retries": [7]}}
-    study |= {"given": {"nodes": nodes, "period": 1000}, "options": {"effort": 0.1}}
+    study |= {"given": {"nodes": nodes, "period": 1000, "link_success": 1}, "options": {"effort": 0.1}}
     assert optimizer.run(study, jobs=1).recommendations.iloc[0]["holds"] == expected
 
 

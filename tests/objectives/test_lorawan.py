@@ -69,13 +69,14 @@ def test_a_burst_of_three_leaves_in_seconds_and_in_a_minute_under_silence():
 
 
 def test_36_uplinks_a_day_are_within_fair_use():
-    pick = holds(["daily_air_time <= 30 s", "loss <= 0"], {"spreading_factor": [9]}, period=2400, payload=13)
+    node = {"period": 2400, "payload": 13, "link_success": 1}
+    pick = holds(["daily_air_time <= 30 s", "loss <= 0"], {"spreading_factor": [9]}, **node)
     assert pick["holds"] == "yes"
-    assert short(period=2400, payload=13)["daily_air_time"] == close(36 * SF9_23_BYTES)
+    assert short(**node)["daily_air_time"] == close(36 * SF9_23_BYTES)
 
 
 def test_packing_twelve_readings_takes_a_quarter_of_the_current():
-    node = {"period": 300, "payload": 4, "deadline": 3600}
+    node = {"period": 300, "payload": 4, "deadline": 3600, "link_success": 1}
     pick = holds(["on_time >= 99%"], {"threshold": {"from": 1, "to": 40}}, **node)
     assert (pick["threshold"], pick["holds"]) == (12, "yes")
     assert short(**node, threshold=12)["current"] / short(**node)["current"] == pytest.approx(0.25, abs=0.01)

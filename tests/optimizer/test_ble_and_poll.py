@@ -20,7 +20,13 @@ STREAM = {
     "model": "ble",
     "minimize": ["capacity"],
     "require": ["loss <= 1%"],
-    "given": {"period": "7.5 ms", "payload": 128, "interval": "30 ms"},
+    "given": {
+        "period": "7.5 ms",
+        "payload": 128,
+        "interval": "30 ms",
+        "packets_per_event": 16,
+        "link_success": 1,
+    },
     "search": {"capacity": {"from": 1, "to": 8}},
     "options": {"sensitivity": False},
 }
@@ -72,7 +78,7 @@ def test_arithmetic_shows_that_jitter_loses_nothing():
 
 def test_a_loss_in_few_phases_is_not_taken_for_none():
     """A queue of two loses a packet only if the jitter brings two into one interval: 0.008% of them."""
-    given = {"period": "4 s", "jitter": "2 ms", "interval": "4 s"}
+    given = {"period": "4 s", "jitter": "2 ms", "interval": "4 s", "packets_per_event": 16, "link_success": 1}
     locked = {"given": given, "search": {"capacity": [2, 3]}}
     found = picks(changed(STREAM | locked, require=["loss <= 0.005%"]))
     assert {pick["capacity"] for pick in found if pick["holds"] == "yes"} == {"3"}
@@ -87,13 +93,14 @@ def test_default_energies_are_named_unless_they_are_set():
     def said(*settings):
         return " ".join(motetune("eval", "ble", "interval=1s", "sleep_power=1uW", *settings).stderr.split())
 
-    assert "default energies, for an SF32LB52x board; set your own `event_energy`" in said()
-    assert "default energies" not in said("event_energy=13.5uJ")
-    assert "default energies" in " ".join(motetune("run", saved(STREAM), "--jobs", "1").stdout.split())
+    assert "Assumed by default: event_energy 13.5 uJ" in said()
+    assert "event_energy" not in said("event_energy=13.5uJ")
+    thrifty = saved(changed(STREAM, minimize=["current"]))
+    assert "event_energy 13.5 uJ" in motetune("run", thrifty, "--jobs", "1").stdout
 
 
 def test_the_longest_poll_period_for_zigbee():
-    given = {"arrival_rate": "2/h", "capacity": 1, "expiry": "7.68 s"}
+    given = {"arrival_rate": "2/h", "capacity": 1, "expiry": "7.68 s", "stack": "generic"}
     study = STREAM | {"model": "poll", "minimize": [], "maximize": ["poll_period"], "given": given}
     (pick,) = picks(study | {"search": {"poll_period": ["1 s", "7.6 s", "7.7 s", "7.8 s", "5 min"]}})
     assert (float(pick["poll_period [s]"]), pick["holds"]) == (7.7, "yes")

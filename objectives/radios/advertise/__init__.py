@@ -68,7 +68,6 @@ _SIMULATOR = Simulator(
     cost=_cost,
 )
 _SCAN = Number("s", low=2.5e-3, high=41)
-_BOARD = "an nRF52-DK"
 
 MODEL = Model(
     name="advertise",
@@ -96,7 +95,6 @@ MODEL = Model(
     ),
     curves=(radio.energy_curve(_SIMULATOR),),
     check=_faults,
-    assumptions=radio.default_energies(_BOARD, lambda values: ("sleep_power", "event_energy")),
     simulator=_SIMULATOR,
     traffic=radio.takes_traces(lambda values: values["interval"]),
     example=_EXAMPLE,

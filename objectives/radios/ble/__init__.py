@@ -85,7 +85,6 @@ MODEL = Model(
     curves=(radio.energy_curve(_SIMULATOR),),
     check=link.faults,
     constants=link.constants,
-    assumptions=radio.default_energies("an SF32LB52x board", link.energies),
     simulator=_SIMULATOR,
     traffic=radio.takes_traces(link.sending_interval),
     example=_EXAMPLE,

@@ -84,11 +84,6 @@ def facts(values: Values) -> Facts:
     )
 
 
-def energies(values: Values) -> list[str]:
-    idle = ["sleep_power", "event_energy"]
-    return [*idle, "active_power"] if Source.of(values).rate else idle
-
-
 def constants(values: Values) -> dict[str, tuple[int, str]]:
     """The connection parameters as the HCI takes them."""
     timeout = min(max(_TIMEOUT_EVENTS * _attended_each_us(values), _USUAL_TIMEOUT_US), _LONGEST_TIMEOUT_US)

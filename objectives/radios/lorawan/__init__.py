@@ -91,7 +91,6 @@ MODEL = Model(
     check=policy.faults,
     caution=policy.caution,
     outside=policy.outside,
-    assumptions=radio.default_energies("a measured LoRa radio on an nRF52840", lambda values: radio.POWERS),
     simulator=_SIMULATOR,
     traffic=radio.takes_traces(lambda values: frames.air_times(values)[-1] + frames.busy(values)),
     example=_EXAMPLE,

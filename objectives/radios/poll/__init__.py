@@ -69,7 +69,6 @@ MODEL = Model(
     curves=(radio.energy_curve(_SIMULATOR),),
     check=schedule.faults,
     caution=schedule.caution,
-    assumptions=radio.default_energies("an nRF52840 board with Thread", schedule.energies),
     simulator=_SIMULATOR,
     traffic=radio.takes_traces(lambda values: min(values["poll_period"], schedule.longest_sleep(values))),
     example=_EXAMPLE,

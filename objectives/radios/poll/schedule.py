@@ -78,16 +78,6 @@ def _clock(values: Values, slow: float, fast: float) -> Clock:
     return Clock(slow, "poll_period", restarts)
 
 
-def energies(values: Values) -> list[str]:
-    used = {
-        "sleep_power": True,
-        "poll_energy": True,
-        "active_power": Source.of(values).rate or values["listen_time"],
-        "report_energy": values["report_period"],
-    }
-    return [name for name in used if used[name]]
-
-
 def simulation_cost(values: Values) -> float:
     """Each message may come after reports, whose polls take a few steps to skip."""
     return 1e-7 if values["report_period"] and values["fast_period"] else 3e-8

@@ -11,7 +11,7 @@ from markupsafe import Markup, escape
 
 from objectives.declaration.kinds import plain
 from optimizer.export.report import plots
-from optimizer.export.text import cautions, evidence, figures, method, picks, remarks, summary
+from optimizer.export.text import assumptions, cautions, evidence, figures, method, picks, remarks, summary
 from optimizer.review.findings import MOST_CASES, Findings, Outcome
 from optimizer.spec.labels import shown, toml
 from optimizer.spec.study import Study
@@ -33,6 +33,7 @@ def render(findings: Findings) -> str:
         because=evidence.because,
         comparison=evidence.comparison,
         version=__version__,
+        no_traffic=assumptions.no_traffic(findings),
         goal=summary.goal(study),
         notes=method.notes(findings),
         method=method.lines(findings),

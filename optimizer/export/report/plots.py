@@ -19,7 +19,7 @@ _MOST_NODES = 2000
 
 
 def data(study: Study, outcomes: list[Outcome]) -> dict[str, Any]:
-    headline = [name for name in picks.headline_metrics(study) if name in study.metrics]
+    headline = [name for name in study.headline if name in study.metrics]
     deciding = [*(objective.name for objective in study.objectives), *(limit.name for limit in study.limits)]
     columns = list(dict.fromkeys([*deciding, *headline]))
     numbers_each = len(columns) + min(len(study.space.axes), 40) + 2

@@ -2,12 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Hashable, Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Iterator
 
 from objectives.simulation.estimates import Doubt
 from optimizer.errors import InfeasibleError, InputError, MotetuneError
-from optimizer.export.text import evidence, traces
+from optimizer.export.text import assumptions, evidence, traces
 from optimizer.export.text.figures import beside, misses
 from optimizer.review.findings import Findings, Outcome, Pick
 from optimizer.review.holds import DISAGREES
@@ -17,7 +16,7 @@ from optimizer.units import readable
 
 _MOST_ALIKE = 5
 _MOST_WARNINGS = 10  # about single scenarios
-K = TypeVar("K", bound=Hashable)
+_NO_LOSS = 1e-6  # a share of the packets, as far as a warning goes
 
 
 def warnings(findings: Findings) -> list[str]:
@@ -26,11 +25,11 @@ def warnings(findings: Findings) -> list[str]:
     each = [list(dict.fromkeys(_of_outcome(findings, outcome))) for outcome in met]
     shared = [text for first in each[:1] for text in first if all(text in own for own in each)]
     single = [in_case(study, o.case, text) for o, own in zip(met, each) for text in own if text not in shared]
-    found = [*study.notes, *traces.of_recording(findings), *shared, *single[:_MOST_WARNINGS]]
-    found += list(tally.cautions)[:_MOST_ALIKE]
-    picks = [pick for outcome in met for pick in outcome.picks]
-    guards = {metric.name for metric in study.model.metrics if metric.guards_loss}
-    if guards and not guards & set(study.deciding) and not all(pick.idle for pick in picks):
+    idle = met and all(outcome.lead.evidence.idle for outcome in met)
+    found = [assumptions.lacking_traffic(study.model)] if idle else []
+    found += [*study.notes, *traces.of_recording(findings), *shared, *single[:_MOST_WARNINGS]]
+    found += [*_overloads(findings), *list(tally.cautions)[:_MOST_ALIKE]]
+    if _wins_by_dropping(study, [pick for outcome in met for pick in outcome.picks]):
         found.append(
             "the study neither limits nor minimises loss, so the search can win by dropping packets; "
             'add require = ["loss <= 0.1%"]'
@@ -39,10 +38,36 @@ def warnings(findings: Findings) -> list[str]:
         found.append(f"{tally.failed.total():,} designs failed and were left out: {reasons(tally.failed)}")
     found += list(dict.fromkeys(text for outcome in met for text in outcome.cautions))[:_MOST_ALIKE]
     return found + [
-        f"{names}: {end.parameter} {shown(study.model, end.parameter, end.value)} is on the {end.side} edge "
+        f"{end.parameter} {shown(study.model, end.parameter, end.value)} is on the {end.side} edge "
         "of the searched range; a better design may lie beyond it"
-        for end, names in _sharing(picks, lambda pick: pick.edges)
+        for end in dict.fromkeys(end for outcome in met for end in outcome.edges)
     ]
+
+
+def _wins_by_dropping(study: Study, picks: list[Pick]) -> bool:
+    """Whether nothing in the study guards against loss, and some pick has any to speak of."""
+    guards = [metric for metric in study.model.metrics if metric.guards_loss]
+    if not guards or any(metric.name in study.deciding for metric in guards):
+        return False
+    losses = [x.name for x in guards if x.share and not x.higher_is_better]
+    lost = [pick.metrics[name] for pick in picks for name in losses if name in pick.metrics]
+    return max(lost, default=1.0) > _NO_LOSS
+
+
+def _overloads(findings: Findings) -> Iterator[str]:
+    """Many scenarios share one warning."""
+    study = findings.study
+    overloaded = [(o, picks) for o in findings.met if (picks := [x for x in o.picks if x.load > 1])]
+    if len(overloaded) > 2:
+        yield (
+            f"the link is overloaded in {len(overloaded):,} of the {len(findings.met):,} scenarios, "
+            "where no buffer can prevent loss"
+        )
+        return
+    for outcome, picks in overloaded:
+        names = ", ".join(f"`{pick.name}`" for pick in picks)
+        subject = f"for {names}, " if len(picks) < len(outcome.picks) else ""
+        yield in_case(study, outcome.case, subject + _overloaded(min(pick.load for pick in picks)))
 
 
 def _of_outcome(findings: Findings, outcome: Outcome) -> Iterator[str]:
@@ -50,12 +75,12 @@ def _of_outcome(findings: Findings, outcome: Outcome) -> Iterator[str]:
         yield from _of_pick(findings.study, pick)
     if findings.trace:
         yield from traces.of_outcome(findings.study, outcome, findings.trace)
-    for reason, names in _sharing(outcome.picks, lambda pick: filter(None, [pick.evidence.outside])):
-        yield f"the model may be wrong for {names}: {reason}"
-    if overloaded := [pick for pick in outcome.picks if pick.load > 1]:
-        names = ", ".join(f"`{pick.name}`" for pick in overloaded)
-        subject = f"for {names}, " if len(overloaded) < len(outcome.picks) else ""
-        yield subject + _overloaded(min(pick.load for pick in overloaded))
+    outside: dict[str, list[str]] = {}
+    for pick in outcome.picks:
+        if pick.evidence.outside:
+            outside.setdefault(pick.evidence.outside, []).append(f"`{pick.name}`")
+    for reason, names in outside.items():
+        yield f"the model may be wrong for {', '.join(names)}: {reason}"
 
 
 def _of_pick(study: Study, pick: Pick) -> Iterator[str]:
@@ -79,15 +104,6 @@ def _of_pick(study: Study, pick: Pick) -> Iterator[str]:
             f"on fresh seeds `{pick.name}` misses {misses(study, pick)}, as did the designs picked "
             "before it; tighten that limit, or raise `effort`"
         )
-
-
-def _sharing(picks: list[Pick], traits: Callable[[Pick], Iterable[K]]) -> list[tuple[K, str]]:
-    """Each trait, with the names of the picks that have it."""
-    names: dict[K, dict[str, None]] = {}
-    for pick in picks:
-        for trait in traits(pick):
-            names.setdefault(trait, {})[f"`{pick.name}`"] = None
-    return [(trait, ", ".join(each)) for trait, each in names.items()]
 
 
 def _overloaded(load: float) -> str:

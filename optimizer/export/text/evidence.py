@@ -3,13 +3,12 @@
 import math
 
 from objectives.simulation.estimates import Doubt, Estimate
-from optimizer.export.text import traces
+from optimizer.export.text import assumptions, traces
 from optimizer.export.text.figures import listed, misses
 from optimizer.review.findings import Outcome, Pick
 from optimizer.review.holds import AGREES, DISAGREES, NO_SIMULATOR, UNCHECKED, Evidence, Fragile
 from optimizer.spec.labels import limit_text, shown
 from optimizer.spec.study import Study
-from optimizer.spec.verdict import breaks
 
 _FRESH = "A simulation on fresh seeds"
 _INDEPENDENT = "The simulator, which is independent of the analysis,"
@@ -32,6 +31,13 @@ def because(study: Study, pick: Pick, outcome: Outcome | None = None) -> str:
     if not evidence.checks:
         return ""
     worst = evidence.gravest
+    if evidence.untested and not worst.broken:
+        return assumptions.untested(study, evidence.untested)
+    if evidence.fragile and evidence.fragile.needs and not evidence.fails_as_recorded:
+        asked = assumptions.request(study, evidence.fragile)
+        if not (outcome and evidence.trace and evidence.trace_in_doubt):
+            return asked
+        return f"{traces.because(study, outcome, pick, evidence.trace)} {asked}"
     plainly_so = worst.broken or evidence.outside or (worst.doubt and not evidence.trace_in_doubt)
     if outcome and evidence.trace and (evidence.fails_as_recorded or not plainly_so):
         return traces.because(study, outcome, pick, evidence.trace)
@@ -93,18 +99,10 @@ def _confirmation(study: Study, pick: Pick) -> str:
     if own.keys() & pick.errors.keys() or study.replays:
         return f"{_FRESH} gives {values}, which is within the limits at 95% confidence."
     compared = pick.evidence.comparisons.items()
-    agreeing = {
-        k: x.estimate
-        for k, x in compared
-        if x.verdict == AGREES and (x.estimate.reliable or x.estimate.share)
-    }
-    if not own.keys() <= agreeing.keys():
-        return f"The exact analysis gives {values}, which needs no simulation to show it."
-    within = (
-        " within its own error" if any(breaks(x.limit, agreeing[x.limit.name].value) for x in checks) else ""
-    )
-    values = listed([_given(study, name, agreeing[name]) for name in own])
-    return f"{_INDEPENDENT} confirms it{within}: it gives {values}."
+    agreeing = {k for k, x in compared if x.verdict == AGREES and (x.estimate.reliable or x.estimate.share)}
+    if own.keys() <= agreeing:
+        return f"The exact analysis gives {values}, and an independent simulation agrees."
+    return f"The exact analysis gives {values}, which needs no simulation to show it."
 
 
 def _given(study: Study, name: str, estimate: Estimate) -> str:

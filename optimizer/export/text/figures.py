@@ -7,10 +7,11 @@ from typing import Any
 from objectives.declaration.kinds import OneOrEach
 from objectives.declaration.model import Model, Values
 from optimizer.review.findings import Pick
-from optimizer.spec.labels import fairness, limit_text, shown, unit_shown
+from optimizer.spec.labels import fairness, limit_text, shown, unit_of, unit_shown
 from optimizer.spec.limits import Limit
+from optimizer.spec.space import as_number
 from optimizer.spec.study import Study
-from optimizer.units import NEARLY_ALL
+from optimizer.units import NEARLY_ALL, Unit, usual_unit
 
 LONGEST_LIST = 6
 """A list of more numbers is described, not spelled out."""
@@ -19,21 +20,25 @@ NEGLIGIBLE = 1e-3
 _SHELF_LIFE = 10 * 31_557_600
 
 
-def figure(model: Model, name: str, value: float | None, error: float = 0.0) -> str:
+def figure(model: Model, name: str, value: float | None, error: float = 0.0, unit: Unit | None = None) -> str:
     """A metric, to the first digit of its standard error: `617 ±3 ms`. A negligible error is left out."""
     if value is None or math.isnan(value):
         return "-"
     share = is_share(model, name)
     size = min(value, 1 - value) if share else abs(value)
     nearly_all = share and value > NEARLY_ALL and error < 1 - NEARLY_ALL
-    if nearly_all or not 0 < size < math.inf or not error > NEGLIGIBLE * size:
-        return shown(model, name, value)
+    nearly_none = share and shown(model, name, value, error).startswith("<")
+    plainly = shown(model, name, value, unit=unit)
+    if nearly_all or nearly_none or not 0 < size < math.inf or not error > NEGLIGIBLE * size:
+        return plainly
     if math.isinf(error):
-        return f"{shown(model, name, value)} ±?"
-    unit, fair = unit_shown(model, name, value), fairness(model, name, value)
+        return f"{plainly} ±?"
+    unit, fair = unit or unit_shown(model, name, value), fairness(model, name, value)
     scaled, spread = value / unit.scale, float(f"{error / unit.scale:.0e}")
     if not 1e-4 <= abs(scaled) < 1e7:
-        return f"{shown(model, name, value, error).removesuffix(unit.suffix)} ±{spread:.0e}{unit.suffix}"
+        return (
+            f"{shown(model, name, value, error, unit).removesuffix(unit.suffix)} ±{spread:.0e}{unit.suffix}"
+        )
     known = -min(_decade(spread), _decade(scaled))
     for decimals in range(known, known + 17):
         digits = f"{round(scaled, decimals):,.{max(decimals, 0)}f}"
@@ -42,10 +47,30 @@ def figure(model: Model, name: str, value: float | None, error: float = 0.0) -> 
     return f"{digits} ±{spread:,.{max(known, 0)}f}{unit.suffix}"
 
 
-def setting(model: Model, name: str, value: Any) -> str:
+def column(model: Model, name: str, values: Sequence[Any], errors: Sequence[float] = ()) -> list[str]:
+    """A parameter's values, or a metric's with their `errors`, all in one unit."""
+
+    def cells(unit: Unit | None) -> list[str]:
+        if errors:
+            return [figure(model, name, value, error, unit) for value, error in zip(values, errors)]
+        return [setting(model, name, value, unit) for value in values]
+
+    numbers = [x for x in map(as_number, values) if isinstance(x, float) and math.isfinite(x)]
+    sizes = [abs(x) for x in numbers if x]
+    if len({shown(model, name, x).split(" ")[-1].lstrip("<>-+.,e0123456789") for x in numbers}) < 2:
+        return cells(None)
+    units = [unit_shown(model, name, size) for size in sizes]
+    if not sizes or (min(sizes) / units[0].scale >= 0.01 and max(sizes) / units[0].scale < 10_000):
+        return cells(units[0] if sizes else None)
+    # The first row's unit would make some figure hard to read, so the shortest figures win.
+    units.append(usual_unit(math.sqrt(min(sizes)) * math.sqrt(max(sizes)), unit_of(model, name)))
+    return min(map(cells, units), key=lambda texts: ("e-" in "".join(texts), max(map(len, texts))))
+
+
+def setting(model: Model, name: str, value: Any, unit: Unit | None = None) -> str:
     """A parameter's value. A long list is given by its range and its mean."""
     if not is_long_list(value):
-        return shown(model, name, value)
+        return shown(model, name, value, unit=unit)
     kind = model.parameter[name].kind
     each = f"per {kind.thing}" if isinstance(kind, OneOrEach) else f"in a list of {len(value):,}"
     if not all(isinstance(item, int | float) for item in value):

@@ -1,5 +1,7 @@
 """How the fronts were found and what they rest on, in sentences."""
 
+import numpy as np
+
 from optimizer.export.text import figures, picks
 from optimizer.export.text.cautions import reasons
 from optimizer.review.findings import Findings
@@ -12,9 +14,15 @@ def notes(findings: Findings) -> list[str]:
         (values, pick.metrics)
         for o, pick in findings.rows
         for values in study.in_scenarios(o.case, pick.design)
+        if "lifetime" in study.headline
     ]
     assumed = dict.fromkeys(text for outcome in findings.met for text in outcome.assumptions)
     said = [figures.shelf_life(study.model, designs), study.model.remark, *assumed]
+    if (rough := _approximations(findings)) and not (
+        findings.tally.simulated and simulated_metrics(findings)
+    ):
+        said.append(f"The model is an approximation here: {rough}.")
+    said += study.trace.notes if study.trace else ()
     return [note for note in said if note]
 
 
@@ -26,6 +34,18 @@ def lines(findings: Findings) -> list[str]:
         _trace(findings),
     ]
     return [line for line in said if line]
+
+
+def ranks_all(findings: Findings) -> bool:
+    """Whether every design was judged, with no error that could change the front."""
+    if findings.method != "exhaustive" or findings.tally.failed:
+        return False
+    study = findings.study
+    return findings.exact or all(
+        np.all(o.front.errors_in(name) <= figures.NEGLIGIBLE * np.abs(o.front.column(study, name)))
+        for o in findings.met
+        for name in study.deciding
+    )
 
 
 def surroundings(findings: Findings) -> str:
@@ -52,29 +72,29 @@ def _size(findings: Findings) -> str:
 
 def _search(findings: Findings) -> str:
     tally = findings.tally
-    judged = _designs(tally.judged)
+    judged, every = _designs(tally.judged), f"all {tally.judged:,} possible designs were judged"
     if findings.method == "refine":
-        how = "not exact, but scanned and then refined" + ("" if tally.noisy else " to 1e-6 of the range")
-    elif findings.method != "exhaustive":
-        how = f"not exact: {findings.method.upper().replace('2', '-II')} judged {judged}"
-    elif findings.exact:
-        how = f"exact: all {tally.judged:,} possible designs were judged"
-    elif tally.failed:
-        how = f"not exact: {judged} were judged, but some failed"
-    else:
-        how = (
-            f"not exact: all {tally.judged:,} possible designs were judged, but simulation cannot rank "
-            "those that lie within each other's error"
-        )
-    return f"The search is {how}."
+        return f"The range was scanned, and then refined{'' if tally.noisy else ' to 1e-6 of its length'}."
+    if findings.method != "exhaustive":
+        return f"The search is not exact: {findings.method.upper().replace('2', '-II')} judged {judged}."
+    if findings.exact:
+        return f"The search is exact: {every}."
+    if tally.failed:
+        return f"The search is not exact: {judged} were judged, but some failed."
+    if ranks_all(findings):
+        return f"{every.capitalize()}."
+    return (
+        f"The search is not exact: {every}, but simulation cannot rank those that lie within each "
+        "other's error."
+    )
 
 
 def _simulation(findings: Findings) -> str:
     study, tally = findings.study, findings.tally
     simulated = simulated_metrics(findings)
-    assumed = "; ".join(dict.fromkeys(text for outcome in findings.met for text in outcome.approximations))
+    assumed = _approximations(findings)
     if assumed and not (tally.simulated and simulated):
-        return f"The model is an approximation here: {assumed}."
+        return ""  # The notes say that the figures are approximate.
     if assumed:
         said = (
             f"The model is an approximation here ({assumed}), so it only screened the designs. The "
@@ -89,7 +109,7 @@ def _simulation(findings: Findings) -> str:
             said += f": a short run for each, and a full one for the {_most_promising(tally.full_runs)}."
         else:
             said += "."
-    elif shown := [name for name in picks.headline_metrics(study) if name in simulated]:
+    elif shown := [name for name in study.headline if name in simulated]:
         said = f"The picks' {figures.listed(shown)} came from the simulator."
     else:
         return ""
@@ -99,6 +119,10 @@ def _simulation(findings: Findings) -> str:
     elif tally.noisy:
         said += f" The standard errors are below {figures.NEGLIGIBLE:.1%} of the figures."
     return said
+
+
+def _approximations(findings: Findings) -> str:
+    return "; ".join(dict.fromkeys(text for outcome in findings.met for text in outcome.approximations))
 
 
 def _left_out(findings: Findings) -> list[str]:
@@ -116,7 +140,7 @@ def _trace(findings: Findings) -> str:
     if trace is None:
         return ""
     use = "replayed through each design" if trace.method == "replay" else "fitted to the exact model"
-    return " ".join([f"Trace: {len(trace.nanoseconds):,} packets, {use}.", *trace.notes])
+    return f"Trace: {len(trace.nanoseconds):,} packets, {use}."
 
 
 def _most_promising(count: int) -> str:

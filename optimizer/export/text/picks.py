@@ -1,17 +1,19 @@
 """The picks as a table for people: the design to choose first, and a row for each different design."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from optimizer.export.text import figures
 from optimizer.review.findings import MOST_GROWTH, Outcome, Pick
 from optimizer.review.holds import DISAGREES
-from optimizer.spec.labels import settings, shown
+from optimizer.spec.labels import settings
 from optimizer.spec.study import Study
 
 MOST_SCENARIOS = 200
 """No table for people has more."""
+_SPARE = ("burst room", "headroom", "current", "lifetime", "loss")  # columns, the first to go first
 Columns = list[tuple[str, list[str]]]
 
 
@@ -36,34 +38,41 @@ def rows_of(study: Study, outcome: Outcome) -> list[Row]:
     return [*rows.values(), *(Row(outcome, baseline, [baseline.name]) for baseline in outcome.baselines)]
 
 
-def headline_metrics(study: Study) -> list[str]:
-    """The objectives, what is limited, loss and lifetime. The current stands beside what it explains."""
-    names = [*(objective.name for objective in study.objectives), *study.deciding, "loss", "lifetime"]
-    names = list(dict.fromkeys(names))
-    explained = [name for name in ("power", "lifetime") if name in study.deciding]
-    if explained and "current" not in names:
-        names.insert(names.index(explained[0]) + 1, "current")
-    return [name for name in names if name in study.every_metric]
-
-
-def table(study: Study, outcomes: Sequence[Outcome], *, labelled: bool) -> tuple[list[str], list[list[str]]]:
-    """If `labelled`, each row starts with its scenario."""
+def table(
+    study: Study, outcomes: Sequence[Outcome], *, labelled: bool, width: int | None = None
+) -> tuple[list[str], list[list[str]]]:
+    """If `labelled`, each row starts with its scenario. To fit a `width`, columns that decide nothing go."""
     rows = [row for outcome in outcomes for row in rows_of(study, outcome)]
     picks, model = [row.pick for row in rows], study.model
     columns: Columns = []
     for name in study.cases[0].label if labelled else ():
-        columns.append((name, [shown(model, name, row.outcome.case.label[name]) for row in rows]))
+        columns.append((name, figures.column(model, name, [row.outcome.case.label[name] for row in rows])))
     columns.append(("pick", [row.title for row in rows]))
     for name in study.space.parameters:
-        columns.append((name, [figures.setting(model, name, pick.design[name]) for pick in picks]))
-    columns += [(name, metric_cells(study, name, picks)) for name in headline_metrics(study)]
+        columns.append((name, figures.column(model, name, [pick.design[name] for pick in picks])))
+    columns += [(name, metric_cells(study, name, picks)) for name in study.headline]
     columns += _evidence(study, picks)
-    names, cells = zip(*columns)
+    names, cells = zip(*(_narrowed(study, columns, width) if width else columns))
     return list(names), [list(row) for row in zip(*cells)]
 
 
+def _narrowed(study: Study, columns: Columns, width: int) -> Columns:
+    """A table that is too wide even without its spare columns keeps them, since the terminal will turn it."""
+
+    def fits(columns: Columns, split: Callable[[str], list[str]]) -> bool:
+        widths = (max(len(x) for cell in [name, *cells] for x in split(cell)) for name, cells in columns)
+        return sum(each + 2 for each in widths) - 2 <= width
+
+    fewer = columns
+    for spare in (name for name in _SPARE if name not in study.deciding):
+        if not fits(fewer, lambda cell: [cell]):
+            fewer = [column for column in fewer if column[0] != spare]
+    return fewer if fits(fewer, lambda cell: re.split("(?<=,) (?=best |balanced)", cell)) else columns
+
+
 def metric_cells(study: Study, name: str, picks: Sequence[Pick]) -> list[str]:
-    return [figures.figure(study.model, name, x.metrics.get(name), x.errors.get(name, 0.0)) for x in picks]
+    values, errors = [x.metrics.get(name) for x in picks], [x.errors.get(name, 0.0) for x in picks]
+    return figures.column(study.model, name, values, errors)
 
 
 def growth(factor: float) -> str:
@@ -120,7 +129,7 @@ def _verdict(study: Study, pick: Pick) -> str:
 def _look(study: Study, pick: Pick) -> tuple[str, ...]:
     """Equal for designs that differ only past the digits shown. Long lists count in full."""
     lists = [repr(value) for value in pick.design.values() if figures.is_long_list(value)]
-    metrics = {name: pick.metrics.get(name) for name in headline_metrics(study)}
+    metrics = {name: pick.metrics.get(name) for name in study.headline}
     return settings(study.model, pick.design), settings(study.model, metrics), pick.holds, *lists
 
 

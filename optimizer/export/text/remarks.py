@@ -3,7 +3,7 @@
 import math
 
 from objectives.simulation.rules import CONFIDENCE
-from optimizer.export.text import figures, picks, traces
+from optimizer.export.text import figures, traces
 from optimizer.export.text.evidence import because
 from optimizer.export.text.figures import misses
 from optimizer.review.findings import Outcome, Pick
@@ -17,11 +17,15 @@ _MUCH = 3  # a pick's value over the best, where it gives much
 _NEXT_TO_NONE = 1e-4  # a share of packets that is not much, however many times the best it is
 
 
-def of(study: Study, outcome: Outcome) -> list[str]:
+def of(study: Study, outcome: Outcome, *, verbose: bool = True) -> list[str]:
+    """Unless `verbose`, only what the user asked for or has to decide."""
+    against = [_against(study, outcome.lead, baseline, verbose) for baseline in outcome.baselines]
+    if not verbose:
+        return against + _much_for_little(study, outcome)
     usual, said = outcome.usual, []
     if outcome.lead is not usual and not outcome.safe_margin:
         said.append(f"`{usual.name}`: {because(study, usual, outcome)}")
-    said += [_against(study, outcome.lead, baseline) for baseline in outcome.baselines]
+    said += against
     if outcome.dropped:
         first, *others = outcome.dropped
         design = f" ({settings(study.model, first.design)})" if len(study.space.axes) <= _MOST_NAMED else ""
@@ -31,20 +35,30 @@ def of(study: Study, outcome: Outcome) -> list[str]:
     return said + traces.remarks(study, outcome) + _much_for_little(study, outcome)
 
 
-def _against(study: Study, lead: Pick, baseline: Pick) -> str:
-    """What is only limited is not compared: a design is within the limit or not."""
+def _against(study: Study, lead: Pick, baseline: Pick, verbose: bool) -> str:
+    """The objectives and, where nothing guards it, the loss. The table says whether each design holds."""
     guarded = any(study.model.metric[name].guards_loss for name in study.deciding)
-    left_out = {"current", *(["loss"] if guarded else [])} - set(study.deciding)
-    names = [name for name in picks.headline_metrics(study) if name not in left_out]
+    names = [objective.name for objective in study.objectives]
+    further = ["lifetime"] if verbose else []
+    further += [] if guarded else ["loss"]
+    names += [name for name in further if name in study.headline and name not in study.deciding]
     changes = [
-        f"{name} {change(study, name, lead, baseline)}" for name in names if not _only_limited(study, name)
+        f"{name} {change(study, name, lead, baseline)}"
+        if name in lead.metrics
+        else _setting(study, name, lead, baseline)
+        for name in names
     ]
-    sentences = [", ".join(changes) + "."] if changes else []
-    if broken := misses(study, baseline):
-        sentences.append(f"The baseline misses {broken}.")
-    elif study.limits and {lead.holds, baseline.holds} <= {YES, ""}:
-        sentences.append("Both meet the limits.")
-    return " ".join([f"`{lead.name}` against `{baseline.name}`:", *(sentences or ["see the table."])])
+    said = f"`{lead.name}` against `{baseline.name}`: {', '.join(changes)}."
+    if verbose and (broken := misses(study, baseline)):
+        return f"{said} The baseline misses {broken}."
+    both_hold = study.limits and {lead.holds, baseline.holds} <= {YES, ""}
+    return f"{said} Both meet the limits." if verbose and both_hold else said
+
+
+def _setting(study: Study, name: str, pick: Pick, baseline: Pick) -> str:
+    """A searched number that is an objective, such as the capacity."""
+    new, old = (shown(study.model, name, each.value(study, name)) for each in (pick, baseline))
+    return f"{name} same" if new == old else f"{name} {new} instead of {old}"
 
 
 def change(study: Study, name: str, pick: Pick, baseline: Pick) -> str:
@@ -62,7 +76,7 @@ def change(study: Study, name: str, pick: Pick, baseline: Pick) -> str:
         return "same within the error"
     difference = _difference(study, name, old, new)
     word = "gain" if (new > old) == study.higher_is_better(name) else "cost"
-    return f"{difference} ({word})" if name in picks.headline_metrics(study) else difference
+    return f"{difference} ({word})" if name in study.headline else difference
 
 
 def _difference(study: Study, name: str, old: float, new: float) -> str:
@@ -104,9 +118,9 @@ def _much_for_little(study: Study, outcome: Outcome) -> list[str]:
                 for value in (pick.value(study, dear.name), ends[dear][0])
             )
             return [
-                f"Along the front, {flat.name} hardly varies ({low} to {high}), so `{pick.name}` gives much "
-                f"for little: its {dear.name} is {own}, where {best} is possible. To say what matters to "
-                f"you, set `weights = {{ {flat.name} = 0.1 }}` or the like in [options]."
+                f"As {flat.name} hardly varies ({low} to {high}), `{pick.name}` gives much for little: its "
+                f"{dear.name} is {own}, where {best} is possible. "
+                f"Try `weights = {{ {flat.name} = 0.1 }}` in [options]."
             ]
     return []
 

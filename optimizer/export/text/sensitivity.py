@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from statistics import fmean
 
 from optimizer.export.text.figures import listed
@@ -20,30 +21,20 @@ _SMALLEST_BAR = 0.005
 
 def sentences(study: Study, *outcomes: Outcome) -> str:
     """The numbers that move the objectives most and, in one scenario, those nearest to breaking a limit."""
-    rows = [row for outcome in outcomes for row in outcome.sensitivity if _is_measured(study, row)]
+    rows = [row for outcome in outcomes for row in outcome.sensitivity if not _is_setting(study, row)]
     groups: dict[tuple[str, ...], list[str]] = {}
     for objective in study.objectives:
         if names := _weightiest(rows, objective.name):
             groups.setdefault(names, []).append(objective.name)
-    named = [name for names in groups for name in names]
     said = []
     if groups:
         (names, first), *others = groups.items()
         subject = listed(first) if outcomes[1:] else _capitalised(listed(first))
         clauses = [f"{subject} {'rest' if first[1:] else 'rests'} mostly on {listed(names)}"]
         clauses += [f"{listed(objectives)} on {listed(names)}" for names, objectives in others]
-        opening = "Over the scenarios, " if outcomes[1:] else ""
-        those = "those" if len(set(named)) > 1 else "that"
-        said.append(f"{opening}{'; '.join(clauses)}: measure {those} first.")
-    sure = len(outcomes) == 1 and outcomes[0].lead.holds == YES
-    bounds = _nearest_bounds(study, outcomes[0], rows) if sure else {}
-    if bounds:
-        alone = ", if only one of them changes" if len(bounds) > 1 else ""
-        said.append(f"The limits hold while {listed(list(bounds.values()))}{alone}.")
-    if defaults := [name for name in dict.fromkeys([*named, *bounds]) if name in study.defaults]:
-        said.append(
-            f"The study leaves {listed(defaults)} at {'their defaults' if defaults[1:] else 'its default'}."
-        )
+        said.append(f"{'Over the scenarios, ' if outcomes[1:] else ''}{'; '.join(clauses)}.")
+    if len(outcomes) == 1 and outcomes[0].lead.holds == YES:
+        said += _nearest_bounds(study, outcomes[0], rows)
     return " ".join(said)
 
 
@@ -79,9 +70,9 @@ def _capitalised(text: str) -> str:
     return text[0].upper() + text[1:] if re.match(r"[a-z]{4,}\b", text) else f"The {text}"
 
 
-def _is_measured(study: Study, row: Sensitivity) -> bool:
-    """A setting of the firmware is chosen, and so needs no measuring."""
-    return study.model.parameter[row.parameter].role is None
+def _is_setting(study: Study, row: Sensitivity) -> bool:
+    """The firmware sets it, so it cannot turn out otherwise than the study says."""
+    return study.model.parameter[row.parameter].role is not None
 
 
 def _weightiest(rows: list[Sensitivity], objective: str) -> tuple[str, ...]:
@@ -95,17 +86,23 @@ def _weightiest(rows: list[Sensitivity], objective: str) -> tuple[str, ...]:
     return tuple(name for name in sizes if name in largest and sizes[name] >= sizes[largest[0]] / 2)
 
 
-def _nearest_bounds(study: Study, outcome: Outcome, rows: list[Sensitivity]) -> dict[str, str]:
+def _nearest_bounds(study: Study, outcome: Outcome, rows: list[Sensitivity]) -> Iterator[str]:
     """The traffic is left out where the sentence on headroom has it."""
     traffic = study.model.traffic
     in_headroom = (*traffic.grows, "period", "time_scale", "burst") if traffic else ()
-    values, bounds = study.values(outcome.case.scenarios[0], outcome.lead.design), {}
+    values, bounds, tight = study.values(outcome.case.scenarios[0], outcome.lead.design), [], []
     for row in _tightest([row for row in rows if row.parameter not in in_headroom])[:_MOST_BOUNDS]:
-        low, high = _bound(study, row, row.low), _bound(study, row, row.high)
+        name = f"the mean {row.parameter}" if isinstance(values[row.parameter], tuple) else row.parameter
+        low, high = (_bound(study, row, end) if end.distance else "" for end in (row.low, row.high))
         ends = f"from {low} to {high}" if low and high else f"at least {low}" if low else f"at most {high}"
-        mean = "the mean " if isinstance(values[row.parameter], tuple) else ""
-        bounds[row.parameter] = f"{mean}{row.parameter} is {ends}"
-    return bounds
+        bounds += [f"{name} is {ends}"] if low or high else []
+        sides = (("lower", row.low), ("higher", row.high))
+        tight += [f"{name} is any {side}" for side, end in sides if end.breaks and not end.distance]
+    if tight:
+        yield f"A limit may break if {' or '.join(tight)}."
+    if bounds:
+        alone = ", if only one of them changes" if bounds[1:] else ""
+        yield f"The limits hold while {listed(bounds)}{alone}."
 
 
 def _tightest(rows: list[Sensitivity]) -> list[Sensitivity]:
@@ -124,6 +121,6 @@ def _bound(study: Study, row: Sensitivity, bound: Bound) -> str:
     digits = re.search("[1-9][0-9.]*", shown(study.model, row.parameter, end))
     if isinstance(end, float) and digits:
         # Half a unit of the last of three digits turns rounding to the nearest into rounding one way.
-        half = 0.00499 * abs(end) / float(f"{float(digits[0]):e}"[:4])
+        half = 0.0049999999 * abs(end) / float(f"{float(digits[0]):e}"[:4])
         end = min(end + half, row.value) if end < row.value else max(end - half, row.value)
     return shown(study.model, row.parameter, end)

@@ -3,10 +3,10 @@
 import math
 from typing import NamedTuple
 
-from optimizer.export.text import evidence, figures, picks, sensitivity, traces
+from optimizer.export.text import assumptions, evidence, figures, method, picks, sensitivity, traces
 from optimizer.export.text.figures import listed
 from optimizer.review.findings import MOST_GROWTH, SAFE, Findings, Outcome, Pick
-from optimizer.review.holds import DISAGREES, NO, UNSURE, YES
+from optimizer.review.holds import DISAGREES, NO, UNSURE, YES, holds_as_stated
 from optimizer.spec.labels import case_title, limit_text, shown
 from optimizer.spec.study import Objective, Study
 
@@ -23,6 +23,7 @@ class Advice(NamedTuple):
     alternative: str
     headroom: str
     rests_on: str
+    assumed: str
 
 
 def advice(findings: Findings, outcome: Outcome) -> Advice:
@@ -35,6 +36,7 @@ def advice(findings: Findings, outcome: Outcome) -> Advice:
         _alternative(study, outcome),
         headroom(lead),
         sensitivity.sentences(study, outcome),
+        assumptions.sentences(study, outcome),
     )
 
 
@@ -67,22 +69,26 @@ def _reason(findings: Findings, outcome: Outcome) -> str:
     """Why the lead was picked."""
     study, lead = findings.study, outcome.lead
     if lead.name == SAFE and outcome.safe_margin:
-        margin = f"It is the `safe` pick: it meets the limits even {traces.withstands(outcome.safe_margin)}."
+        margin = f"This `safe` pick meets the limits even {traces.withstands(outcome.safe_margin)}."
         return f"{margin} {_cost_of_margin(study, outcome)}"
     if lead.name == SAFE:
         doubt = "does not hold" if outcome.usual.holds == NO else "may not hold"
-        nearest = f"It is the `safe` pick: the nearest design that holds, as `{outcome.usual.name}` {doubt}."
+        nearest = f"It is the `safe` pick, as `{outcome.usual.name}` {doubt}."
         return f"{nearest} {_cost_of_margin(study, outcome)}"
-    among = "all designs" if findings.exact else "the designs found"
+    among = "all designs" if method.ranks_all(findings) else "the designs found"
     if study.limits:
-        among += " that met the limits in the search" if lead.holds in (NO, UNSURE) else " within the limits"
+        among += (
+            " within the limits"
+            if holds_as_stated(lead.evidence) == YES
+            else " that met the limits in the search"
+        )
     names = picks.rows_of(study, outcome)[0].names
     if all(f"best {objective.name}" in names for objective in study.objectives):
         best = [
-            f"the {'highest' if o.maximize else 'lowest'} {_aim(study, lead, o)}" for o in study.objectives
+            f"the {'highest' if o.maximize else 'lowest'} {_aim(study, outcome, o)}" for o in study.objectives
         ]
         return f"Of {among}, it has {listed(best)}."
-    return f"Of {among}, it best balances {listed([_aim(study, lead, o) for o in study.objectives])}."
+    return f"Of {among}, it best balances {listed([_aim(study, outcome, o) for o in study.objectives])}."
 
 
 def overview(findings: Findings) -> str:
@@ -103,9 +109,9 @@ def overview(findings: Findings) -> str:
 
 
 def _alternative(study: Study, outcome: Outcome) -> str:
-    """Where the lead is in doubt, the picks that are not."""
+    """Where the lead is in doubt, the picks that are not. A missing number is asked for instead."""
     holding = [row.pick for row in picks.rows_of(study, outcome) if row.pick.holds == YES]
-    if outcome.lead.holds == YES or not holding:
+    if holds_as_stated(outcome.lead.evidence) == YES or not holding:
         return ""
     return f"{listed([f'`{pick.name}`' for pick in holding])} {'does' if len(holding) == 1 else 'do'} hold."
 
@@ -121,10 +127,8 @@ def headroom(pick: Pick) -> str:
         changes.append(f"grow by {picks.growth(pick.headroom)[1:]}")
     if _NO_ROOM <= room.slower < math.inf:
         changes.append(f"fall by {picks.fall(room.slower)[1:]}")
-    end, breaks = "a limit breaks", "breaks a limit"
-    if room.outside:
-        end, breaks = f"{end} or the model no longer applies", f"{breaks} or leaves the model's range"
-    sentences = [f"Traffic can {' or '.join(changes)} before {end}."] if changes else []
+    breaks = "breaks a limit or leaves the model's range" if room.outside else "breaks a limit"
+    sentences = [f"Traffic can {' or '.join(changes)}."] if changes else []
     tight = [word for word, factor in (("more", room.faster), ("less", room.slower)) if factor < _NO_ROOM]
     if tight:
         sentences.append(f"Even slightly {' or '.join(tight)} traffic {breaks}.")
@@ -154,8 +158,9 @@ def _cost_of_margin(study: Study, outcome: Outcome) -> str:
     return f"Against `{outcome.usual.name}`, that margin means {listed(worse)}."
 
 
-def _aim(study: Study, pick: Pick, objective: Objective) -> str:
-    """An objective with the pick's value, unless the design says that already."""
-    if objective.name not in pick.metrics:
+def _aim(study: Study, outcome: Outcome, objective: Objective) -> str:
+    """An objective with the lead's value as the table has it, unless the design says that already."""
+    if objective.name not in outcome.lead.metrics:
         return objective.name
-    return f"{objective.name} ({picks.metric_cells(study, objective.name, [pick])[0]})"
+    designs = [row.pick for row in picks.rows_of(study, outcome)]
+    return f"{objective.name} ({picks.metric_cells(study, objective.name, designs)[0]})"

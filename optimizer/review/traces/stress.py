@@ -14,10 +14,11 @@ import numpy as np
 
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import Values
+from optimizer.review.edges import open_ends
 from optimizer.review.evidence import pick_for
 from optimizer.review.findings import SAFE, Outcome, Pick, RangeEnd
 from optimizer.review.holds import AS_RECORDED, NARROW, Evenness, Failure, Stress
-from optimizer.review.picks import examine, open_ends, pick_at
+from optimizer.review.picks import examine, pick_at
 from optimizer.review.safe import Test, search
 from optimizer.review.traces import facts
 from optimizer.review.traces.parts import parts_of, sample, stretch

@@ -12,6 +12,7 @@ import optimizer
 from objectives.declaration import registry
 from optimizer.cli import terminal
 from optimizer.spec.files import BUNDLED, bundled_names
+from optimizer.spec.load import load
 from tests.support.runs import WAKEUP, apart, changed, manifest, motetune, saved, stored
 
 MODELS = ["wakeup", "deadline", "overflow", "tsch", "network", "ble", "poll", "lorawan", "csma", "mm1k"]
@@ -26,7 +27,11 @@ def test_bundled_studies(name):
     ran = motetune("run", name, "--out", "out", "--jobs", 1)
     assert ran.returncode == 0
     assert "Choose " in ran.stdout.split("\n\n")[1] or "candidate" in ran.stdout.split("\n\n")[1]
-    assert " loss " in ran.stdout and "exact" in ran.stdout and "Files in out: " in ran.stdout
+    assert "loss" in ran.stdout and "Files in out: " in ran.stdout
+    blocks = (ran.stdout + re.sub("(?m)^(?!warning).*", "", ran.stderr)).split("\n\n")
+    assert max(len(line) for block in blocks if "──" in block for line in block.splitlines()) <= 100
+    if len(load(name).cases) == 1:
+        assert sum(len(block.split()) for block in blocks if "──" not in block) <= 140
     assert len(pd.read_csv("out/front.csv")) == manifest("out")["designs"]["front"] > 0
     assert len(stored("out").trials) > 0
     assert "disagrees" not in ran.stdout and "Do not rely" not in ran.stdout

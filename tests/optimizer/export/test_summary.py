@@ -14,8 +14,8 @@ from objectives import Estimate
 from objectives.declaration import registry
 from objectives.simulation.estimates import Doubt
 from optimizer.export import csv, report
-from optimizer.export.text import figures, method, outline, picks, remarks, summary
-from optimizer.review.findings import Findings, Headroom, Outcome, Pick
+from optimizer.export.text import cautions, figures, method, outline, picks, remarks, summary
+from optimizer.review.findings import Bound, Findings, Headroom, Outcome, Pick, Sensitivity
 from optimizer.review.holds import NARROW, Comparison, Evidence
 from optimizer.search.scores import Scores, Tally
 from optimizer.spec.limits import Limit
@@ -58,9 +58,9 @@ def found(*chosen, study=WAKEUP, tally=None, errors=None, **fields):
     return Findings(study, "exhaustive", [outcome], tally or Tally(judged=36))
 
 
-def text(findings):
+def text(findings, verbose=True):
     lines = []
-    for part in outline(findings):
+    for part in outline(findings, verbose=verbose):
         lines += part if isinstance(part, list) else [" | ".join(row) for row in (part.names, *part.rows)]
     return "\n".join(filter(None, lines))
 
@@ -71,13 +71,16 @@ def page(findings):
 
 def test_the_design_to_choose_leads_with_its_reason():
     findings = found(pick("best power", 6), pick("best delay", 1), pick("balanced", 3))
-    assert text(findings).splitlines()[1:5] == [
+    assert text(findings, verbose=False).splitlines()[1:5] == [
         "Choose threshold 3, capacity 8. Of all designs within the limits, it best balances power (1 mW) and "
         "delay (30 ms).",
-        "Holds: yes. The exact analysis gives loss 0.1%, which needs no simulation to show it.",
+        "Holds: yes.",
         "pick | threshold | capacity | power | current | delay | loss | lifetime | holds",
         "balanced | 3 | 8 | 1 mW | 333 uA | 30 ms | 0.1% | 1 year | yes",
     ]
+    for said in (text(findings), page(findings)):
+        assert "The exact analysis gives loss 0.1%, which needs no simulation to show it." in said
+        assert "The search is exact" in said
 
 
 @pytest.mark.parametrize(
@@ -127,11 +130,11 @@ def test_picks_with_one_design_share_a_row_but_not_in_the_csv():
 @pytest.mark.parametrize(
     ("room", "cell", "sentence"),
     [
-        ({"faster": 1.0999}, "+9.9%", "Traffic can grow by 9.9% before a limit breaks."),
+        ({"faster": 1.0999}, "+9.9%", "Traffic can grow by 9.9%."),
         (
             {"faster": 4.339, "slower": math.inf},
             "x4.33",
-            "Traffic can grow 4.33 times before a limit breaks.",
+            "Traffic can grow 4.33 times.",
         ),
         ({"faster": 100, "slower": 1.25}, "-20% to x100", "grow 100 times or fall by 20%"),
         ({"faster": 100, "slower": 1.0}, "-0% to x100", "Even slightly less traffic breaks a limit."),
@@ -152,6 +155,50 @@ def test_what_is_only_limited_is_not_a_gain_or_a_cost():
     findings = found(pick("balanced", 3), baselines=[baseline])
     assert "power +100% (cost), delay -50% (gain), lifetime same. Both meet the limits." in text(findings)
     assert "both within the limit" in page(findings)
+
+
+def test_a_searched_objective_is_compared_with_the_baseline():
+    study = changed(WAKEUP, minimize=["capacity"])
+    findings = found(pick("best capacity", 3, 4), baselines=[pick("baseline", 3, 16)], study=study)
+    assert "against `baseline`: capacity 4 instead of 16." in text(findings, verbose=False)
+
+
+def test_the_simulators_own_value_does_not_stand_beside_a_yes():
+    agreeing = {"loss": Comparison(0.0099, Estimate(0.01001, 1e-4), "agrees")}
+    findings = found(pick("balanced", 3, evidence=replace(checked(0.0099), comparisons=agreeing)))
+    assert "The exact analysis gives loss 0.99%, and an independent simulation agrees." in text(findings)
+
+
+def test_a_bound_at_the_value_itself_is_no_range():
+    rows = [Sensitivity("link_success", 1.0, {"power": 0, "delay": 0}, Bound(1.0, True), Bound(1.0))]
+    said = text(found(pick("balanced", 3), sensitivity=rows))
+    assert "A limit may break if link_success is any lower." in said and "at least 1" not in said
+
+
+@pytest.mark.parametrize(
+    ("values", "cells"),
+    [
+        ([0.0315, 0.0594, 1.5], ["31.5 ms", "59.4 ms", "1,500 ms"]),
+        ([393.0, 3.02], ["6.55 min", "0.0503 min"]),
+        ([0.7, 3600.0, None], ["0.7 s", "3,600 s", "-"]),
+    ],
+)
+def test_a_column_has_one_unit(values, cells):
+    assert figures.column(MODEL, "delay", values, [0.0] * len(values)) == cells
+
+
+def test_a_vanishing_loss_is_shown_as_less_than_a_round_one_within_the_limit():
+    assert figures.figure(MODEL, "loss", 2.91e-66) == "<0.0001%"
+    strict = load(changed(WAKEUP, require="loss <= 1e-9")).model
+    assert [figures.figure(strict, "loss", x) for x in (2.91e-66, 2e-9)] == ["<1e-07%", "2e-07%"]
+
+
+def test_dropping_packets_is_a_warning_only_where_a_pick_drops_some():
+    study = changed(WAKEUP, require=[])
+    said = [
+        cautions.warnings(found(pick("balanced", 3, metrics={"loss": x}), study=study)) for x in (1e-3, 1e-30)
+    ]
+    assert "dropping packets" in said[0][0] and said[1] == []
 
 
 def test_a_difference_within_the_error_is_none():
@@ -213,7 +260,9 @@ def test_self_discharge_is_asked_for_only_where_it_can_be_set_and_is_not():
 
 def test_a_simulated_front_says_why_it_is_not_exact():
     tally = Tally(judged=36, simulated=36, noisy=36, full_runs=9)
-    said = " ".join(method.lines(found(pick("balanced", 3, errors={"delay": 1e-3}), tally=tally)))
+    chosen = pick("balanced", 3, errors={"delay": 1e-3})
+    assert "not exact" not in " ".join(method.lines(found(chosen, tally=tally, errors={"delay": 0})))
+    said = " ".join(method.lines(found(chosen, tally=tally, errors={"delay": 0.1})))
     assert "not exact" in said and "within each other's error" in said and "± is one standard error" in said
     assert "The simulator judged the designs" in said and "a full one for the 9 most promising" in said
 

@@ -4,6 +4,8 @@ import pytest
 
 import optimizer
 from optimizer.papers import recompute
+from optimizer.review.edges import open_ends
+from optimizer.spec.load import load
 from tests.support.runs import WAKEUP, changed, motetune, saved
 
 ONE_PLACE = {
@@ -50,7 +52,7 @@ def test_an_approximation_is_named_whichever_scenario_has_it(hops, approximate, 
         "scenarios": {"hops": hops},
         "options": {"robust": robust},
     }
-    summary = motetune("run", saved(study), "--out", "out").stdout
+    summary = motetune("run", saved(study), "--out", "out", "--verbose").stdout
     assert ("approximation" in summary) == approximate
     assert ("again on fresh seeds" in motetune("export", "out").stdout) == approximate
 
@@ -81,9 +83,15 @@ def test_a_baseline_is_shown_with_the_gain_or_cost():
 def test_warnings_of_edges_and_of_unguarded_loss():
     warnings = optimizer.run(changed(WAKEUP, require=[])).warnings
     assert any("neither limits nor minimises loss" in warning for warning in warnings)
-    warnings = optimizer.run(WAKEUP).warnings
-    assert any("`best power`: threshold 12 is on the upper edge" in warning for warning in warnings)
-    assert not any("threshold 1 " in warning for warning in warnings)
+    assert optimizer.run(WAKEUP).warnings == []  # Only `best power` is on an edge.
+    thrifty = changed(WAKEUP, minimize=["power"], given={"capacity": 32}, search={"capacity": None})
+    thrifty["search"]["threshold"] = [1, 2]
+    (warning,) = optimizer.run(thrifty).warnings
+    assert warning.startswith("threshold 2 is on the upper edge")
+    # A threshold of 3 would take 20 ms or more.
+    assert optimizer.run(changed(thrifty, require=["loss <= 1%", "delay <= 17 ms"])).warnings == []
+    standard = load({"model": "csma", "minimize": "loss", "search": {"max_backoffs": [2, 5]}})
+    assert [end.side for end in open_ends(standard.space.axes[0])] == ["lower"]
     assert optimizer.run("wakeup").warnings == []
 
 

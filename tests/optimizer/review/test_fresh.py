@@ -73,7 +73,7 @@ def test_a_run_is_lengthened_until_an_objective_is_within_a_percent(own):
 
 def test_a_pick_that_fresh_seeds_contradict_is_dropped(own):
     own(lambda x, fresh: (12.5 if fresh else 9.5) / x, noise=0.01)
-    ran = motetune("run", saved(OWN), "--out", "out", "--jobs", 1)
+    ran = motetune("run", saved(OWN), "--out", "out", "--jobs", 1, "--verbose")
     assert "(x 10) missed risk <= 1 (it is 1.25) on fresh seeds. It was dropped" in ran.stdout
     assert motetune("export", "out", "--front").stdout.splitlines()[1].startswith("13,")
     assert "\nbest x,13," in motetune("export", "out").stdout

@@ -38,7 +38,7 @@ def mm1k():
 
 
 def printed(study):
-    ran = motetune("run", saved(study), "--jobs", 1)
+    ran = motetune("run", saved(study), "--jobs", 1, "--verbose")
     assert ran.returncode == 0, ran.stderr
     return " ".join(ran.stdout.split())
 
@@ -124,10 +124,8 @@ def test_a_simulation_follows_the_energy_arithmetic():
 
 def test_the_summary_names_what_matters_and_the_defaults_among_it():
     text = printed(METER)
-    assert (
-        "Lifetime rests mostly on period, setup_time, active_power and battery: measure those first." in text
-    )
-    assert "The study leaves battery at its default." in text
+    assert "Lifetime rests mostly on period, setup_time, active_power and battery." in text
+    assert "battery 27 kJ (2,500 mAh)" in text
 
 
 def test_a_bound_is_rounded_to_the_side_that_holds():

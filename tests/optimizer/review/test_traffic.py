@@ -24,7 +24,7 @@ def write(*bursts):
 
 def test_the_pick_holds_on_the_trace_where_poissons_does_not():
     write(*[10] * 200)
-    ran = motetune("run", saved(STUDY), "--out", "out")
+    ran = motetune("run", saved(STUDY), "--out", "out", "--verbose")
     assert "\nbest capacity,10," in motetune("export", "out").stdout
     assert "Assuming Poisson traffic would pick capacity 2. On the trace that design loses 80%" in ran.stdout
     assert "all repeat the same traffic" in ran.stdout
@@ -81,7 +81,7 @@ def test_the_other_models_take_a_trace(model, given, search, method):
     )
     study = {"model": model, "minimize": "loss", "require": "loss < 50%", "search": search}
     ran = motetune(
-        "run", saved(study | {"given": given | {"trace": {"file": "packets.csv", "method": method}}})
+        "run", saved(study | {"given": given | {"trace": {"file": "packets.csv", "method": method}}}), "-v"
     )
     assert ran.returncode == 0
     assert "Assuming Poisson traffic would pick" in ran.stdout and "disagrees" not in ran.stdout

@@ -67,7 +67,7 @@ def remarks(study, *columns):
 def test_a_pick_that_gives_much_for_little_is_named():
     delays = [27, 26.8, 25.6, 25, 24.4]
     (remark,) = remarks(weighted(), LOSSES, delays)
-    assert "delay hardly varies (24.4 s to 27 s), so `balanced` gives much for little" in remark
+    assert "delay hardly varies (24.4 s to 27 s), `balanced` gives much for little" in remark
     assert "its loss is 1.6%, where 0.04% is possible" in remark
     assert not remarks(weighted(delay=0.1), LOSSES, delays)
     assert not remarks(weighted(), LOSSES, [27, 20, 15, 12, 10])

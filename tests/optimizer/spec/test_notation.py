@@ -68,7 +68,8 @@ def test_limits_and_distributions_keep_their_digits():
 def test_an_error_does_not_round_a_share_up_to_all():
     assert shown(MODEL, "burst_loss", 0.99625, 0.02) == "99.6%"
     assert figure(MODEL, "burst_loss", 0.99625, 0.02) == "99.6 ±2%"
-    assert figure(MODEL, "loss", 3.2e-8, 1e-8) == "3e-06 ±1e-06%"
+    assert figure(MODEL, "loss", 3.2e-8, 1e-8) == "<0.0001%"
+    assert figure(MODEL, "loss", 8e-7, 3e-7) == "8e-05 ±3e-05%"
 
 
 @given(st.sampled_from([-1, 1]), st.floats(-12, -2.5), st.sampled_from([0, 1e-6, 1e-4, 0.02]))
