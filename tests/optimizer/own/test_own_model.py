@@ -90,7 +90,7 @@ def test_a_function_gives_a_front_that_exports_without_its_code():
     assert motetune("export", "out").stdout.encode() == results("out")[1]
     header = motetune("export", "out", "--format", "contiki-ng", "--pick", "best delay").stdout
     assert "#define MOTETUNE_X 8\n" in header
-    assert manifest("out")["format_version"] == 3
+    assert manifest("out")["format_version"] == 4
 
 
 def test_the_guide():
