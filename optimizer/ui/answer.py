@@ -83,11 +83,11 @@ class Answer:
         if not outcome.picks:
             message = str(cautions.unmet(alone)).removeprefix(f"{findings.study.source}: ")
             return {"advice": (message[0].upper() + message[1:]).splitlines(), "holds": "no"}
-        _, advice, *rest = outline(alone)
+        (*opening, _title), advice, *rest = outline(alone)
         elsewhere = cautions.unmet(findings)  # in other scenarios
         return {
             "advice": list(advice),
             "holds": outcome.lead.holds,
             "rest": [part._asdict() if isinstance(part, PickTable) else part for part in rest],
-            "warnings": [*([str(elsewhere)] if elsewhere else []), *cautions.warnings(alone)],
+            "warnings": [str(text) for text in (*opening, elsewhere, *cautions.warnings(alone)) if text],
         }

@@ -23,7 +23,7 @@ function showAdvice({ advice, draft, holds, scenarios }) {
   const choice = Object.assign(prose(box, headline), { className: "choice" });
   if (draft) badge(choice, "draft", "Draft");
   for (const line of [rest.join(" "), ...lines.slice(1)].filter(Boolean)) {
-    const verdict = line.match(/^(Holds: (\w+))\. (.*)/s), paragraph = prose(box, verdict ? verdict[3] : line);
+    const verdict = line.match(/^(Holds: (\w+))\. ?(.*)/s), paragraph = prose(box, verdict ? verdict[3] : line);
     if (verdict) badge(paragraph, verdict[2], verdict[1]);
   }
 }
