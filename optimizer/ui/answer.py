@@ -83,7 +83,7 @@ class Answer:
         if not outcome.picks:
             message = str(cautions.unmet(alone)).removeprefix(f"{findings.study.source}: ")
             return {"advice": (message[0].upper() + message[1:]).splitlines(), "holds": "no"}
-        (*opening, _title), advice, *rest = outline(alone)
+        (*opening, _title), advice, *rest = outline(alone, verbose=True)
         elsewhere = cautions.unmet(findings)  # in other scenarios
         return {
             "advice": list(advice),

@@ -64,7 +64,7 @@ def test_downloads_are_what_the_command_line_gives(explore):
     assert Path("study.toml").read_bytes() == own
 
     Path("study.toml").write_bytes(explorer.get("download/study").data)
-    ran = motetune("run", "study.toml", "--out", "out")
+    ran = motetune("run", "study.toml", "--out", "out", "--verbose")
     assert all(line in ran.stdout for line in after["answer"]["advice"])
     assert set(after["status"]["files"]) == {
         "front.csv",
