@@ -162,6 +162,7 @@ def _threshold(metric: str, objective: str) -> Callable[[Rng], Question]:
     def draw(rng: Rng) -> Question:
         load = _between(rng, 0.02, 0.85)
         given = {"arrival_rate": load / _SERVICE, "service": _EXPONENTIAL, "capacity": 64, "setup_time": 0.05}
+        given |= {"sleep_power": 69e-6, "active_power": 52.2e-3, "wake_energy": 50e-6}
         edge = exact("wakeup", metric, given | {"threshold": int(rng.integers(3, 20))})
         bound, search = edge * (1 + rng.uniform(-0.005, 0.005)), ("threshold", list(range(1, 33)))
         return Question("wakeup", given, load, *search, metric, bound, {"minimize": [objective]})

@@ -130,6 +130,7 @@ def test_a_choice_never_takes_a_macro_that_the_header_has(name):
 def test_a_trace_gets_a_safe_pick_that_passes_its_check(model, period):
     trace = str(BUNDLED / "bursty.csv")
     given, search = {"trace": trace, period: "200 ms"}, {"capacity": [4, 64]}
+    given |= {"packets_per_event": 1024, "link_success": 1} if model == "ble" else {"stack": "generic"}
     found = picks(STREAM | {"model": model, "given": given, "search": search})
     assert {(pick["capacity"], pick["holds"]) for pick in found} == {("64", "yes")}
     assert motetune("check", "out", "--trace", trace).returncode == 0

@@ -9,7 +9,7 @@ import pytest
 import optimizer
 from optimizer.spec.load import load
 from optimizer.store.manifest import open_run
-from tests.support.runs import WAKEUP, changed, manifest, motetune, saved
+from tests.support.runs import changed, manifest, motetune, saved
 
 YEAR = 365.25 * 86_400
 STREAM = {
@@ -118,8 +118,11 @@ def test_defaults_that_break_a_limit_only_together():
     assert run(changed(study, require="power <= 250 uW"))[1][0]["holds"] == "yes"
 
 
-def test_energies_do_not_touch_other_limits():
-    assert set(optimizer.run(WAKEUP).recommendations["holds"]) == {"yes"}
+def test_a_missing_number_does_not_lead_to_a_safe_design():
+    """At 10 ms even a queue of one would do, but at several times the current."""
+    study = changed(STREAM, given={"period": "30 ms", "burst": None})
+    assert run(changed(study, search={"interval": ["10 ms"]}))[1][0]["holds"] == "yes"
+    assert [(pick["pick"], pick["holds"]) for pick in run(study)[1]] == [("best current", "unsure")]
 
 
 def test_a_default_that_is_then_given_is_the_users_even_in_the_same_folder():
