@@ -1,5 +1,6 @@
 """The lorawan model against Semtech's driver and stack, ns-3, closed forms, and a plain simulation."""
 
+import itertools
 import json
 import math
 from dataclasses import replace
@@ -20,6 +21,7 @@ from objectives.radios.lorawan.simulator import simulate
 from objectives.simulation import proofs
 from objectives.simulation.contract import Effort
 from objectives.simulation.runs import timeline_of
+from tests.support import gateway
 from tests.support.models import close, curve, replay, simulated, values_of
 from tests.support.runs import motetune
 
@@ -87,11 +89,55 @@ def test_a_thousand_nodes_lose_nine_percent():
     assert found["loss"] == close(1 - math.exp(-2 * 999 * 0.113152 / 300 / 8), 1e-3) == close(0.09, 0.01)
 
 
+def all_collide(load, frames, channels, link_success=1):
+    """The loss of unconfirmed uplinks, if the other nodes start `load` of them in one air time."""
+    loss = 0
+    for size in range(frames + 1):
+        for subset in itertools.combinations(range(frames), size):
+            overlaps = [sum(0 <= x - shift < frames for x in subset) for shift in range(1 - frames, frames)]
+            harm = sum(1 - (1 - 1 / channels) ** count for count in overlaps)
+            loss += (-link_success) ** size * math.exp(-2 * load * harm)
+    return loss
+
+
+@pytest.mark.parametrize(
+    ("frames", "channels", "link_success"), [(2, 8, 1), (3, 3, 0.9), (5, 1, 1), (9, 8, 0.3)]
+)
+def test_unconfirmed_repeats_collide_again(frames, channels, link_success):
+    node = {"transmissions": frames, "channels": channels, "link_success": link_success}
+    expected = all_collide(199 * SF9_23_BYTES / 900, frames, channels, link_success)
+    assert short(**node, nodes=200, period=900)["loss"] == close(expected, 1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("capture", [0.0, 0.84])
+@pytest.mark.parametrize(
+    ("confirmed", "transmissions", "channels", "link_success", "burst"),
+    [
+        (False, 2, 8, 1.0, 1),
+        (False, 3, 3, 0.8, 1),
+        (False, 2, 3, 1.0, 3),
+        (True, 2, 3, 1.0, 1),
+        (True, 3, 1, 1.0, 1),
+        (True, 4, 8, 0.6, 1),
+    ],
+)
+def test_the_loss_is_that_of_a_simulation_of_all_nodes(
+    confirmed, transmissions, channels, link_success, burst, capture
+):
+    """Each case is simulated until about 1,500 uplinks are lost."""
+    given = {"nodes": 300, "burst": burst, "channels": channels, "transmissions": transmissions}
+    given |= {"confirmed": confirmed, "link_success": link_success, "capture": capture}
+    found = simulated("lorawan", 2**19, **given, arrival_rate=1 / 600)["loss"].value
+    events = math.ceil(1500 / found / 300 / burst)
+    expected = gateway.loss(events, **given, rate=1 / 600, air=SF9_23_BYTES, ack=0.144384)
+    assert found == close(expected, 0.1)
+
+
 def test_collisions_go_by_the_frames_that_are_sent():
     """The timer sends two readings at a time, and not the ten of `threshold`."""
     found = short(nodes=1000, period=300, payload=5, threshold=10, max_wait=400, transmissions=2)
-    failure = 1 - math.exp(-2 * 999 * 2 * SF9_23_BYTES / 600 / 8)
-    assert found["loss"] == close(failure**2, 0.15)
+    assert found["loss"] == close(all_collide(999 * SF9_23_BYTES / 600, 2, 8), 0.15)
     assert found["daily_air_time"] == close(288 * SF9_23_BYTES)
 
 
@@ -220,7 +266,7 @@ def test_the_device_follows_the_rules(gaps, settings):
     times = np.cumsum([*gaps, 2000])
     fixed = {"confirmed": False, "sensing": 0.0, "pauses": Pauses(2.0, 2.0, 2.0), "hour": 60.0}
     air = np.array([1.0, 2.0, 3.0])
-    device = Device(air=air, charge=air, success=np.ones(3), **fixed, **settings)
+    device = Device(air=air, charge=air, failures=np.zeros((3, 3)), **fixed, **settings)
     delays, _ = send(device, times.astype(float), np.array([0, len(times)]), np.random.default_rng(0))
     expected = second_by_second(device, times.tolist())
     assert delays[:-3].tolist() == expected[:-3]

@@ -8,16 +8,19 @@ from objectives.maths.compiled import kernel
 from objectives.radios.lorawan.frames import Pauses
 from objectives.simulation.packets import LOST
 
-FRAMES, ON_AIR, ACKNOWLEDGED = range(3)
+FRAMES, ON_AIR, ACKNOWLEDGED, UPLINKS, BACK_TO_BACK = range(5)
 """The columns of the totals."""
 
 
 class Device(NamedTuple):
-    """Times are in ticks. `air`, `charge` and `success` are for a frame of 1, 2, ... `threshold` readings."""
+    """Times are in ticks. `air`, `charge` and `failures` are for a frame of 1, 2, ... `threshold` readings.
+
+    `failures` has a column for each frame of an uplink: the chance that it fails if all before it did.
+    """
 
     air: np.ndarray
     charge: np.ndarray
-    success: np.ndarray
+    failures: np.ndarray
     capacity: int
     threshold: int
     max_wait: float
@@ -36,8 +39,8 @@ def send(
     device: Device, times: np.ndarray, bounds: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each reading's delay, and the totals by window. An uplink is shared evenly among its readings."""
-    count, air, success, pauses = len(times), device.air, device.success, device.pauses
-    delays, totals = np.full(count, LOST), np.zeros((len(bounds) - 1, 3))
+    count, air, failures, pauses = len(times), device.air, device.failures, device.pauses
+    delays, totals = np.full(count, LOST), np.zeros((len(bounds) - 1, 5))
     queue = np.empty(count, np.int64)  # the readings that found room; those from `head` to `tail` are held
     head = tail = coming = window = 0
     free, hour_end = 0.0, -1.0  # when the next frame may start, and when the budgets are renewed
@@ -64,7 +67,7 @@ def send(
             free = hour_end  # and the uplink is put together anew, with what has come by then
             continue
 
-        length, charge, chance = air[size - 1], device.charge[size - 1], success[size - 1]
+        length, charge, back_to_back = air[size - 1], device.charge[size - 1], start == free
         frames, arrived, done = 0, np.inf, start
         while frames < device.transmissions and not (device.confirmed and arrived < np.inf):
             band = band_for(charge)
@@ -72,8 +75,8 @@ def send(
                 start = max(start, hour_end)
                 hour_end, band, used[:] = start + device.hour, 0, 0.0
             used[band] += charge
-            frames, end = frames + 1, start + device.sensing + length
-            if arrived == np.inf and (chance == 1 or rng.random() < chance):
+            failure, frames, end = failures[size - 1, frames], frames + 1, start + device.sensing + length
+            if arrived == np.inf and (failure == 0 or rng.random() >= failure):
                 arrived = end
             done = end + pauses.arrived
             if device.confirmed and arrived == np.inf:
@@ -91,6 +94,8 @@ def send(
                 window += 1
             totals[window, FRAMES] += share * frames
             totals[window, ON_AIR] += share * frames * length
+            totals[window, UPLINKS] += share
+            totals[window, BACK_TO_BACK] += share * back_to_back
             if arrived < np.inf:
                 delays[reading] = arrived - times[reading]
                 totals[window, ACKNOWLEDGED] += share * device.confirmed

@@ -31,6 +31,7 @@ class Region:
     rx2: float = 57.3e-3
     rx2_opens: float = 2.005
     busy: float = 2.063
+    slowest_factor: int = 12  # that of data rate 0
     sensing: float = 0.0
     duty: float = 1.0
     downlink_bandwidth: float = 125e3
@@ -38,11 +39,11 @@ class Region:
 
 _WITH_DWELL_TIME = Region(most_bytes=(242, 125, 53, 11))
 _WITH_RX2_AT_SF12 = Region(rx2=196.6e-3, rx2_opens=2.033, busy=2.230)
-_US915 = replace(_WITH_DWELL_TIME, rx1=(21.2e-3, 22.5e-3, 24.6e-3, 28.7e-3), downlink_bandwidth=500e3)
+_AU915 = replace(_WITH_DWELL_TIME, rx1=(21.2e-3, 22.5e-3, 24.6e-3, 28.7e-3), downlink_bandwidth=500e3)
 REGIONS = {
     "EU868": replace(_WITH_RX2_AT_SF12, duty=0.01),
-    "US915": _US915,
-    "AU915": _US915,
+    "US915": replace(_AU915, slowest_factor=10),
+    "AU915": _AU915,
     "AS923": _WITH_DWELL_TIME,
     "IN865": Region(),
     "KR920": replace(_WITH_RX2_AT_SF12, sensing=6e-3),
@@ -98,16 +99,6 @@ def link_success(values: Values) -> float:
     floor = -7.5 - 2.5 * (values["spreading_factor"] - 7)
     margin, fading = values["snr"] - floor, values["fading"]
     return math.erfc(-margin / fading / math.sqrt(2)) / 2 if fading else float(margin > 0)
-
-
-def success(values: Values, air_time: Any, frame_rate: float, on_air: float) -> Any:
-    """The same among nodes that each send `frame_rate` frames a second, and are `on_air` for a share of it.
-
-    This is pure ALOHA: a frame meets those that are on air when it starts, and those that start during it.
-    With G like frames in one air time, the exponent is -2 G (1 - capture / 2).
-    """
-    met = (values["nodes"] - 1) / values["channels"] * (on_air + frame_rate * air_time)
-    return link_success(values) * np.exp(-met * (1 - values["capture"] / 2))
 
 
 def per_uplink(values: Values, chance: float) -> float:

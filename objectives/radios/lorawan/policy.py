@@ -63,6 +63,16 @@ def outside(values: Values, metrics: Mapping[str, float]) -> str | None:
     )
 
 
+def stack_options(values: Values) -> Iterator[str]:
+    yield "In LoRaMac-node, choose this region, and set the rest with LoRaMacMibSetRequestConfirm():"
+    yield f"  LORAMAC_REGION_{values['region']}"
+    yield "  MIB_ADR: false"
+    yield f"  MIB_CHANNELS_DATARATE: DR_{frames.region(values).slowest_factor - values['spreading_factor']}"
+    yield f"  MIB_CHANNELS_NB_TRANS: {values['transmissions']}"
+    request = "MCPS_CONFIRMED" if values["confirmed"] else "MCPS_UNCONFIRMED"
+    yield f"Send each uplink as {request}. The stack has no queue, so your code holds and packs the readings."
+
+
 def bands(values: Values) -> int:
     return values["bands"] or (1 if values["channels"] <= _DEFAULT_CHANNELS else 2)
 
@@ -118,9 +128,9 @@ def uplink_time(values: Values, air: np.ndarray, success: float) -> np.ndarray:
     return frames.per_uplink(values, success) * np.maximum(by_device, by_budget)
 
 
-def given_up(values: Values, success: np.ndarray) -> Range:
-    """The chance that no frame of an uplink arrives. `success` is for a frame of 1, 2, ... readings."""
-    chances = (1 - success[_sizes(values)]) ** values["transmissions"]
+def given_up(values: Values, failures: np.ndarray) -> Range:
+    """The chance that no frame of an uplink arrives. `failures` has a row for 1, 2, ... readings."""
+    chances = failures[_sizes(values)].prod(axis=1)
     return float(chances.min()), float(chances.max())
 
 
