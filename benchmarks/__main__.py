@@ -11,6 +11,7 @@ PARTS = (
     "orchestra",
     "csma",
     "advertise",
+    "stacks",
     "studies",
     "explorer",
     "safe_picks",

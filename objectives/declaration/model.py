@@ -176,6 +176,9 @@ class Model:
 
     # `constants(values)` gives a header its whole numbers in a stack's own units, each with its meaning.
     constants: Callable[[Values], Mapping[str, tuple[int, str]]] = lambda values: {}
+    # `stack_options(values)` tells a header's reader which options of a real stack take the settings. It
+    # yields sentences, and indented lines to copy.
+    stack_options: Callable[[Values], Iterable[str]] = lambda values: ()
 
     # `assumptions(values, defaults)` says which of the parameters left at their `defaults` results rest on.
     assumptions: Callable[[Values, Collection[str]], str | None] = lambda values, defaults: None

@@ -13,7 +13,6 @@ _SIMULATOR = Simulator(
     observe=radio.observer("objectives.radios.ble.simulator"),
     vectorised=("capacity", "packets_per_event", "payload", *radio.ENERGIES, "event_energy"),
     memory=lambda values: values["capacity"],
-    length=2**16,
     cost=lambda values: 2e-8,
 )
 _EXAMPLE = """
@@ -85,6 +84,7 @@ MODEL = Model(
     curves=(radio.energy_curve(_SIMULATOR),),
     check=link.faults,
     constants=link.constants,
+    stack_options=link.stack_options,
     simulator=_SIMULATOR,
     traffic=radio.takes_traces(link.sending_interval),
     example=_EXAMPLE,

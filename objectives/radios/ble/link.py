@@ -103,6 +103,26 @@ def constants(values: Values) -> dict[str, tuple[int, str]]:
     }
 
 
+def stack_options(values: Values) -> Iterator[str]:
+    units = {name: number for name, (number, _) in constants(values).items()}
+    interval, timeout = units["interval_units"], units["supervision_timeout_units"]
+    latency, buffers = values["latency"], values["capacity"] + 1
+    if values["stack"] == "nimble":
+        yield "In NimBLE, pass these to ble_gap_update_params():"
+        yield f"  .itvl_min = {interval}, .itvl_max = {interval},"
+        yield f"  .latency = {latency}, .supervision_timeout = {timeout}"
+        yield "Set the buffers in syscfg.yml. A host on the same chip takes them from MSYS_1_BLOCK_COUNT."
+        yield f"  BLE_TRANSPORT_ACL_FROM_HS_COUNT: {buffers}"
+    else:
+        yield "In Zephyr, set these in prj.conf:"
+        yield f"  CONFIG_BT_PERIPHERAL_PREF_MIN_INT={interval}"
+        yield f"  CONFIG_BT_PERIPHERAL_PREF_MAX_INT={interval}"
+        yield f"  CONFIG_BT_PERIPHERAL_PREF_LATENCY={latency}"
+        yield f"  CONFIG_BT_PERIPHERAL_PREF_TIMEOUT={timeout}"
+        yield f"  CONFIG_BT_BUF_ACL_TX_COUNT={buffers}"
+    yield "That is one buffer more than the capacity, since the host waits for Number Of Completed Packets."
+
+
 def _attended_each_us(values: Values) -> Any:
     """The microseconds between the events that an idle peripheral attends."""
     return (1 + values["latency"]) * round(values["interval"] * 1e6)

@@ -84,6 +84,7 @@ MODEL = Model(
     curves=(radio.energy_curve(_SIMULATOR),),
     check=policy.faults,
     caution=policy.caution,
+    stack_options=policy.stack_options,
     simulator=_SIMULATOR,
     traffic=radio.takes_traces(lambda values: timing.shortest_service(values) * timing.SECONDS),
     example=_EXAMPLE,

@@ -12,6 +12,8 @@ from objectives.traffic import parameters as traffic
 from objectives.traffic.source import Source
 
 _MOST_MEMORY = 2**17
+_STANDARD = {"max_backoff_exponent": (3, 8), "max_backoffs": (0, 5), "max_retries": (0, 7)}
+"""The ranges of IEEE 802.15.4, where the model takes more."""
 
 
 def faults(values: Values) -> Iterator[tuple[Any, str]]:
@@ -23,9 +25,25 @@ def faults(values: Values) -> Iterator[tuple[Any, str]]:
 
 
 def caution(values: Values) -> str | None:
+    said = [
+        f"`{name}` = {values[name]} is outside the standard: IEEE 802.15.4 allows {low} to {high}"
+        for name, (low, high) in _STANDARD.items()
+        if not low <= values[name] <= high
+    ]
     if values["in_step"] and Source.of(values).beat is None:
-        return "`in_step` has no effect without `period` or a trace: random events are each node's own"
-    return None
+        said.append("`in_step` has no effect without `period` or a trace: random events are each node's own")
+    return "; ".join(said) or None
+
+
+def stack_options(values: Values) -> Iterator[str]:
+    yield "In Zephyr's own IEEE 802.15.4 layer, set these in prj.conf:"
+    yield f"  CONFIG_NET_L2_IEEE802154_RADIO_CSMA_CA_MIN_BE={values['min_backoff_exponent']}"
+    yield f"  CONFIG_NET_L2_IEEE802154_RADIO_CSMA_CA_MAX_BE={values['max_backoff_exponent']}"
+    yield f"  CONFIG_NET_L2_IEEE802154_RADIO_CSMA_CA_MAX_BO={values['max_backoffs']}"
+    yield f"  CONFIG_NET_L2_IEEE802154_RADIO_TX_RETRIES={values['max_retries']}"
+    yield "OpenThread has options for two of them. Its exponents are fixed at 3 and 5."
+    yield f"  #define OPENTHREAD_CONFIG_MAC_MAX_CSMA_BACKOFFS_DIRECT {values['max_backoffs']}"
+    yield f"  #define OPENTHREAD_CONFIG_MAC_DEFAULT_MAX_FRAME_RETRIES_DIRECT {values['max_retries']}"
 
 
 def backlog(values: Values) -> float:

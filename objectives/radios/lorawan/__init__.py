@@ -91,6 +91,7 @@ MODEL = Model(
     check=policy.faults,
     caution=policy.caution,
     outside=policy.outside,
+    stack_options=policy.stack_options,
     simulator=_SIMULATOR,
     traffic=radio.takes_traces(lambda values: frames.air_times(values)[-1] + frames.busy(values)),
     example=_EXAMPLE,

@@ -69,6 +69,7 @@ MODEL = Model(
     curves=(radio.energy_curve(_SIMULATOR),),
     check=schedule.faults,
     caution=schedule.caution,
+    stack_options=schedule.stack_options,
     simulator=_SIMULATOR,
     traffic=radio.takes_traces(lambda values: min(values["poll_period"], schedule.longest_sleep(values))),
     example=_EXAMPLE,

@@ -63,9 +63,9 @@ def facts(values: Values) -> Facts:
         clock=_clock(values, slow, fast),
         random=service.shortest < service.longest,
         least_service=service.mean,
-        capacity=room,
+        capacity=np.maximum(room, 1),
         guarantees=(Guarantee(sleep, service.longest),),
-        given_up=(np.where(room, 0.0, 1.0),) * 2,
+        given_up=(np.where(room, 0.0, 1.0),) * 2,  # With no room at all, every message is lost.
         expiry=np.inf if values["expiry"] is None else values["expiry"],
     )
 
@@ -76,6 +76,33 @@ def _clock(values: Values, slow: float, fast: float) -> Clock:
     if reports and (fast < slow or (restarts and reports > slow)):
         return Clock(reports, "report_period", restarts)
     return Clock(slow, "poll_period", restarts)
+
+
+def stack_options(values: Values) -> Iterator[str]:
+    if not is_openthread(values):
+        return
+    slow = _milliseconds(values["poll_period"])
+    yield "In OpenThread, on the child:"
+    yield f"  otLinkSetPollPeriod(instance, {slow});"
+    yield f"  #define OPENTHREAD_CONFIG_CHILD_SUPERVISION_CHECK_TIMEOUT {math.ceil(values['supervision'])}"
+    yield (
+        "On the parent, OPENTHREAD_CONFIG_NUM_MESSAGE_BUFFERS is one pool for all children and other "
+        f"traffic, of 44 by default. It must leave {values['capacity']} for this child, and more if a "
+        "message needs several."
+    )
+    if values["fast_period"] and values["active_time"]:
+        fast, active = _milliseconds(values["fast_period"]), _milliseconds(values["active_time"])
+        duration = "chip::System::Clock::Milliseconds32"
+        yield "Matter sets the poll period itself, from these:"
+        yield f"  #define CHIP_DEVICE_CONFIG_ICD_SLOW_POLL_INTERVAL {duration}({slow})"
+        yield f"  #define CHIP_DEVICE_CONFIG_ICD_FAST_POLL_INTERVAL {duration}({fast})"
+        yield f"  #define CHIP_CONFIG_ICD_ACTIVE_MODE_DURATION_MS {active}"
+        yield f"  #define CHIP_CONFIG_ICD_ACTIVE_MODE_THRESHOLD_MS {active}"
+
+
+def _milliseconds(seconds: float) -> int:
+    """At least 1, since a poll period of 0 tells OpenThread to choose its own."""
+    return max(round(seconds * 1e6) // 1000, 1)
 
 
 def simulation_cost(values: Values) -> float:

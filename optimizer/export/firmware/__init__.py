@@ -49,6 +49,7 @@ def header(
         "",
         *setup.usage,
         *(["", *setup.notes] if setup.notes else []),
+        *(["", *setup.stack_options] if setup.stack_options else []),
     )
     guarded = ["#ifndef MOTETUNE_CONF_H\n#define MOTETUNE_CONF_H", *setup.blocks, "#endif"]
     return Header("\n\n".join(filter(None, [opening, *guarded, setup.code])) + "\n", warnings)

@@ -22,7 +22,9 @@ def set_up(design: Design) -> Setup:
             "for Contiki-NG, use --format contiki-ng"
         )
     add_settings(setup, design, reserved=map(_macro, design.model.constants(design.values)))
-    for name, (number, meaning) in design.model.constants(design.changed(setup.rounded).values).items():
+    values = design.changed(setup.rounded).values
+    setup.stack_options += design.model.stack_options(values)
+    for name, (number, meaning) in design.model.constants(values).items():
         setup.blocks.append(f"{ctext.comment(meaning)}\n#define {_macro(name)} {ctext.literal(number)}")
     return setup
 

@@ -18,8 +18,8 @@ class Setup:
     make the model describe what the firmware does besides, and `conditions` says so in words. The figures of
     the header are those of the design with both. `remedy` tells how to search under those conditions.
 
-    `usage` and `notes` are paragraphs of the opening comment. `blocks` are C inside the include guard, and
-    `code` is C after it.
+    `usage`, `notes` and `stack_options` are paragraphs of the opening comment. The last are advice, in which
+    the scenarios of one header may differ. `blocks` are C inside the include guard, and `code` is C after it.
     """
 
     rounded: dict[str, Any] = field(default_factory=dict)
@@ -28,6 +28,7 @@ class Setup:
     remedy: str = ""
     usage: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    stack_options: list[str] = field(default_factory=list, compare=False)
     warnings: list[str] = field(default_factory=list)
     blocks: list[str] = field(default_factory=list)
     code: str = ""
