@@ -33,7 +33,8 @@ class Estimate:
     It is infinite where nothing is random. A model of your own needs to give no more than that.
 
     `unseen` is how far the value could move through service times that the run was too short to draw.
-    `least` and `most` are what arithmetic shows of the true value.
+    `least` and `most` are what arithmetic shows of the true value. `missed` is the part of the error that
+    was not measured, but allows for a loss that the run may have missed.
     """
 
     value: float
@@ -45,6 +46,7 @@ class Estimate:
     unseen: float = 0.0
     least: float = -math.inf
     most: float = math.inf
+    missed: float = 0.0
 
     @classmethod
     def exact(cls, value: float) -> "Estimate":
@@ -73,6 +75,7 @@ class Estimates:
     unseen: np.ndarray | float = 0.0
     least: np.ndarray | float = -math.inf
     most: np.ndarray | float = math.inf
+    missed: np.ndarray | float = 0.0
 
     def __getitem__(self, row: int | tuple[()]) -> Estimate:
         own = {name: np.asarray(x[row] if np.ndim(x) else x).item() for name, x in vars(self).items()}
@@ -92,6 +95,11 @@ class Estimates:
     def put(self, rows: np.ndarray, other: "Estimates") -> None:
         for name in _FIELDS:
             getattr(self, name)[rows] = getattr(other, name)
+
+    def as_seen(self) -> "Estimates":
+        """Without any allowance for what the run did not see."""
+        measured = np.sqrt(np.maximum(self.error**2 - self.missed**2, 0.0))
+        return replace(self, error=measured, missed=0.0, unseen=0.0, samples=math.inf)
 
     def interval(self, errors: float = CONFIDENCE) -> tuple[np.ndarray, np.ndarray]:
         """The confidence interval that reaches so many standard errors to each side, were it normal."""
@@ -147,7 +155,8 @@ def student(freedom: int) -> float:
 def with_missed_clump(share: Estimates, chances: np.ndarray | float) -> Estimates:
     """Many small losses must not hide that one of so many `chances` could have lost all of its packets."""
     clump, seen = 1 / np.maximum(chances, 1.0), np.clip(np.minimum(share.value, 1 - share.value), 0.0, None)
-    return replace(share, error=np.sqrt(share.error**2 + np.minimum(seen, clump) * clump))
+    missed = np.sqrt(np.minimum(seen, clump) * clump)
+    return replace(share, error=np.hypot(share.error, missed), missed=np.hypot(share.missed, missed))
 
 
 def _share_interval(

@@ -40,7 +40,7 @@ def decide(limit: Limit, estimates: Estimates | np.ndarray, errors: float = CONF
     # Each interval leaves out one more of the things that the run did not see.
     kindest, harshest = misses(estimates)
     _, as_drawn = misses(replace(estimates, unseen=0.0))
-    _, as_seen = misses(replace(estimates, unseen=0.0, samples=np.inf))
+    _, as_seen = misses(estimates.as_seen())
     doubt = np.select(
         [as_seen > 0, as_drawn > 0, harshest > 0],
         [Doubt.TOO_CLOSE, Doubt.FEW_EVENTS, Doubt.RARE_SERVICE],

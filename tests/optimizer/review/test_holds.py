@@ -45,6 +45,7 @@ def test_never_yes(name):
 @pytest.mark.parametrize(
     ("name", "setting", "value"),
     [
+        ("few-phases", "capacity", 3),
         ("in-step-ble", "interval [s]", 0.4),
         ("in-step-network", "capacity", 2),
         ("in-step-poll", "capacity", 2),

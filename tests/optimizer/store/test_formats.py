@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from optimizer.spec.load import load
-from optimizer.store.manifest import same_study
+from optimizer.store.manifest import open_run, same_study
 from tests.support.runs import ROOT, manifest, motetune, results, stored
 
 
@@ -52,6 +52,22 @@ def test_format_3_opens_with_its_choices_and_units():
     assert {trial.params["mode"] for trial in stored(folder).trials} == {"light", "deep"}
     header = motetune("export", folder, "--format", "c", "--pick", "delay").stdout
     assert "mode light" in header and "max_wait 70 min" in header
+
+
+def test_an_unfinished_run_of_format_3_is_known_again():
+    old = Path(shutil.copytree(ROOT / "tests" / "fixtures" / "format-3", "old"))
+    fingerprint = manifest(old)["fingerprint"]
+    (old / "run.json").unlink()
+    assert same_study(old, fingerprint, load(old / "node.toml"))
+
+
+def test_format_4_opens_and_knows_which_values_were_defaults():
+    folder = Path(shutil.copytree(ROOT / "tests" / "fixtures" / "format-4", "new"))
+    assert motetune("export", folder).stdout.encode() == results(folder)[1]
+    assert len(stored(folder).trials) == manifest(folder)["designs"]["front"] > 0
+    assert "#define MOTETUNE_PACK 4\n" in motetune("export", folder, "--format", "c").stdout
+    defaults = open_run(folder)[0].defaults
+    assert "capacity" in defaults and "link_success" not in defaults
 
 
 def test_its_study_still_runs_in_it_with_the_same_columns_and_values(folder):
