@@ -72,6 +72,6 @@ def _cycle(traffic: tuple[Source, ...], slotframe: int) -> int:
     Otherwise a round number will do, and lets designs with different slotframes meet the very same packets.
     """
     active = [source for source in traffic if source.rate]
-    if active and active[0].beat and (len(active) == 1 or active[0].shares_phase):
+    if active and active[0].phase_range and (len(active) == 1 or active[0].shares_phase):
         return slotframe
     return next(length for length in (128, 1024, 8192, 65_536) if length >= slotframe)

@@ -30,11 +30,11 @@ _SWEEP_STRETCH = 8  # tuned: the most that this lengthens a run by
 _SETTLING_SHARE = 1 / 4  # tuned: of a step, left out after a change of phase
 _NEGLIGIBLE_PAUSES = 1e-4  # tuned: the share of a long trace's counted time that pauses may take
 
-_MARGIN_BEATS, _MARGIN_CYCLES = 2, 8  # tuned: left out after several nodes have changed their phases
+_MARGIN_PERIODS, _MARGIN_CYCLES = 2, 8  # tuned: left out after several nodes have changed their phases
 _STEP_MARGINS = 4  # tuned: the shortest step between such changes, in those margins
-_STEP_BEATS = 128  # tuned: the longest step, in periods
-_FEWEST_BEATS = 63  # tuned: in a run, for a period to shape it
-_COMMON_BEAT = 4  # tuned: so does a period of up to so many times an average node's gap between events
+_STEP_PERIODS = 128  # tuned: the longest step, in periods
+_FEWEST_PERIODS = 63  # tuned: in a run, for a period to shape it
+_COMMON_PERIOD = 4  # tuned: so does a period of up to so many times an average node's gap between events
 
 
 @dataclass(frozen=True)
@@ -72,26 +72,30 @@ def batches_for(
 ) -> Batches:
     """For a run of about the `wanted` seconds."""
     cycle, restarts = (clock.period, clock.restarts) if clock else (None, False)
-    beats = _beats(sources, wanted)
+    periods = _periods(sources, wanted)
     replay = sources[0].replay if sources else None
     one_phase = len(sources) == 1 or (replay is not None and sources[0].shares_phase)
     long_run = effort.length >= _LONG_RUN
     count = _PHASED_BATCHES if long_run else FEWEST_BATCHES
-    if beats and not one_phase:
-        return _independent_phases(sources, max(beats), wanted, cycle or 0.0, count, light)
+    if periods and not one_phase:
+        return _independent_phases(sources, max(periods), wanted, cycle or 0.0, count, light)
     if replay:
         return _laps(sources, effort, wanted, cycle, random, count, restarts)
-    if beats and cycle:
-        return _swept_periods(sources[0], beats[0], wanted, cycle, count, restarts)
-    count, unit = BATCHES if long_run else _SHORT_RUN_BATCHES, beats[0] if beats else cycle
+    if periods and cycle:
+        return _swept_periods(sources[0], periods[0], wanted, cycle, count, restarts)
+    count, unit = BATCHES if long_run else _SHORT_RUN_BATCHES, periods[0] if periods else cycle
     return Batches(count, unit, math.ceil(wanted / count / unit)) if unit else Batches(count, wanted / count)
 
 
-def _beats(sources: list[Source], wanted: float) -> list[float]:
+def _periods(sources: list[Source], wanted: float) -> list[float]:
     """Those whose phase is averaged. A daily report amid other traffic is too rare to shape a run around."""
     events = math.fsum(rate for source in sources for rate in source.event_rates)
-    longest = max(wanted / _FEWEST_BEATS, _COMMON_BEAT * len(sources) / events) if sources else 0.0
-    return [source.beat for source in sources if source.beat and (source.replay or source.beat <= longest)]
+    longest = max(wanted / _FEWEST_PERIODS, _COMMON_PERIOD * len(sources) / events) if sources else 0.0
+    return [
+        source.phase_range
+        for source in sources
+        if source.phase_range and (source.replay or source.phase_range <= longest)
+    ]
 
 
 def _swept_periods(
@@ -168,17 +172,19 @@ def _swept_laps(cut: Batches, cycle: float, packets: int, restarts: bool) -> Bat
 
 
 def _independent_phases(
-    sources: list[Source], beat: float, wanted: float, cycle: float, count: int, light: bool
+    sources: list[Source], period: float, wanted: float, cycle: float, count: int, light: bool
 ) -> Batches:
-    margin = _MARGIN_BEATS * beat + _MARGIN_CYCLES * cycle + max(source.burst_length for source in sources)
+    margin = (
+        _MARGIN_PERIODS * period + _MARGIN_CYCLES * cycle + max(source.burst_length for source in sources)
+    )
     if replay := sources[0].replay:
         wanted = max(wanted, 2 * replay.lap)
     # Longer runs get more phases and, up to a point, give a busy queue longer to settle in each.
-    settling = 0.0 if light else min(math.sqrt(wanted * beat) / 2, _STEP_BEATS * beat)
+    settling = 0.0 if light else min(math.sqrt(wanted * period) / 2, _STEP_PERIODS * period)
     step = max(_STEP_MARGINS * margin, settling)
     steps = _prime_up_to(wanted / step / count)
-    beats = math.ceil(max(step, wanted / count / steps) / beat)
-    return Batches(count, beat, beats * steps, steps, margin=margin / beat)
+    periods = math.ceil(max(step, wanted / count / steps) / period)
+    return Batches(count, period, periods * steps, steps, margin=margin / period)
 
 
 def _prime_up_to(most: float) -> int:

@@ -28,7 +28,7 @@ _MOST_FOR_TRACE = 2**23  # machine: packets
 
 def timeline(source: Source, crowd: Crowd, effort: Effort, random: bool, background: float) -> Timeline:
     """`source` is one node's traffic. The rest is as in `plan`."""
-    if crowd.nodes == 1 or source.beat is None:
+    if crowd.nodes == 1 or source.phase_range is None:
         return _dealt_out(source, crowd.nodes, effort, random, background)
     # A power of two, so that most designs of a search have the same margin, and so share their packets.
     margin = source.pack * 2 ** math.ceil(math.log2(max(crowd.backlog, 2) + (source.pack > 1)))

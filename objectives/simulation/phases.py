@@ -19,7 +19,7 @@ def tried(
     sources: tuple[Source, ...], planned: Plan, clock: Clock | None, events_of: Callable[[int], np.ndarray]
 ) -> float:
     """The phases that a run is worth. `events_of(node)` gives the ticks of its counted regular events."""
-    nodes = [node for node, source in enumerate(sources) if source.rate and source.beat]
+    nodes = [node for node, source in enumerate(sources) if source.rate and source.phase_range]
     regular = [sources[node] for node in nodes]
     if not regular or not (clock or (len(regular) > 1 and not regular[0].shares_phase)):
         return math.inf
@@ -35,7 +35,7 @@ def tried(
     events = np.concatenate([events_of(node) for node in nodes])
     # Traffic that is quicker than the clock meets it in the same way again after one of its own periods. But
     # another phase can then cost no more than one event in each of the radio's turns.
-    worth = min(max((regular[0].beat or 0.0) / clock.period, 1 / clock.turns), 1.0)
+    worth = min(max((regular[0].phase_range or 0.0) / clock.period, 1 / clock.turns), 1.0)
     return _spread(events / (clock.period * planned.per_second)) * worth / share
 
 
@@ -84,8 +84,8 @@ def redrawn(
     for node, (source, each) in enumerate(zip(sources, packets)):
         strides = 1 + (order[batches, node] + batches) % max(planned.steps - 1, 1)
         phases = (places * strides / planned.steps + rng.random(planned.batches)[batches]) % 1
-        beat = (source.beat or 0.0) * planned.per_second
-        shifts = np.floor(phases * (beat if beat < planned.margin else 0.0))
+        period = (source.phase_range or 0.0) * planned.per_second
+        shifts = np.floor(phases * (period if period < planned.margin else 0.0))
         moved.append(shifted(each, starts, np.append(shifts[0], shifts)).in_order())
     return moved
 

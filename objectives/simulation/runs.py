@@ -97,7 +97,7 @@ def _packed(facts: Facts, line: Timeline) -> Timeline:
         return line
     from objectives.simulation.packing import packed
 
-    in_step = bool(facts.crowd and facts.crowd.in_step and source.beat)
+    in_step = bool(facts.crowd and facts.crowd.in_step and source.phase_range)
     return line.derived(packed, source.pack, source.pack_wait, in_step)
 
 

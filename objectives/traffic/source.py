@@ -135,7 +135,7 @@ class Source:
         )
 
     @property
-    def beat(self) -> float | None:
+    def phase_range(self) -> float | None:
         """The time over which the phase of regular traffic is unknown."""
         return self.replay.quiet_gap if self.replay else self.period and self.period * self.pack
 
@@ -186,10 +186,10 @@ class Source:
             kinds.append(np.rint(gap * np.cumsum(poisson.standard_exponential(_enough(end / gap)))))
         if self.period:
             period = ticks(self.period, per_second)
-            beats = np.floor(period * regular.random()) + period * np.arange(-1, int(end / period) + 1)
+            due = np.floor(period * regular.random()) + period * np.arange(-1, int(end / period) + 1)
             if self.jitter:
-                beats += np.floor(ticks(self.jitter, per_second) * regular.random(len(beats)))
-            kinds.append(beats[beats >= 0])
+                due += np.floor(ticks(self.jitter, per_second) * regular.random(len(due)))
+            kinds.append(due[due >= 0])
         if self.per_slot:
             slot, chance = ticks(self.slot, per_second), self.per_slot / self.mean_size
             gaps = slotted.geometric(chance, _enough(end / slot * chance))

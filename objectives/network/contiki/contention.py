@@ -150,7 +150,7 @@ def _contend(
         return int(np.int64(np.uint64(slot) % np.uint64(length)))
 
     def uniform(stream: int) -> float:
-        """SplitMix64. Each radio has its own streams, so that designs meet much the same luck."""
+        """SplitMix64. Each radio has its own streams, so that designs get much the same draws."""
         streams[stream] += np.uint64(0x9E3779B97F4A7C15)
         bits = streams[stream]
         bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

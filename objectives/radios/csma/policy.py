@@ -30,7 +30,7 @@ def caution(values: Values) -> str | None:
         for name, (low, high) in _STANDARD.items()
         if not low <= values[name] <= high
     ]
-    if values["in_step"] and Source.of(values).beat is None:
+    if values["in_step"] and Source.of(values).phase_range is None:
         said.append("`in_step` has no effect without `period` or a trace: random events are each node's own")
     return "; ".join(said) or None
 

@@ -1,4 +1,4 @@
-"""The outages and calm spells of a run, and what each weighs.
+"""The outages of a run and the spells between them, and what each weighs.
 
 Two rare things are drawn more often than they happen, and weighed down by their likelihood ratios: long
 outages, and spells so short that a backlog meets the next outage. This is importance sampling with a
@@ -66,9 +66,9 @@ class Draws(NamedTuple):
 
 def draw(plan: OutagePlan, warm_up: int, counted: int, seed: tuple[int, ...]) -> Draws:
     """Each ingredient has a stream of its own, so that different plans draw alike."""
-    calm, cycles, dealing, quantiles = (np.random.default_rng([*seed, part]) for part in range(4))
+    up_times, cycles, dealing, quantiles = (np.random.default_rng([*seed, part]) for part in range(4))
     count, mean = warm_up + counted, plan.mean_spell
-    spells, spell_ratios, short = _spells(plan, calm.random((count, 2)))
+    spells, spell_ratios, short = _spells(plan, up_times.random((count, 2)))
     cut_after = plan.drain + plan.cycle * np.maximum(cycles.normal(_CYCLES, _SPREAD, count), 0.0)
     cut = spells >= cut_after
     stretch: np.ndarray = np.cumsum(cut) - cut
@@ -101,7 +101,7 @@ def unseen_seconds(plan: OutagePlan, count: int) -> float:
 
 
 def _spells(plan: OutagePlan, uniform: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Calm spells, their likelihood ratios, and which were drawn short: as `drain` times a uniform cubed."""
+    """The spells, their likelihood ratios, and which were drawn short: as `drain` times a uniform cubed."""
     share, mean, (choice, quantile) = _short_share(plan), plan.mean_spell, uniform.T
     short = choice < share
     spells = np.where(short, plan.drain * (1 - quantile) ** 3, -mean * np.log1p(-quantile))

@@ -111,8 +111,8 @@ def _counts(plan: OutagePlan, source: Source, effort: Effort) -> tuple[int, int]
 
 def _timer_slips(source: Source, clock: Clock | None, outages: int, sweeps: int) -> np.ndarray:
     """Seconds that sweep the timer through its phases against regular traffic, forth and back in turn."""
-    if not clock or not source.beat:
+    if not clock or not source.phase_range:
         return np.zeros(outages)
-    span = clock.period if source.replay else min(clock.period, source.beat)
+    span = clock.period if source.replay else min(clock.period, source.phase_range)
     progress = np.arange(outages + 1) * sweeps / outages
     return span * np.diff(np.abs(progress % 2 - 1))
