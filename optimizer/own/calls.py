@@ -97,7 +97,7 @@ class _Child:
 
     def kill(self) -> None:
         """With any program that the function started."""
-        if os.name == "posix":
+        if sys.platform != "win32":
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self.process.pid, signal.SIGKILL)
         self.process.kill()

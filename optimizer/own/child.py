@@ -65,7 +65,7 @@ def _listen(source: BinaryIO, requests: "queue.SimpleQueue[bytes]") -> None:
         while True:
             requests.put(pickle.load(source))
     finally:
-        if os.name == "posix":
+        if sys.platform != "win32":
             os.killpg(os.getpid(), signal.SIGKILL)
         os._exit(1)
 

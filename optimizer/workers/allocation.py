@@ -64,7 +64,7 @@ def local(workers: int) -> Iterator[distributed.LocalCluster]:
 
 def _start_local(workers: int) -> distributed.LocalCluster:
     """Workers inherit this thread's deafness to Ctrl-C. The coordinator ends them, with no traceback."""
-    if os.name == "posix":
+    if sys.platform != "win32":
         resource_tracker.ensure_running()  # started later, it would unblock the signal
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     return distributed.LocalCluster(
