@@ -28,9 +28,20 @@ def model(
 ) -> Any:
     """A decorator that says more about a function that serves as a model. It stays a plain function.
 
-    `units` gives the SI unit of arguments and metrics, or "%" for a share from 0 to 1. A call that takes
-    longer than `timeout` fails its design. A function with a `seed` is called `replications` times (32)
-    for each design on the front.
+    Args:
+        function: The function, where the decorator is used without parentheses.
+        units: The SI unit of each argument and metric, or "%" for a share from 0 to 1.
+        timeout: A call that takes longer than this, in seconds or as "2 min", fails its design.
+        replications: How often a function with a `seed` is called for each design on the front. The
+            default is 32.
+
+    Example:
+        >>> @model(units={"delay": "s"})
+        ... def batching(readings=1):
+        ...     return {"delay": 30.0 * (readings - 1)}
+        >>> study = {"model": batching, "minimize": "delay", "search": {"readings": [3, 5]}}
+        >>> run(study, jobs=1).front["delay [s]"].tolist()
+        [60.0]
     """
 
     def declare(function: Any) -> Any:
@@ -50,13 +61,27 @@ def run(
     storage: str | None = None,
     overwrite: bool = False,
 ) -> Result:
-    """Run a study given as a path, a bundled name or a dict. The options are those of `motetune run`.
+    """Find a study's Pareto front and picks, as `motetune run` does. Warnings go to the logger "motetune".
 
-    `model` is a function, an `objectives.Model` or the path of a Python file. A dict may hold one of the
-    first two as its "model".
+    Args:
+        study: The path of a study file, the name of a bundled study, or the same tables as a dict.
+        out: The folder for the results. The default is `results/NAME`.
+        model: Your own model: a function, an `objectives.Model` or the path of a Python file. A dict may
+            also hold one of the first two as its "model".
+        jobs: The most workers on this machine. -1 is one for every core.
+        cluster: The address of a Dask scheduler, "local", or the path of a Slurm or PBS file.
+        storage: The URL of an SQLite or PostgreSQL database, in the place of the folder's `study.log`.
+        overwrite: Whether to replace a different study's results in the folder.
 
-    Raises InputError for a wrong study, InfeasibleError if no design meets the limits in any scenario, and
-    MotetuneError if a disk, a database or a cluster fails. Warnings go to the logger "motetune".
+    Raises:
+        InputError: The study is wrong.
+        InfeasibleError: No design meets the limits in any scenario.
+        MotetuneError: A disk, a database or a cluster has failed.
+
+    Example:
+        >>> picks = run("wifi").recommendations.set_index("pick")
+        >>> picks.loc["balanced", ["threshold", "holds"]].to_dict()
+        {'threshold': 14, 'holds': 'yes'}
     """
     from optimizer.pipeline import execute
     from optimizer.spec.load import load

@@ -4,6 +4,8 @@ A block that starts with `# NAME.toml` is saved under that name. In a `console` 
 is run, and the lines below it must be among those that it prints. Python blocks are run.
 """
 
+import doctest
+import inspect
 import itertools
 import re
 import shlex
@@ -12,6 +14,8 @@ from pathlib import Path
 
 import pytest
 
+import objectives
+import optimizer
 from objectives.declaration import registry
 from optimizer.spec import reference
 from optimizer.spec.files import BUNDLED
@@ -50,6 +54,17 @@ def test_examples(page):
                 printed = " ".join((ran.stdout + ran.stderr).split())
                 for line in shown:
                     assert line == "..." or " ".join(line.split()) in printed, printed
+
+
+PUBLIC = [getattr(package, name) for package in (objectives, optimizer) for name in package.__all__]
+
+
+@pytest.mark.parametrize("function", filter(inspect.isfunction, PUBLIC), ids=lambda each: each.__name__)
+def test_a_public_function_documents_its_arguments_and_its_example_runs(function):
+    assert all(f"{name}: " in function.__doc__ for name in inspect.signature(function).parameters)
+    [example] = doctest.DocTestFinder().find(function)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

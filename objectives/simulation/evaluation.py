@@ -15,13 +15,26 @@ from objectives.simulation.judging import UNSETTLED, Judged, judge, long_runs, s
 
 
 def evaluate(model: str, /, **parameters: Any) -> dict[str, Any]:
-    """Every metric of a model, in SI.
-
-    Arrays broadcast against each other, and each metric then has their shape. A list counts as an array,
-    except where the parameter itself takes a list (`batch`, or a `capacity` per node).
+    """Every metric of a model, for one design or for arrays of them.
 
     What no analysis covers is simulated, with a fixed seed. Beside exact metrics, a costly one such as
     `delay_p99` is simulated only when it is looked up.
+
+    Args:
+        model: The model's name, as `motetune models` lists it.
+        **parameters: The model's parameters, as plain numbers in SI. Arrays broadcast against each other. A
+            list counts as an array, except where the parameter itself takes a list, as `batch` does.
+
+    Returns:
+        Each metric by its name, in SI. It is a float, or an array of the parameters' shape.
+
+    Raises:
+        ParameterError: A value is wrong, or a design is impossible.
+
+    Example:
+        >>> node = {"arrival_rate": 1, "service": {"dist": "exponential", "mean": 1}, "threshold": 1}
+        >>> evaluate("wakeup", **node, capacity=[1, 3, 9])["loss"].round(3).tolist()
+        [0.5, 0.25, 0.1]
     """
     declared = find(model)
     raw = by_name(parameters, declared.parameter, "parameter", declared.instead)
