@@ -37,7 +37,8 @@ def test_a_wheel_with_a_plug_in_and_no_writable_cache():
 
     first = call(motetune, "run", "wakeup")
     assert "compiling" in first.stderr and "compiling" not in call(motetune, "run", "wakeup").stderr
-    assert {path.parents[1].name for path in site.glob("objectives/**/*.nbc")} == {"maths", "wakeup"}
+    modules = {path.parents[1].name for path in site.glob("objectives/**/*.nbc")}
+    assert {module.split(".")[1] for module in modules} == {"maths", "wakeup"}
     for name in bundled_names():
         assert "recommendations.csv" in call(motetune, "run", name).stdout
     assert "matches" in call(motetune, "papers").stdout
