@@ -15,6 +15,7 @@ _SIMULATOR = Simulator(
     observe=radio.observer("objectives.radios.poll.simulator"),
     vectorised=("capacity", "expiry", "listen_time", *radio.ENERGIES, "poll_energy", "report_energy"),
     memory=lambda values: values["capacity"],
+    length=2**17,
     cost=schedule.simulation_cost,
     service=lambda values: values["service"].distribution,
 )
