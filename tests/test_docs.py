@@ -59,7 +59,7 @@ def test_examples(page):
 PUBLIC = [getattr(package, name) for package in (objectives, optimizer) for name in package.__all__]
 
 
-@pytest.mark.parametrize("function", filter(inspect.isfunction, PUBLIC), ids=lambda each: each.__name__)
+@pytest.mark.parametrize("function", [*filter(inspect.isfunction, PUBLIC)], ids=lambda each: each.__name__)
 def test_a_public_function_documents_its_arguments_and_its_example_runs(function):
     assert all(f"{name}: " in function.__doc__ for name in inspect.signature(function).parameters)
     [example] = doctest.DocTestFinder().find(function)
