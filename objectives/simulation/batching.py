@@ -137,18 +137,20 @@ def _laps(
     assert replay is not None
     packets = len(replay.recording)
     if not cycle and not random:
-        return Batches(1, replay.lap, math.ceil(max(_FIXED_REPLAY, 2 * TURNOVERS * effort.memory) / packets))
+        return Batches(
+            1, replay.duration, math.ceil(max(_FIXED_REPLAY, 2 * TURNOVERS * effort.memory) / packets)
+        )
     if packets >= LONG_TRACE and effort.screens:
         # One lap is enough to screen on. Its parts differ, so their error is too large, which does no harm.
-        parts = Batches(_SHORT_RUN_BATCHES, replay.lap, 1 / _SHORT_RUN_BATCHES)
+        parts = Batches(_SHORT_RUN_BATCHES, replay.duration, 1 / _SHORT_RUN_BATCHES)
         return replace(parts, steps=_SWEEP_STEPS, sweep=min(cycle, replay.quiet_gap)) if cycle else parts
-    laps = max(math.floor(wanted / 2 / replay.lap + 0.1), 1)  # in each half of a paired run
+    laps = max(math.floor(wanted / 2 / replay.duration + 0.1), 1)  # in each half of a paired run
     if packets >= LONG_TRACE and not cycle and 2 * laps * packets < MOST_PACKETS:
-        return Batches(2 * _PAIRS, replay.lap, laps / _PAIRS, paired=True)
+        return Batches(2 * _PAIRS, replay.duration, laps / _PAIRS, paired=True)
     fewest = 4 if packets < LONG_TRACE else 3 if packets <= MOST_PACKETS / 20 else 2
-    count = min(max(math.ceil(wanted / replay.lap), fewest), most)
-    laps = math.ceil(max(wanted / count, _BATCH_CYCLES * (cycle or 0.0)) / replay.lap)
-    cut = Batches(count, replay.lap, laps)
+    count = min(max(math.ceil(wanted / replay.duration), fewest), most)
+    laps = math.ceil(max(wanted / count, _BATCH_CYCLES * (cycle or 0.0)) / replay.duration)
+    cut = Batches(count, replay.duration, laps)
     return _swept_laps(cut, cycle, packets, restarts) if cycle else cut
 
 
@@ -178,7 +180,7 @@ def _independent_phases(
         _MARGIN_PERIODS * period + _MARGIN_CYCLES * cycle + max(source.burst_length for source in sources)
     )
     if replay := sources[0].replay:
-        wanted = max(wanted, 2 * replay.lap)
+        wanted = max(wanted, 2 * replay.duration)
     # Longer runs get more phases and, up to a point, give a busy queue longer to settle in each.
     settling = 0.0 if light else min(math.sqrt(wanted * period) / 2, _STEP_PERIODS * period)
     step = max(_STEP_MARGINS * margin, settling)

@@ -105,7 +105,7 @@ def _events(
     rng, jitter = line.random(1), float(line.ticks(source.jitter))
     # A period is a trace of one event.
     if source.replay:
-        lap = source.replay.lap_ticks(line.per_second)
+        lap = source.replay.duration_ticks(line.per_second)
         once = source.replay.between(0.0, lap, line.per_second)
     else:
         lap, once = float(line.ticks(source.period)), np.zeros(1)

@@ -98,7 +98,11 @@ def plan(
     warm_up = _warm_up(active, effort, cut.seconds, rate)
     pauses = (cut.count + 1) * cut.sweep * (cut.steps if restarts else 1)
     per_second = ticks_per_second(2 * warm_up + cut.seconds + pauses)
-    unit = replay.lap_ticks(per_second) if replay and not cut.redraws else float(ticks(cut.unit, per_second))
+    unit = (
+        replay.duration_ticks(per_second)
+        if replay and not cut.redraws
+        else float(ticks(cut.unit, per_second))
+    )
     events = math.fsum(each for source in active for each in source.event_rates) + background
     return Plan(
         per_second=per_second,

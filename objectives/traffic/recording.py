@@ -49,7 +49,7 @@ class Recording:
         return bool(np.any(self.nanoseconds[1:] == self.nanoseconds[:-1]))
 
     @property
-    def lap(self) -> int:
+    def duration(self) -> int:
         return int(self.nanoseconds[-1]) + self.quiet_gap
 
     @cached_property
@@ -59,7 +59,7 @@ class Recording:
         if most < 2:
             return np.zeros(1)
         laps, places = np.divmod(np.arange(size + most), size)
-        times = self.nanoseconds[places] + laps * float(self.lap)
+        times = self.nanoseconds[places] + laps * float(self.duration)
         return np.array([np.min(times[n : n + size] - times[:size]) for n in range(most)])
 
 
@@ -81,8 +81,8 @@ class Replay:
         return times if self.node is None else times[self.recording.nodes == self.node]
 
     @property
-    def lap(self) -> float:
-        return self.recording.lap * self.scale / 1e9
+    def duration(self) -> float:
+        return self.recording.duration * self.scale / 1e9
 
     @property
     def quiet_gap(self) -> float:
@@ -90,10 +90,10 @@ class Replay:
 
     @property
     def rate(self) -> float:
-        return len(self.nanoseconds) / self.lap
+        return len(self.nanoseconds) / self.duration
 
-    def lap_ticks(self, per_second: float) -> float:
-        return max(1.0, round(self.recording.lap * (self.scale * per_second / 1e9), 0))
+    def duration_ticks(self, per_second: float) -> float:
+        return max(1.0, round(self.recording.duration * (self.scale * per_second / 1e9), 0))
 
     def lead(self, packets: int) -> float:
         """The seconds on either side of a lap's start that hold so many packets."""
@@ -101,12 +101,12 @@ class Replay:
         if not len(times):
             return 0.0
         laps, rest = divmod(packets, len(times))
-        reach = max(int(times[rest]) + 1, self.recording.lap - int(times[-1 - rest]))
-        return laps * self.lap + reach * self.scale / 1e9
+        reach = max(int(times[rest]) + 1, self.recording.duration - int(times[-1 - rest]))
+        return laps * self.duration + reach * self.scale / 1e9
 
     def between(self, start: float, end: float, per_second: float) -> np.ndarray:
         """The ticks from 0 to `end` if a lap begins at `start`."""
-        lap, once = self.lap_ticks(per_second), self.nanoseconds * (self.scale * per_second / 1e9)
+        lap, once = self.duration_ticks(per_second), self.nanoseconds * (self.scale * per_second / 1e9)
         np.rint(once, out=once)
         start += round(self.turn * lap)
         first, last = -math.ceil(start / lap), math.floor((end - start) / lap)

@@ -62,7 +62,7 @@ def timeline(plan: OutagePlan, source: Source, clock: Clock | None, effort: Effo
     lengths, spells, lead = draws.lengths, draws.spells, plan.settling_time
     seconds = lead + float(np.sum(lengths + spells))
     check_size(seconds * source.rate, _SMALLER)
-    lap = source.replay.lap if source.replay else 0.0
+    lap = source.replay.duration if source.replay else 0.0
     per_second = ticks_per_second(seconds + 2 * lap)
     changes = np.cumsum(np.rint(np.append(lead, np.column_stack([lengths, spells])) * per_second))
     starts, end = changes[::2], changes[-1]  # a last outage, of no length, closes the last counted window
@@ -104,7 +104,7 @@ def _counts(plan: OutagePlan, source: Source, effort: Effort) -> tuple[int, int]
     wanted = min(effort.length, MOST_PACKETS / 2) / (packets + _OUTAGE_STEPS)
     count = max(wanted, fewest, _FEWEST_TO_SCREEN, TURNOVERS * effort.memory / packets)
     if source.replay:  # whole laps, so that outages meet all parts of a trace alike
-        count = math.ceil(count * seconds / source.replay.lap) * source.replay.lap / seconds
+        count = math.ceil(count * seconds / source.replay.duration) * source.replay.duration / seconds
     count = min(count, _MOST_OUTAGES)
     return math.ceil(max(count / 32, 2 * effort.memory / packets)), math.ceil(count)
 

@@ -139,7 +139,7 @@ def _unseen(facts: Facts, line: Timeline) -> dict[str, Numbers]:
     length, rate, replay = facts.outages.length.distribution.mean, facts.outages.rate, facts.sources[0].replay
     rate = rate or 1 / length
     share = rate * line.outages.unseen_seconds
-    if replay and line.outages.down_time < rules.ENOUGH_DRAWS * replay.lap_ticks(line.per_second):
+    if replay and line.outages.down_time < rules.ENOUGH_DRAWS * replay.duration_ticks(line.per_second):
         stretches = replay.recording.nanoseconds // max(length * 1e9 / replay.scale, 1.0)
         counts = np.unique(stretches, return_counts=True)[1]
         share += rate * length * int(counts.max() - np.median(counts)) / len(replay.recording)

@@ -58,7 +58,7 @@ def too_coarse_for(study: Study, met: list[Outcome]) -> float | None:
 
 @lru_cache(maxsize=1)
 def evenness(recording: Recording) -> Evenness:
-    rates = [len(part) / part.lap for part in parts_of(recording)]
+    rates = [len(part) / part.duration for part in parts_of(recording)]
     if len(rates) < PARTS:
         return Evenness.UNKNOWN
     if max(rates) > rules.EVEN_RATES * min(rates) or drift(recording):
@@ -77,7 +77,7 @@ def drift(recording: Recording) -> tuple[float, float] | None:
     if len(blocks) < 2 * PARTS:
         return None
     packets = np.array([len(block) for block in blocks])
-    seconds = np.array([block.lap / 1e9 for block in blocks])
+    seconds = np.array([block.duration / 1e9 for block in blocks])
     groups, logs = np.array_split(np.arange(len(blocks)), PARTS), np.log(packets / seconds)
     between = sum(len(rows) * (logs[rows].mean() - logs.mean()) ** 2 for rows in groups) / (PARTS - 1)
     within = sum(len(rows) * logs[rows].var() for rows in groups) / (len(blocks) - PARTS)
@@ -92,7 +92,7 @@ def _repeats(recording: Recording) -> bool:
     """Whether every part has about the same gaps, as the traffic of a timer has."""
     parts = parts_of(recording)
     shares = [0, 0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 1]
-    gaps = [np.diff(part.nanoseconds, append=part.lap) for part in parts]
+    gaps = [np.diff(part.nanoseconds, append=part.duration) for part in parts]
     shapes = np.array([[*np.quantile(each, shares, method="lower"), each.mean()] for each in gaps])
     alike = np.ptp(shapes, axis=0) <= rules.SAME_GAPS * shapes.max(axis=0) + 1
     return len(parts) == PARTS and bool(alike.all())

@@ -29,7 +29,7 @@ class Stretch(Recording):
         return self.pause
 
     @property
-    def lap(self) -> int:
+    def duration(self) -> int:
         return self.length
 
     def slowed(self, factor: float) -> "Stretch":
@@ -52,7 +52,7 @@ class Stretch(Recording):
 
 def stretch(recording: Recording, start: int, stop: int) -> Stretch:
     times, part = recording.nanoseconds, recording.part(start, stop)
-    end = int(times[stop]) if stop < len(times) else recording.lap
+    end = int(times[stop]) if stop < len(times) else recording.duration
     return Stretch(
         part.nanoseconds, part.nodes, part.node_names, end - int(times[start]), recording.quiet_gap
     )
@@ -87,7 +87,7 @@ def sample(recording: Recording, packets: int = 2**15) -> Recording:
     if len(recording) < 2 * packets:
         return recording
     pieces = parts_of(recording, PARTS * (len(recording) // packets))[:: len(recording) // packets]
-    starts = np.cumsum([0, *(piece.lap for piece in pieces)])
+    starts = np.cumsum([0, *(piece.duration for piece in pieces)])
     times = np.concatenate([piece.nanoseconds + start for piece, start in zip(pieces, starts)])
     nodes = [piece.nodes for piece in pieces if piece.nodes is not None]
     joined = np.concatenate(nodes) if nodes else None
@@ -122,10 +122,10 @@ class Bursts:
         recording, times = self.recording, self.recording.nanoseconds
         pace = (times[self.lasts] - times[self.firsts]) // (self.lasts - self.firsts)
         added = (times[self.lasts, None] + pace[:, None] * np.arange(1, packets + 1)).ravel()
-        joined, nodes = np.concatenate([times, added % recording.lap]), recording.nodes
+        joined, nodes = np.concatenate([times, added % recording.duration]), recording.nodes
         if nodes is None:
             joined.sort(kind="stable")
         else:
             order = np.argsort(joined, kind="stable")
             joined, nodes = joined[order], np.append(nodes, np.repeat(nodes[self.lasts], packets))[order]
-        return Stretch(joined, nodes, recording.node_names, recording.lap, recording.quiet_gap)
+        return Stretch(joined, nodes, recording.node_names, recording.duration, recording.quiet_gap)

@@ -187,5 +187,5 @@ class _StressTests:
         load = evaluator.load(
             study, study.in_scenarios(evaluator.on(case, packets), self.outcome.usual.design)
         )
-        length = round(packets.lap * float(np.clip(load / _HIGHEST_LOAD, 1, 1000)))
+        length = round(packets.duration * float(np.clip(load / _HIGHEST_LOAD, 1, 1000)))
         return evaluator.on(case, replace(packets, length=length))

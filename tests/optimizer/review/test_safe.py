@@ -136,15 +136,15 @@ def test_a_network_gets_a_safe_pick():
 def test_parts_add_up_to_the_trace_and_cut_no_burst(seed):
     whole = recording(steady_bursts(seed, 300 * (seed + 1)))
     parts = parts_of(whole)
-    assert (sum(map(len, parts)), sum(part.lap for part in parts)) == (len(whole), whole.lap)
-    assert len(parts) == 8 and all(part.lap - part.nanoseconds[-1] > 2e6 for part in parts)
+    assert (sum(map(len, parts)), sum(part.duration for part in parts)) == (len(whole), whole.duration)
+    assert len(parts) == 8 and all(part.duration - part.nanoseconds[-1] > 2e6 for part in parts)
 
 
 def test_each_node_gets_its_share_of_extra_packets():
     in_turn = Recording(np.arange(1000), np.arange(1000) % 10, tuple("abcdefghij"))
     more = stretch(in_turn, 0, 1000).with_extra(0.5)
     assert np.bincount(more.nodes).tolist() == [150] * 10
-    assert np.array_equal(more.nanoseconds % 10, more.nodes) and more.lap == in_turn.lap
+    assert np.array_equal(more.nanoseconds % 10, more.nodes) and more.duration == in_turn.duration
 
 
 def test_evenness():
@@ -157,7 +157,7 @@ def test_a_sample_has_the_traces_rate():
     whole = recording(steady_bursts(0, 40_000))
     some = sample(whole, 8000)
     assert 7000 < len(some) < 9000
-    assert len(some) / some.lap == pytest.approx(len(whole) / whole.lap, rel=0.1)
+    assert len(some) / some.duration == pytest.approx(len(whole) / whole.duration, rel=0.1)
 
 
 def test_drift_is_told_from_chance():
