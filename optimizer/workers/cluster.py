@@ -1,14 +1,15 @@
 """Workers of a Dask cluster."""
 
+import asyncio
 import itertools
 import logging
 import queue
 import time
 import uuid
 import warnings
-from asyncio import CancelledError
 from collections import deque
 from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,7 @@ from optimizer.workers.parcels import Done, Sender, Task, perform
 
 _RESUME = "Finished work is kept: run the same command to resume."
 _SECONDS_PER_WORKER = 0.05  # of work in a parcel: five times what Dask spends on it, for each worker
+_Answer = Future[list[Done] | None]
 
 
 @contextmanager
@@ -60,8 +62,9 @@ def connect(address: str, jobs: int) -> Iterator["DaskWorkers"]:
 
 
 class DaskWorkers:
-    """Dask gives a dead worker's parcel to another. It would wait for ever, though, on a lost scheduler or on
-    a cluster with no workers.
+    """Sends parcels of tasks to a cluster, and gives up if its scheduler or all its workers are lost.
+
+    Dask gives a dead worker's parcel to another, but in those two cases it would wait for ever.
 
     joblib's Dask back end is not used: it never reports a task that Dask has given up on.
     """
@@ -70,6 +73,7 @@ class DaskWorkers:
 
     def __init__(self, client: distributed.Client, timeout: float, patience: float) -> None:
         self._client, self._timeout, self._patience = client, timeout, patience
+        self._loop = self._ask(_running_loop)
         self._staffed = time.monotonic()
 
     def check_workers(self) -> None:
@@ -95,8 +99,8 @@ class DaskWorkers:
 
     def map(self, sender: Sender, tasks: Sequence[Task]) -> Generator[Done, None, None]:
         waiting = deque(tasks)
-        sent: dict[distributed.Future, list[Task]] = {}
-        ended: queue.SimpleQueue[distributed.Future] = queue.SimpleQueue()
+        sent: dict[_Answer, list[Task]] = {}
+        ended: queue.SimpleQueue[_Answer] = queue.SimpleQueue()
         workers, counted = self._threads(), time.monotonic()
         try:
             while waiting or sent:
@@ -118,28 +122,32 @@ class DaskWorkers:
                 yield from answer or ()
         finally:
             for future in sent:
-                future.release()
+                future.cancel()
 
-    def _submit(self, sender: Sender, bundle: list[Task], workers: int) -> distributed.Future:
+    def _submit(self, sender: Sender, bundle: list[Task], workers: int) -> _Answer:
+        """The answer is done only once its result has reached this process.
+
+        Dask's own future is done while the result is still on the worker. If the last worker dies then,
+        `result()` waits for ever, and nothing would notice that the cluster is empty.
+        """
         parcel = sender.parcel(bundle, workers)
         try:
-            return self._client.submit(perform, parcel, key=f"motetune-{uuid.uuid4().hex}")
+            task = self._client.submit(perform, parcel, key=f"motetune-{uuid.uuid4().hex}")
+            return asyncio.run_coroutine_threadsafe(_fetch(task), self._loop)
         except Exception:
             self._threads()
             raise
 
-    def _answer(self, future: distributed.Future) -> list[Done] | None:
+    def _answer(self, future: _Answer) -> list[Done] | None:
         try:
-            answer: list[Done] | None = future.result()
+            answer = future.result()
         except distributed.KilledWorker:
             raise MotetuneError(KILLER) from None
         except (MotetuneError, MemoryError):
             raise
-        except (Exception, CancelledError) as error:
+        except Exception as error:
             self._threads()
             raise MotetuneError(f"a task failed on the cluster: {error!r:.300}. {_RESUME}") from None
-        finally:
-            future.release()
         self._staffed = time.monotonic()
         return answer
 
@@ -160,6 +168,17 @@ class DaskWorkers:
             )
         except Exception:
             raise MotetuneError(f"lost the Dask scheduler. {_RESUME}") from None
+
+
+async def _running_loop() -> asyncio.AbstractEventLoop:
+    return asyncio.get_running_loop()
+
+
+async def _fetch(task: distributed.Future) -> list[Done] | None:
+    try:
+        return await task
+    finally:
+        task.release()
 
 
 def take(waiting: deque[Task], total: int, workers: int) -> list[Task]:

@@ -67,6 +67,10 @@ def cluster(workers=2, env=None, protocol="tcp"):
         yield address, processes
 
 
+def wait_until_connected(worker):
+    wait_for(lambda: any(c.status == "ESTABLISHED" for c in psutil.Process(worker.pid).net_connections()))
+
+
 def test_one_core_all_cores_and_a_cluster_give_the_same_bytes():
     Path("packets.csv").write_bytes((BUNDLED / "bursty.csv").read_bytes())
     traffic = {
@@ -136,9 +140,7 @@ def test_an_unreachable_scheduler():
 def test_losing_the_scheduler_or_the_only_worker(victim, message):
     study = saved(changed(COSTLY, given={"pause": 0.005}))
     with cluster(workers=1) as (address, processes):
-        wait_for(
-            lambda: any(c.status == "ESTABLISHED" for c in psutil.Process(processes[1].pid).net_connections())
-        )
+        wait_until_connected(processes[1])
         with started(*COMMAND, "run", study, "--cluster", address, env=IMPATIENT) as run:
             wait_for(lambda: len(judged()) > 60)
             processes[victim].kill()
@@ -147,6 +149,27 @@ def test_losing_the_scheduler_or_the_only_worker(victim, message):
     assert message in errors and "Traceback" not in errors
     assert len(optimizer.run(study, jobs=1).front) == 40
     assert len(judged(2)) <= 400 + 100 + 3 * 20
+
+
+def test_losing_the_only_worker_after_it_finished_a_parcel_and_before_it_sent_the_result():
+    Path("script.py").write_text(
+        "import os\n"
+        "from optimizer.cli import main\n"
+        "from optimizer.workers import cluster\n"
+        "class Fatal:\n"
+        "    def __reduce__(self):\n"
+        "        os._exit(1)\n"
+        "cluster.perform = lambda parcel: Fatal()\n"
+        "main()\n"
+    )
+    with cluster(workers=1) as (address, processes):
+        wait_until_connected(processes[1])
+        with started(
+            sys.executable, "script.py", "run", saved(COSTLY), "--cluster", address, env=IMPATIENT
+        ) as run:
+            errors = run.communicate(timeout=100)[1]
+        assert processes[1].poll() == 1
+    assert "has had no worker" in errors and "Traceback" not in errors
 
 
 def test_a_worker_of_another_version_is_refused():
