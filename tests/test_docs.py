@@ -1,7 +1,8 @@
 """The manual's examples run, and show what they print.
 
-A block that starts with `# NAME.toml` is saved under that name. In a `console` block, each `$ motetune` line
-is run, and the lines below it must be among those that it prints. Python blocks are run.
+A block that starts with `# NAME.toml` is saved under that name, and one that starts with `# the end of
+NAME.toml` is added to it. In a `console` block, each `$ motetune` line is run, and the lines below it must be
+among those that it prints. Python blocks are run.
 """
 
 import doctest
@@ -39,8 +40,9 @@ def test_examples(page):
     Path("studies").mkdir()
     shutil.copy(BUNDLED / "bursty.csv", "studies")
     for language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if name := re.match(r"# ([\w-]+\.toml)\n", text):
-            Path(name[1]).write_text(text, encoding="utf-8")
+        if name := re.match(r"# (the end of )?([\w-]+\.toml)\n", text):
+            with Path(name[2]).open("a" if name[1] else "w", encoding="utf-8") as file:
+                file.write(text)
         elif language == "python":
             exec(text, {})
         elif language == "console":
