@@ -1,7 +1,7 @@
 """The one way that kernels are compiled, and their machine code kept on disk.
 
 Numba's cache notices an edit only in the kernel's own file, and trusts whatever it reads. So it is given a
-folder that is named by the source of the kernel's whole package, and whose files have been checked.
+folder whose name is a hash of the source of the whole package, and each file in it must match a checksum.
 """
 
 import glob
@@ -57,14 +57,17 @@ def _folder_of(module: str) -> str:
 
 @cache
 def _build_folder(package: str) -> tuple[str, dict[str, float]]:
-    """The first usable folder for this source and these libraries, and when each source file was edited."""
+    """The first usable folder for this source and these libraries, and the time of each source file's edit.
+
+    The folders of earlier versions of the source are removed.
+    """
     sources = sorted(glob.glob(f"{glob.escape(package)}/**/*.py", recursive=True))
     edited = {path: os.path.getmtime(path) for path in sources}
     libraries = package, sys.version, numba.__version__, np.__version__, os.environ.get("NUMBA_BOUNDSCHECK")
     installation = "motetune-" + sha256(ascii(libraries).encode()).hexdigest()[:8]
     version = sha256(b"\0".join(map(_read, sources))).hexdigest()[:16]
-    users = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for root in filter(None, (_SETTINGS["CACHE_DIR"], os.path.join(package, "__pycache__"), users)):
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for root in filter(None, (_SETTINGS["CACHE_DIR"], os.path.join(package, "__pycache__"), user_cache)):
         versions = os.path.abspath(os.path.join(root, installation))
         with suppress(OSError):
             os.makedirs(folder := os.path.join(versions, version), exist_ok=True)
@@ -77,9 +80,10 @@ def _build_folder(package: str) -> tuple[str, dict[str, float]]:
 
 
 def _without_checksum(folder: str) -> dict[str, str]:
-    """Numba's files that are new or damaged, each with the name of the empty file that would vouch for it.
+    """Numba's files that are new or damaged, each with the path of the checksum file that it lacks.
 
-    Damaged machine code can load without complaint, and then crash or compute something else.
+    A checksum file is empty, and has the checksum in its name. The check is needed because damaged
+    machine code can load without complaint, and then crash or compute something else.
     """
     files = glob.glob(f"{glob.escape(folder)}/*/*.nb[ic]")
     checksums = {path: f"{path}.{zlib.crc32(_read(path)):08x}" for path in files}
@@ -92,7 +96,7 @@ def _read(path: str) -> bytes:
 
 
 class _Checksums(event.Listener):
-    """Gives new files their checksums. Numba has saved them by the time that it lets go of its lock."""
+    """Gives new files their checksums. Numba has saved them by the time that it releases its lock."""
 
     def __init__(self) -> None:
         self.folders: list[str] = []

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-import scipy  # it loads `special` on first use, which a fixed service time never reaches
+import scipy  # This loads the slow `scipy.special` only on first use. A fixed service time never needs it.
 
-_SCORES = np.arange(-38.0, 38.5, 0.5)  # past 38 standard deviations, a normal tail is below any float
+_SCORES = np.arange(-38.0, 38.5, 0.5)  # Past 38 standard deviations, a normal tail is below any float.
 
 
 class Service:
-    """A distribution of service times. Both tails keep their relative accuracy."""
+    """A distribution of service times S. Tiny probabilities in either tail keep their relative accuracy."""
 
     mean: float
     shortest = 0.0
@@ -39,23 +39,23 @@ class Service:
         raise NotImplementedError
 
     def fine_times(self) -> np.ndarray:
-        """From 0 to the last landmark, so close together that sums over them stand for integrals."""
+        """A grid from 0 to the last landmark, so fine that sums over it can stand for integrals."""
         marks = self.landmarks()
         marks = marks[marks > 0]
         return np.union1d(np.append(marks, 0.0), np.geomspace(marks[0], marks[-1], 2048))
 
     def mean_square(self) -> float:
-        """E[S^2], as an upper sum. It is exact for `Atoms`."""
+        """E[S^2], as an upper Riemann sum. It is exact for `Atoms`."""
         if self.shortest == self.longest:
             return self.mean**2
         times = self.fine_times()
         return float(np.sum(self.survival(times[:-1]) * np.diff(times**2)))
 
     def beyond_reach(self, chance: float) -> tuple[float, float]:
-        """What lies past the time t that only this `chance` of the services exceed.
+        """What a run misses if it draws no service beyond the time t that is exceeded with this `chance`.
 
-        That is E[max(S - t, 0)], and the factor that the times past t add to E[S^2], on which a queue's mean
-        wait rests (the Pollaczek-Khinchine formula). Both are upper sums, and exact for `Atoms`.
+        Returns E[max(S - t, 0)], and the share by which the times past t raise E[S^2]. A queue's mean wait is
+        proportional to E[S^2], by the Pollaczek-Khinchine formula. Both are upper Riemann sums.
         """
         if self.shortest == self.longest:
             return 0.0, 0.0
@@ -66,6 +66,7 @@ class Service:
         return overrun, float(squares[unreached].sum() / (squares[~unreached].sum() or self.mean**2))
 
     def log_no_arrival(self, rate: float) -> float:
+        """log P(M = 0), where M counts the Poisson arrivals in one service."""
         times, weights = self.quadrature(_poisson_cuts(rate, 0))
         return float(scipy.special.logsumexp(np.log(weights) - rate * times))
 
@@ -83,7 +84,7 @@ class Service:
 
     def transform(self, rate: float, s: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
         """E[exp(-s S); m arrivals] for m < size, and 1 - E[exp(-s S)], with a row for each s."""
-        # Waves need resolving only until the discount, or the distribution itself, has died away.
+        # exp(-s t) oscillates. The grid follows that only until it, or the distribution, has decayed.
         marks = self.landmarks()
         end = min(30 / s.real.min(), marks[min(int(np.sum(self.survival(marks) > 1e-18)), len(marks) - 1)])
         waves = np.arange(marks[0], end, 16 / np.abs(s).max())
@@ -95,7 +96,7 @@ class Service:
         for rows in (slice(at, at + step) for at in range(0, len(s), step)):
             exponent = -s[rows, None] * times
             discount = np.exp(exponent) * weights
-            # einsum, not a BLAS product, whose rounding may depend on the number of threads.
+            # A matrix product would use BLAS, whose rounding may depend on the number of threads.
             joint[rows].real = np.einsum("sn,nm->sm", discount.real, counts)
             joint[rows].imag = np.einsum("sn,nm->sm", discount.imag, counts)
             complement[rows] = -(scipy.special.expm1(exponent) * weights).sum(axis=1)
@@ -116,10 +117,8 @@ class Gamma(Service):
         return scipy.special.gammaincc(self.shape, time * self.shape / self.mean)
 
     def overrun(self, time: float) -> float:
-        x = time * self.shape / self.mean
-        return self.mean * scipy.special.gammaincc(self.shape + 1, x) - time * scipy.special.gammaincc(
-            self.shape, x
-        )
+        x, tail = time * self.shape / self.mean, scipy.special.gammaincc
+        return self.mean * tail(self.shape + 1, x) - time * tail(self.shape, x)
 
     def sample(self, rng: np.random.Generator, size: int) -> np.ndarray:
         return rng.standard_gamma(self.shape, size) * (self.mean / self.shape)
@@ -130,7 +129,7 @@ class Gamma(Service):
         return np.unique(np.concatenate(both)) * self.mean / self.shape
 
     def beyond_reach(self, chance: float) -> tuple[float, float]:
-        """From shape 1 on, the tail is at most exponential, and nothing rare in it is heavy."""
+        """From a shape of 1 on, the tail is at most exponential, so a run misses nothing that matters."""
         return super().beyond_reach(chance) if self.shape < 1 else (0.0, 0.0)
 
     def log_no_arrival(self, rate: float) -> float:
@@ -140,7 +139,7 @@ class Gamma(Service):
         odds = rate * self.mean / self.shape
 
         def at_least(count: np.ndarray | int, shape: float) -> np.ndarray:
-            """The negative binomial tail, from whichever of p and 1 - p keeps its digits."""
+            """M is negative binomial. Its tail is computed from the smaller of p and 1 - p, for accuracy."""
             if odds < 1:
                 return scipy.special.betainc(count, shape, odds / (1 + odds))
             return scipy.special.betaincc(shape, count, 1 / (1 + odds))
@@ -244,7 +243,7 @@ class Lognormal(Service):
 
 
 def gauss(starts: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Gauss-Legendre nodes and weights, a row per interval. Twenty integrate a fall by e^-40 to 1e-14."""
+    """Gauss-Legendre nodes and weights, with a row per interval. They integrate exp(-40 x) to 1e-14."""
     nodes, weights = _legendre()
     widths = (ends - starts)[:, None]
     return starts[:, None] + widths * nodes, widths * weights
@@ -263,10 +262,11 @@ def _panels(edges: np.ndarray, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray
 
 
 def _poisson_cuts(rate: float, top: int) -> np.ndarray:
-    """Times one standard deviation of the count apart, until every count up to `top` is left behind."""
+    """Times between which the mean count grows by a standard deviation, until it is far above `top`."""
     return np.arange(0.5, math.sqrt(top) + 32, 0.5) ** 2 / rate
 
 
 def _poisson(counts: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """The Poisson probabilities, with a row for each mean and a column for each count."""
     logs = np.log(np.maximum(means, 1e-320))[:, None]
     return np.exp(counts * logs - means[:, None] - scipy.special.gammaln(counts + 1))
