@@ -1,6 +1,6 @@
 """The queueing models: exact analyses, and the simulators that check them.
 
-`evaluate` is the way in. `Model` and its parts are for packages that add a model of their own.
+`evaluate` gives a model's metrics. `Model` and its parts are for packages that add a model of their own.
 """
 
 from objectives.declaration.kinds import Flag, Number, ParameterError, Word

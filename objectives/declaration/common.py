@@ -62,5 +62,5 @@ def energy(name: str, unit: str, help: str, default: float) -> Parameter:
 
 
 def leak(values: Values) -> Any:
-    """The watts that the battery loses by itself. They shorten the lifetime, and are no part of `power`."""
+    """The watts of the battery's self-discharge. They shorten the lifetime, but are not in `power`."""
     return values["battery"] * values["self_discharge"] / YEAR

@@ -1,4 +1,4 @@
-"""Arrays of designs, and their way to a model's `solve`."""
+"""Arrays of designs, and how they are grouped for a model's `solve`."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ class Choice:
     codes: np.ndarray
     options: tuple[Any, ...]
 
-    def __getitem__(self, rows: Any) -> "Choice":
+    def __getitem__(self, rows: np.ndarray | slice) -> "Choice":
         return Choice(self.codes[rows], self.options)
 
 
@@ -37,7 +37,7 @@ class Designs:
         return Designs(self.model, len(rows), self.shared, {k: v[rows] for k, v in self.columns.items()})
 
     def group(self, rows: np.ndarray) -> "Designs":
-        """Rows of one group, in which only `vectorised` parameters still have columns."""
+        """Some rows of one of the `groups`. Only `vectorised` parameters keep their columns."""
         vary = [name for name in self.model.vectorised if isinstance(self.columns.get(name), np.ndarray)]
         columns = {name: self.columns[name][rows] for name in vary}
         return Designs(self.model, len(rows), self.values(int(rows[0])), columns)
@@ -47,21 +47,23 @@ class Designs:
         return {**self.shared, **{name: _at(column, row) for name, column in self.columns.items()}}
 
     def groups(self) -> Iterator[np.ndarray]:
-        """Sets of rows that one call of `solve` can take."""
+        """Sets of rows that differ only in `vectorised` parameters, so that one `solve` can take each."""
+        if not self.size:
+            return
         keys = [
             column.codes if isinstance(column, Choice) else column
             for name, column in self.columns.items()
             if isinstance(column, Choice) or name not in self.model.vectorised
         ]
-        if not keys or not self.size:
-            yield from [np.arange(self.size)] if self.size else []
+        if not keys:
+            yield np.arange(self.size)
             return
         table = np.column_stack(keys)
         order = np.lexsort(table.T)
         yield from np.split(order, np.flatnonzero(np.diff(table[order], axis=0).any(axis=1)) + 1)
 
     def arguments(self, rows: np.ndarray) -> dict[str, Any]:
-        """Rows of one group, as `solve` takes them."""
+        """Some rows of one of the `groups`, as `solve` takes them."""
         values = self.values(int(rows[0]))
         for name in self.model.vectorised:
             column = self.columns.get(name)
@@ -87,7 +89,12 @@ def single(model: Model, values: Values) -> Designs:
     return Designs(model, 1, values, {})
 
 
-def tidy(values: Any, share: bool) -> np.ndarray:
+def as_arrays(model: Model, values: Values) -> dict[str, Any]:
+    """One design as `solve` takes it, with an array of one row for each `vectorised` parameter."""
+    return single(model, values).arguments(np.arange(1))
+
+
+def tidy(values: np.ndarray | float, share: bool) -> np.ndarray:
     """Subnormal floats have lost their digits, so they become 0. Rounding must not lift a share over 1."""
     values = np.where(np.abs(values) < np.finfo(float).tiny, 0.0, values)
     return np.minimum(values, 1.0) if share else values
@@ -100,6 +107,7 @@ def _at(column: np.ndarray | Choice, row: int) -> Any:
 
 
 def _faults(model: Model, arguments: Values, first: Values) -> Iterator[tuple[Any, str]]:
+    """The checks for every model, and then its own. `first` is the group's first design, as plain values."""
     for parameter in model.parameters:
         kind, value = parameter.kind, first.get(parameter.name)
         if isinstance(kind, OneOrEach) and isinstance(value, tuple) and len(value) != kind.count(first):
@@ -114,12 +122,8 @@ def _faults(model: Model, arguments: Values, first: Values) -> Iterator[tuple[An
                 np.abs(steps - np.rint(steps)) > 1e-9 * steps,
                 f"`{parameter.name}` must be a multiple of {kind.step * 1e3:g} ms",
             )
-    if (
-        first.get("pack", 1) > 1
-        and "payload" in first
-        and model.traffic
-        and (payload := model.parameter["payload"].kind.number)
-    ):
+    packs = model.traffic and first.get("pack", 1) > 1 and "payload" in first
+    if packs and (payload := model.parameter["payload"].kind.number):
         yield (
             arguments["pack"] * arguments["payload"] > payload.high,
             f"the packet is too long: `pack` times `payload` is above the {payload.high:g} bytes that fit",

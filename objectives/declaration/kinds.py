@@ -20,7 +20,7 @@ class ParameterError(ValueError):
 
 
 def suggest(name: object, known: Iterable[str]) -> str:
-    """The end of a message about an unknown name."""
+    """The end of a message about an unknown name: a close match, or else all the known names."""
     names = list(known)
     typed, folded = fold(str(name)[:80]), {fold(each): each for each in names}
     close = [folded[x] for x in difflib.get_close_matches(typed, folded, n=5) if _is_misspelt(typed, x)]
@@ -28,7 +28,7 @@ def suggest(name: object, known: Iterable[str]) -> str:
 
 
 def _is_misspelt(typed: str, name: str) -> bool:
-    """Words that both have do not count, or `hop_limit` would be close to `duty_limit`.
+    """Words that the two names share are ignored, or `hop_limit` would be close to `duty_limit`.
 
     A code such as `US915` is never suggested: one that differs by a character names something else.
     """
@@ -52,7 +52,7 @@ def fold(name: object) -> str:
 def by_name(
     table: object, known: Iterable[str], what: str = "key", instead: Mapping[str, str] | None = None
 ) -> dict[str, Any]:
-    """The table under the known spelling of each key. `instead` has advice for some unknown ones."""
+    """The table with each key in its `known` spelling. `instead` has advice for some unknown ones."""
     if not isinstance(table, Mapping):
         raise ParameterError(f"must be a table of keys and values, not {brief(table)}")
     names = {fold(name): name for name in known}
@@ -89,11 +89,11 @@ class Kind:
 
     takes_list: ClassVar[bool] = False
     step: ClassVar[float | None] = None
-    """Set where only its multiples are legal. A range then takes those."""
+    """If this is set, only its multiples are legal, and a search over a range tries only those."""
 
     @property
     def number(self) -> "Number | None":
-        """What a bare number means, for kinds that take one. Ranges search over it."""
+        """The unit and the limits of a bare number, if this kind takes one. Only such kinds have ranges."""
         return None
 
     def parse(self, raw: Any, read: ReadUnit = None) -> Any:
@@ -133,9 +133,9 @@ class Number(Kind):
         if not self.admits(number):
             past = ": that is past the limit" if math.inf > number > self.high > 1 else ""
             raise ParameterError(f"must be {self.describe()}, not {brief(raw)}{past}")
-        return int(number) if self.integer else number + 0.0
+        return int(number) if self.integer else number + 0.0  # Adding 0.0 turns -0.0 into 0.0.
 
-    def admits(self, values: Any) -> Any:
+    def admits(self, values: float | np.ndarray) -> Any:
         inside = (values > self.low if self.above else values >= self.low) & (values <= self.high)
         return inside & (values == np.floor(values)) if self.integer else inside
 
@@ -163,7 +163,7 @@ class Period(Number):
 class Flag(Kind):
     """True or false."""
 
-    def parse(self, raw: Any, read: ReadUnit = None) -> bool:
+    def parse(self, raw: object, read: ReadUnit = None) -> bool:
         if fold(raw) not in ("true", "false"):
             raise ParameterError(f"must be true or false, not {brief(raw)}")
         return fold(raw) == "true"
@@ -178,7 +178,7 @@ class Word(Kind):
 
     options: tuple[str, ...]
 
-    def parse(self, raw: Any, read: ReadUnit = None) -> str:
+    def parse(self, raw: object, read: ReadUnit = None) -> str:
         for option in self.options:
             if fold(raw) == fold(option):
                 return option
@@ -233,8 +233,8 @@ class Probabilities(Kind):
 class OneOrEach(Kind):
     """One number for all, or a list with one for each node, hop or slot.
 
-    `counted_by` names the parameter whose value (or length) says how many there are. `apart` makes a
-    search vary each one on its own unless the study says otherwise.
+    `thing` is what there are several of. `counted_by` names the parameter whose value, or length, says how
+    many there are. With `apart`, a search varies each number on its own unless the study says otherwise.
     """
 
     item: Number
@@ -258,7 +258,7 @@ class OneOrEach(Kind):
         return f"{self.item.describe()}; one for all, or a list with one per {self.thing}"
 
 
-def within(label: str, kind: Kind, raw: Any, read: ReadUnit = None) -> Any:
+def within(label: str, kind: Kind, raw: object, read: ReadUnit = None) -> Any:
     """Parse a value, and put its label in front of any complaint."""
     try:
         return kind.parse(raw, read)

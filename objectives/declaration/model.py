@@ -13,7 +13,7 @@ from objectives.simulation.contract import Simulator, one_at_a_time
 from objectives.simulation.estimates import Estimate
 
 Values = Mapping[str, Any]
-"""Every parameter of a model by name, parsed and in SI."""
+"""Every parameter of a model by name, parsed and in SI units."""
 Columns = dict[str, Any]
 """Arrays of equal length, by name."""
 
@@ -25,9 +25,9 @@ class AccuracyWarning(UserWarning):
 
 
 class Cautious(NamedTuple):
-    """What a real system may well have in the place of a default that is only a guess.
+    """A worse `value` that a real system may well have, for a parameter whose default is only a guess.
 
-    `source` says where the value is from. It does not apply where a study sets the parameter `unless`.
+    `source` says where the value is from. It is not tried if the study sets the parameter named in `unless`.
     """
 
     value: float | str
@@ -39,9 +39,9 @@ class Cautious(NamedTuple):
 class Parameter:
     """One input. A default of None makes it optional. `role` tells firmware export what it sets.
 
-    While a parameter is left at its default, a design holds only if it also does with the `cautious` value.
-    With a `tolerance`, it holds only if it also does at the values within that share of this one.
-    `standard_high` is the most that a standard allows, where the model takes more.
+    If a study leaves the parameter at its default, a design must meet the limits at the `cautious` value too.
+    With a `tolerance`, it must also meet them at all values within that share of the chosen one.
+    `standard_high` is the highest value that a standard allows, where the model accepts higher ones.
     """
 
     name: str
@@ -61,7 +61,7 @@ class Parameter:
     def parsed_default(self) -> Any:
         return self.parse(self.default)
 
-    def parse(self, raw: Any, read: ReadUnit = None) -> Any:
+    def parse(self, raw: object, read: ReadUnit = None) -> Any:
         if raw is None and self.default is None:
             return None
         return within(f"`{self.name}`", self.kind, raw, read)
@@ -71,13 +71,15 @@ class Parameter:
 class Metric:
     """One output.
 
-    A `share` lies in 0..1 and is shown in percent. `higher_is_better` is used where the study gives no
-    direction. The metric exists only while the optional parameter `needs` is set. A study that limits
-    or optimises no metric that `guards_loss` can win by dropping packets, and is told so.
+    A `share` lies between 0 and 1, and is shown in percent. `higher_is_better` is used where the study gives
+    no direction. The metric exists only while the optional parameter named in `needs` is set.
 
-    A `costly` metric is left out of a front that is exact without it, or that replays a long trace, unless
-    the study names it. `since` is the format of the run folder that first had it: later columns go
-    after earlier ones.
+    A metric `guards_loss` if dropping packets makes it worse. A study that uses no such metric gets a
+    warning, because its best design may be one that drops packets.
+
+    Unless the study names it, a `costly` metric is left out of a front that is exact without it, or that
+    replays a long trace. `since` is the first format of the run folder that had the metric. It orders the
+    CSV columns, so that new ones come last.
     """
 
     name: str
@@ -95,8 +97,8 @@ class Metric:
 class Curve:
     """A table about one design. Its first column is the x axis, and headers carry units: `time [s]`.
 
-    A `listing` has a row per part of the design, such as a node. Runs save it for each pick. A curve
-    exists only where the analysis covers the design, unless it `simulates` for itself elsewhere.
+    A `listing` has a row for each part of the design, such as a node, and runs save it for each pick. A curve
+    exists only for designs that the analysis covers, unless it `simulates` the others itself.
     """
 
     name: str
@@ -109,14 +111,17 @@ class Curve:
 
 @dataclass(frozen=True)
 class Traffic:
-    """How a model's parameters relate to traffic. `grows` are those that rise with it, the rate first.
+    """How a model's parameters relate to traffic.
 
-    A trace `replaces` some parameters, and a replay `needs` some optional ones and `ignores` others.
-    `fit(values, times)` gives the replaced ones for the analysis, from float nanoseconds that start at 0.
-    `timescale(values)` is the time, in seconds, that a trace's clock has to resolve.
+    `grows` names the parameters that rise with the traffic, with the rate first. A trace takes the place of
+    those in `replaces`. A replay requires the optional parameters in `needs`, and does not use `ignores`.
+
+    `fit(values, times)` gives values for the replaced parameters, so that the analysis can stand in for a
+    replay. The times are nanoseconds from 0, as floats. `timescale(values)` is the shortest time, in seconds,
+    that a trace's clock has to resolve.
 
     A model's `Simulator` finds the trace in `values["trace"]`. A model without one can still take traces
-    through `replay(values, wanted, times, seed)`, which is `solve` on those times.
+    through `replay(values, wanted, times, seed)`, which is like `solve` for those arrival times.
     """
 
     grows: tuple[str, ...]
@@ -132,8 +137,8 @@ class Traffic:
 class Model:
     """A model of a node: an analysis, a simulator, or both."""
 
-    # What it takes and gives. `example` is a study that runs as it is, and `remark` a sentence that is
-    # printed with every result. `instead` answers those who write a parameter that only other models have.
+    # What it takes and gives. `example` is a study that runs as it is. `remark` is printed with every result.
+    # `instead` has advice, by name, for a user who sets a parameter that only other models have.
     name: str
     summary: str
     parameters: tuple[Parameter, ...]
@@ -146,9 +151,10 @@ class Model:
 
     # The analysis. `solve(values, wanted)` returns at least the wanted metrics. The `vectorised` parameters
     # reach it as arrays with a row per design (list them costliest first), and all others as single values.
-    # A design's result must not depend on which designs it is solved with. `cost(values)` guesses the seconds
-    # per design from the largest values of a study; it sizes chunks, and so must not time anything.
-    # `approximation(values)` says why the analysis is not exact for one design.
+    # A design's result must not depend on which designs it is solved with.
+    # `cost(values)` guesses the seconds per design, from the largest values of a study. It sets the size of
+    # the chunks of work, which must be the same in every run, so it must not measure any time.
+    # `approximation(values)` says why the analysis is not exact for one design, if it is not.
     # A `slow` model may take minutes for a design, so a study gives it no more designs than its `trials`.
     solve: Callable[[Values, Collection[str]], Columns] | None = None
     vectorised: tuple[str, ...] = ()
@@ -161,30 +167,30 @@ class Model:
     simulator: Simulator | None = None
     simulate: Callable[[Values, int, np.random.Generator], dict[str, Estimate]] | None = None
 
-    # Which designs make sense. `check(values)` gets what `solve` gets, and yields (true where impossible,
-    # why). `caution(values)` says what looks unintended in one design. Only one of the `alternatives` is set.
-    # `load(values)` is one design's traffic over what its busiest link can carry. `Facts` give it too.
+    # Which designs make sense. `check(values)` gets what `solve` gets, and yields pairs of a condition and a
+    # message. The condition is true for the impossible designs. `caution(values)` says what looks unintended
+    # in one design. Exactly one of the parameters in `alternatives` must be set. `load(values)` is one
+    # design's traffic over what its busiest link can carry. By default it comes from the simulator's `Facts`.
     check: Callable[[Values], Iterable[tuple[Any, str]]] = lambda values: ()
     caution: Callable[[Values], str | None] = lambda values: None
     alternatives: tuple[str, ...] = ()
     load: Callable[[Values], float] | None = None
 
-    # Help for the search and the export. `starts(values)` yields promising settings to begin a search from.
-    # `layout(values)` spells out, for firmware, what the model chose itself (which slots).
+    # `starts(values)` yields promising settings for a search to begin with.
     starts: Callable[[Values], Iterable[dict[str, Any]]] = lambda values: ()
-    layout: Callable[[Values], dict[str, Any]] = lambda values: {}
 
-    # `constants(values)` gives a header its whole numbers in a stack's own units, each with its meaning.
+    # For a firmware header. `layout(values)` gives what the model chose itself, such as which slots to use.
+    # `constants(values)` gives whole numbers in a stack's own units, each with its meaning.
+    # `stack_options(values)` yields sentences, and indented lines to copy, on how to set up a real stack.
+    layout: Callable[[Values], dict[str, Any]] = lambda values: {}
     constants: Callable[[Values], Mapping[str, tuple[int, str]]] = lambda values: {}
-    # `stack_options(values)` tells a header's reader which options of a real stack take the settings. It
-    # yields sentences, and indented lines to copy.
     stack_options: Callable[[Values], Iterable[str]] = lambda values: ()
 
-    # `assumptions(values, defaults)` says which of the parameters left at their `defaults` results rest on.
+    # `assumptions(values, defaults)` says what the results assume. `defaults` names the unset parameters.
     assumptions: Callable[[Values, Collection[str]], str | None] = lambda values, defaults: None
 
     # Where the model stops being true. `outside(values, metrics)` gets one design with its metrics, and says
-    # why it lies outside the range in which the model is known to be right. No such design holds for sure.
+    # why it lies outside the range in which the model is known to be right. Such a design never gets `yes`.
     outside: Callable[[Values, Mapping[str, float]], str | None] = lambda values, metrics: None
 
     def __post_init__(self) -> None:
@@ -205,7 +211,7 @@ class Model:
         return {metric.name: metric for metric in self.metrics}
 
     def parse(self, raw: object, read: ReadUnit = None) -> dict[str, Any]:
-        """Check some parameters."""
+        """Check a table of some of the parameters, and return it under their declared names."""
         declared = self.parameter
         table = by_name(raw, declared, "parameter", self.instead)
         return {name: declared[name].parse(value, read) for name, value in table.items()}

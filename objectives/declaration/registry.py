@@ -3,10 +3,13 @@
 import importlib
 import pkgutil
 from functools import cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 from objectives.declaration.kinds import ParameterError, fold, suggest
 from objectives.declaration.model import Model
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
 
 _PACKAGES = ("objectives", "objectives.radios")
 _NOT_MODELS = ("declaration", "maths", "radios", "simulation", "traffic")
@@ -45,7 +48,7 @@ def _built_in() -> dict[str, str]:
 
 
 @cache
-def _registered() -> dict[str, Any]:
-    from importlib.metadata import entry_points
+def _registered() -> dict[str, "EntryPoint"]:
+    from importlib.metadata import entry_points  # It is slow to import, and a built-in model needs none.
 
     return {entry.name: entry for entry in entry_points(group="motetune.models")}

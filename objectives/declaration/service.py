@@ -49,7 +49,7 @@ _SLOTTED: dict[str, dict[str, Kind]] = {
 
 @dataclass(frozen=True)
 class ServiceSpec:
-    """A checked service table."""
+    """A distribution as the user wrote it, after checking. Unlike the `distribution`, it can be hashed."""
 
     dist: str
     settings: tuple[tuple[str, Any], ...]
@@ -73,6 +73,7 @@ class ServiceSpec:
             return Lognormal(given["mean"], given["cv"])
         if self.dist == "empirical":
             return Atoms(np.array(given["values"]), np.array(given["weights"]))
+        # What is left is a fixed time, which may be written as a uniform or lognormal one with no spread.
         return Atoms(np.array([given.get("mean") or given["high"]]), np.ones(1))
 
 
@@ -100,7 +101,7 @@ class ServiceTime(Kind):
 
 
 class ServiceSlots(Kind):
-    """A number of slots, a list of probabilities from one slot, or a table that names a distribution."""
+    """A number of slots, the probabilities of 1, 2, ... slots, or a table that names a distribution."""
 
     takes_list = True
     number = _WHOLE_SLOTS
@@ -120,6 +121,7 @@ def fixed_time(seconds: float) -> ServiceSpec:
 
 
 def _table(raw: Mapping[Any, Any], forms: dict[str, dict[str, Kind]], read: ReadUnit) -> ServiceSpec:
+    """Check a table against `forms`, which has the keys that each distribution takes."""
     named = [value for key, value in raw.items() if fold(key) == "dist"]
     if not named:
         raise ParameterError(f"`dist` is missing; choose from {_forms(forms)}")

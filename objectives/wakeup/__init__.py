@@ -33,6 +33,16 @@ capacity = 32
 threshold = { from = 1, to = 20 }
 """
 
+SIMULATOR = Simulator(
+    facts=policy.facts,
+    observe=late("objectives.wakeup.sim.simulator", "observe"),
+    vectorised=(*_SETTINGS, "threshold", "capacity", *_ENERGY),
+    needed=policy.needs_simulation,
+    memory=lambda values: values["capacity"],
+    cost=policy.simulation_cost,
+    service=lambda values: values["service"].distribution,
+)
+
 MODEL = Model(
     name="wakeup",
     summary="A radio that sleeps until enough packets wait or a timer ends, then empties its buffer",
@@ -108,7 +118,7 @@ MODEL = Model(
     ),
     curves=(
         Curve(
-            "queue_length", "share of time at each level", late("objectives.wakeup.exact.levels", "levels")
+            "queue_length", "share of time at each level", late("objectives.wakeup.exact.analysis", "levels")
         ),
         Curve(
             "departures",
@@ -130,15 +140,7 @@ MODEL = Model(
     caution=late("objectives.wakeup.cautions", "caution"),
     cost=policy.analysis_cost,
     layout=policy.layout,
-    simulator=Simulator(
-        facts=policy.facts,
-        observe=late("objectives.wakeup.sim.simulator", "observe"),
-        vectorised=(*_SETTINGS, "threshold", "capacity", *_ENERGY),
-        needed=policy.needs_simulation,
-        memory=lambda values: values["capacity"],
-        cost=policy.simulation_cost,
-        service=lambda values: values["service"].distribution,
-    ),
+    simulator=SIMULATOR,
     traffic=Traffic(
         grows=("arrival_rate",),
         replaces=traffic.NAMES,

@@ -1,38 +1,36 @@
 """What looks unintended in one design."""
 
-import numpy as np
+from contextlib import suppress
 
-from objectives.declaration.designs import single
+from objectives.declaration.designs import as_arrays
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import Values
 from objectives.simulation.contract import Effort
-from objectives.simulation.runs import facts_of, run, timeline_of
+from objectives.simulation.runs import timeline_of
 from objectives.traffic.parameters import is_one_burst
-from objectives.wakeup import MODEL, policy
+from objectives.wakeup import MODEL, SIMULATOR, policy
 
-_MANY = 0.1  # a convention: of the wake-ups that have something to send
-_HARDLY_EVER = 1e-4  # a convention: wake-ups for each packet
+_MANY = 0.1  # the share of the wake-ups with something to send that a full buffer may cause without a warning
+_HARDLY_EVER = 1e-4  # With fewer wake-ups per packet than this, the radio is said never to sleep.
 _PACKETS = 2**14
 
 
 def caution(values: Values) -> str | None:
-    return _full_buffer_wakes(values) or _never_sleeps(values) or _without_effect(values)
+    design = as_arrays(MODEL, policy.without_outages(values))
+    effort = Effort(_PACKETS, memory=values["capacity"], screens=True)
+    with suppress(ParameterError):  # The analysis may cover a design that is too large to simulate.
+        if message := _full_buffer_wakes(design, effort) or _never_sleeps(design, effort):
+            return message
+    return _without_effect(values)
 
 
-def _full_buffer_wakes(values: Values) -> str | None:
-    """A timer with no threshold often stands for a radio that cannot send between its ticks."""
-    if values["threshold"] is not None or not values["wake_when_full"]:
+def _full_buffer_wakes(design: Values, effort: Effort) -> str | None:
+    """A user who sets a timer and no threshold often means a radio that cannot send between its ticks."""
+    if design["threshold"] is not None or not design["wake_when_full"]:
         return None
     from objectives.wakeup.sim.simulator import share_at_threshold
 
-    design = single(MODEL, policy.without_outages(values)).arguments(np.arange(1))
-    assert MODEL.simulator is not None
-    try:
-        effort = Effort(_PACKETS, memory=values["capacity"], screens=True)
-        share = share_at_threshold(design, timeline_of(facts_of(MODEL.simulator, design), effort))
-    except ParameterError:  # the analysis may cover a design that is too large to simulate
-        return None
-    if share < _MANY:
+    if share_at_threshold(design, timeline_of(SIMULATOR.facts_of(design), effort)) < _MANY:
         return None
     return (
         "a full buffer, and not the timer, causes many of the wake-ups that send something. A radio that "
@@ -41,20 +39,14 @@ def _full_buffer_wakes(values: Values) -> str | None:
     )
 
 
-def _never_sleeps(values: Values) -> str | None:
-    """Whatever wakes the radio does nothing while each packet comes before `linger` has run out."""
-    if not values["linger"] or is_one_burst(values):
+def _never_sleeps(design: Values, effort: Effort) -> str | None:
+    """If every packet comes before `linger` has run out, the settings that wake the radio have no effect."""
+    if not design["linger"] or is_one_burst(design):
         return None
-    design = single(MODEL, policy.without_outages(values)).arguments(np.arange(1))
-    assert MODEL.simulator is not None
-    try:
-        effort = Effort(_PACKETS, memory=values["capacity"], screens=True)
-        rates = run(MODEL.simulator, design, ("wakeup_rate", "throughput"), effort).metrics
-    except ParameterError:
-        return None
+    rates = SIMULATOR.run(design, ("wakeup_rate", "throughput"), effort).metrics
     if rates["wakeup_rate"].value[0] > _HARDLY_EVER * rates["throughput"].value[0]:
         return None
-    wakers = [f"`{name}`" for name in ("threshold", "max_wait", "wake_period") if values[name] is not None]
+    wakers = [f"`{name}`" for name in ("threshold", "max_wait", "wake_period") if design[name] is not None]
     return (
         f"{' and '.join(wakers)} {'have' if wakers[1:] else 'has'} no effect, since `linger` never lets the "
         "radio sleep; to hold readings back for a batch, set `pack`"
@@ -64,11 +56,7 @@ def _never_sleeps(values: Values) -> str | None:
 def _without_effect(values: Values) -> str | None:
     if values["idle_power"] is not None and values["linger"] is None:
         return "`idle_power` has no effect without `linger`; for a radio that never sleeps, set `sleep_power`"
-    if (
-        values["expiry"] is not None
-        and values["max_wait"] is not None
-        and values["expiry"] < values["max_wait"]
-    ):
+    if None not in (values["expiry"], values["max_wait"]) and values["expiry"] < values["max_wait"]:
         return "`expiry` is shorter than `max_wait`, so packets expire before that timer wakes the radio"
     if values["restart_timer"] and values["wake_period"] is None:
         return "`restart_timer` has no effect without `wake_period`"

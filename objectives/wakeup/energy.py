@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from objectives.declaration.designs import single
+from objectives.declaration.designs import as_arrays
 from objectives.declaration.model import Columns, Values
-from objectives.simulation.judging import long_run
+from objectives.simulation.judging import long_runs
 from objectives.simulation.runs import energy_table, power_by_part
-from objectives.wakeup import MODEL, policy
+from objectives.wakeup import MODEL, SIMULATOR, policy
 
 
 class Usage(NamedTuple):
@@ -26,7 +26,7 @@ class Usage(NamedTuple):
         return self.setting_up + self.sending + self.lingering
 
     def energy(self, values: Values) -> dict[str, np.ndarray]:
-        """Joules, by what they went on."""
+        """The joules, by what they were spent on."""
         return {
             "sleep": values["sleep_power"] * self.asleep,
             "waking": values["active_power"] * self.setting_up + values["wake_energy"] * self.wakeups,
@@ -37,11 +37,10 @@ class Usage(NamedTuple):
 
 def curve(values: Values) -> Columns:
     """Where one design's energy goes."""
-    arrays = single(MODEL, values).arguments(np.arange(1))
+    arrays = as_arrays(MODEL, values)
     if policy.needs_simulation(values, "power"):
-        assert MODEL.simulator is not None
-        effort = replace(long_run(MODEL), memory=max(values["capacity"], 64))
-        return energy_table(power_by_part(MODEL.simulator, arrays, effort))
+        effort = replace(long_runs(MODEL)[0], memory=max(values["capacity"], 64))
+        return energy_table(power_by_part(SIMULATOR, arrays, effort))
     from objectives.wakeup.exact.analysis import usage
 
     used = usage(arrays)

@@ -4,7 +4,9 @@ Functions that the search calls with arrays of designs answer with arrays. Nothi
 """
 
 import math
+import operator
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -15,8 +17,13 @@ from objectives.traffic import parameters as traffic
 from objectives.traffic.source import Source
 
 
+def given(values: Values, name: str, unset: float) -> Numbers:
+    """The value of an optional parameter, or `unset` if it has none."""
+    return unset if values[name] is None else values[name]
+
+
 def threshold(values: Values) -> Any:
-    """Left out, it is the capacity or, if only the timers wake the radio, infinite."""
+    """The level that wakes the radio. By default it is the capacity, or infinite if only timers wake it."""
     if values["threshold"] is not None:
         return values["threshold"]
     return values["capacity"] if values["wake_when_full"] else values["capacity"] * math.inf
@@ -37,8 +44,8 @@ def layout(values: Values) -> dict[str, Any]:
     return flags | ({"wake_when_full": False} if _only_timers(values) else {"threshold": threshold(values)})
 
 
-def idle_power(values: Values) -> Any:
-    return values["active_power"] if values["idle_power"] is None else values["idle_power"]
+def idle_power(values: Values) -> Numbers:
+    return given(values, "idle_power", values["active_power"])
 
 
 def faults(values: Values) -> Iterator[tuple[Any, str]]:
@@ -57,13 +64,13 @@ def faults(values: Values) -> Iterator[tuple[Any, str]]:
         yield always, "`outage` times `outage_rate` is 1 or more, so the link is never up; lower one of them"
     if values["horizon"] is not None:
         why = "the transient metrics are for Poisson events and a threshold alone; remove one of the two"
-        for name, used in (_timing_in_use(values) | _interruptions(values)).items():
+        for name, used in (_timing_in_use(values) | _event_settings(values)).items():
             yield used, f"`horizon` cannot go with `{name}`: {why}"
 
 
 def needs_events(values: Values) -> Any:
-    """Whether more can happen to a packet in the buffer than to be sent once, in its turn."""
-    return _either(_interruptions(values))
+    """Whether a design uses a setting that only the event-driven kernel covers."""
+    return reduce(operator.or_, _event_settings(values).values())
 
 
 def needs_simulation(values: Values, metric: str) -> Any:
@@ -84,61 +91,58 @@ def facts(values: Values) -> Facts:
         capacity=values["capacity"],
         guarantees=_guarantees(values),
         given_up=(given_up, given_up),
-        expiry=_given(values, "expiry", math.inf),
+        expiry=given(values, "expiry", math.inf),
     )
-
-
-def _given(values: Values, name: str, unset: float) -> Numbers:
-    return unset if values[name] is None else values[name]
 
 
 def _most_attempts(values: Values) -> Numbers:
-    return 1.0 if values["link_success"] == 1 else _given(values, "max_retries", math.inf) + 1.0
+    return 1.0 if values["link_success"] == 1 else given(values, "max_retries", math.inf) + 1.0
 
 
 def _least_attempt(values: Values) -> Numbers:
-    """The mean time of an attempt with its silence. A silence that outlasts `linger` ends in a set-up."""
-    service, duty = values["service"].distribution, _given(values, "duty_limit", 1.0)
+    """The mean time of an attempt, with the silence that `duty_limit` forces after it.
+
+    If the silence outlasts `linger`, the radio sleeps, and needs a new set-up.
+    """
+    service, duty = values["service"].distribution, given(values, "duty_limit", 1.0)
     if values["duty_limit"] is None:
         return service.mean
-    sleeps = service.survival(
-        np.atleast_1d(_given(values, "linger", 0.0) * duty / np.maximum(1 - duty, 1e-18))
-    )
+    longest_without_sleep = given(values, "linger", 0.0) * duty / np.maximum(1 - duty, 1e-18)
+    sleeps = service.survival(np.atleast_1d(longest_without_sleep))
     return service.mean / duty + np.where(duty < 1, sleeps, 0.0) * values["setup_time"]
 
 
 def _slowest_attempt(values: Values, send: float) -> Numbers:
-    duty = _given(values, "duty_limit", 1.0)
+    """The time of an attempt that takes `send`, if its silence always ends in a set-up."""
+    duty = given(values, "duty_limit", 1.0)
     return send / duty + np.where(duty < 1, values["setup_time"], 0.0)
 
 
 def _guarantees(values: Values) -> tuple[Guarantee, ...]:
-    """The threshold and each timer wake the radio. It then sends until its buffer is empty."""
+    """One for the threshold and one for each timer. Once awake, the radio sends until its buffer is empty."""
     longest = values["service"].distribution.longest
     each = _most_attempts(values) * _slowest_attempt(values, longest)
     if not np.all(np.isfinite(each)):
         return ()
-    waking = values["setup_time"] + longest * (1 / _given(values, "duty_limit", 1.0) - 1)
+    waking = values["setup_time"] + longest * (1 / given(values, "duty_limit", 1.0) - 1)
     timers = [values[name] for name in ("wake_period", "max_wait") if values[name] is not None]
     by_timers = tuple(Guarantee(timer + waking, each) for timer in timers)
-    return (
-        by_timers
-        if _only_timers(values)
-        else (Guarantee(waking, each, held_back=threshold(values) - 1), *by_timers)
-    )
+    if _only_timers(values):
+        return by_timers
+    return (Guarantee(waking, each, held_back=threshold(values) - 1), *by_timers)
 
 
 def _outages(values: Values) -> Outages:
-    """An attempt runs on past any moment by at most E[S^2] / E[S] on average, by Lorden's inequality."""
+    """By Lorden's inequality, an attempt runs into an outage by at most E[S^2] / E[S] on average."""
     service = values["service"].distribution
     return Outages(
         length=values["outage"],
         rate=values["outage_rate"],
         overlap=_slowest_attempt(values, service.mean_square() / service.mean),
         threshold=threshold(values),
-        max_wait=_given(values, "max_wait", math.inf),
+        max_wait=given(values, "max_wait", math.inf),
         setup=values["setup_time"],
-        reconnect=_given(values, "reconnect_period", 0.0),
+        reconnect=given(values, "reconnect_period", 0.0),
     )
 
 
@@ -154,6 +158,7 @@ def simulation_cost(values: Values) -> float:
 
 
 def _timing_in_use(values: Values) -> dict[str, Any]:
+    """Which settings are in use, of those that the transient analysis lacks but the quick kernel has."""
     return {
         "period": values["period"] is not None,
         "burst": traffic.is_one_burst(values),
@@ -164,7 +169,8 @@ def _timing_in_use(values: Values) -> dict[str, Any]:
     }
 
 
-def _interruptions(values: Values) -> dict[str, Any]:
+def _event_settings(values: Values) -> dict[str, Any]:
+    """Which settings are in use, of those that need the event-driven kernel."""
     return {
         "wake_period": values["wake_period"] is not None,
         "expiry": values["expiry"] is not None,
@@ -178,10 +184,3 @@ def _interruptions(values: Values) -> dict[str, Any]:
 
 def _only_timers(values: Values) -> bool:
     return values["threshold"] is None and not values["wake_when_full"]
-
-
-def _either(conditions: dict[str, Any]) -> Any:
-    found: Any = False
-    for condition in conditions.values():
-        found = found | condition
-    return found

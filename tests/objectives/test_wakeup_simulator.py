@@ -151,7 +151,7 @@ def kernel_inputs(settings, times, services, setup):
     )
 
 
-def test_the_general_kernel():
+def test_the_event_driven_kernel():
     for seed in range(400):
         settings, times, services, attempts, setup, wake_period = case = drawn(seed, general=True)
         radio, expected = by_ticks(*case)
@@ -171,7 +171,7 @@ def test_the_general_kernel():
         ), seed
 
 
-def test_the_general_kernel_with_outages():
+def test_the_event_driven_kernel_with_outages():
     for seed in range(400):
         settings, times, services, attempts, setup, wake_period = case = drawn(seed, general=True)
         changes = np.cumsum(np.random.default_rng(seed).choice([1, 2, 5, 17, 60, 150], 40))
@@ -217,7 +217,7 @@ SERVICES = [0.3, {"dist": "exponential", "mean": 0.3}]
 @pytest.mark.parametrize("service", SERVICES, ids=["fixed", "random"])
 @pytest.mark.parametrize("more", [{}, {"linger": 0.7}, {"expiry": 6, "link_success": 0.8}], ids=str)
 def test_a_design_is_the_same_alone_and_among_others(service, more):
-    """Whatever its lane, whether or not it has a twin, and whichever metrics are wanted."""
+    """Whatever its lane, even if a smaller buffer stands in for it, and whichever metrics are wanted."""
     given = {"period": 2, "jitter": 1, "arrival_rate": 0.5, "batch": [0.6, 0.4], "deadline": 4, **more}
     model, values = values_of("wakeup", **given, service=service, setup_time=0.2, threshold=1, capacity=1)
     grid = np.array([(n, k, wait) for n in (1, 2, 5) for k in range(5, 40, 2) for wait in (1, 8)])
@@ -304,7 +304,7 @@ def test_extreme_overload_keeps_the_radio_on():
 @pytest.mark.parametrize(
     "service", [3, 30, 10 / 3, None], ids=["light", "overload", "no whole tick", "random"]
 )
-def test_the_plain_step_gives_the_same_bits(timers, service):
+def test_the_fast_path_gives_the_same_bits(timers, service):
     times = np.cumsum(np.random.default_rng(0).choice([0.0, 1, 2, 40], 20_001))
     earliest, latest = np.array([101, 103, 9000, 20_001]), np.array([103, 151, 9050, 20_001])
     services = np.array([service] if service else np.random.default_rng(1).integers(1, 20, len(times)), float)

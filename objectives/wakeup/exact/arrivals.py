@@ -42,8 +42,8 @@ def fit(values: Values, times: np.ndarray) -> dict[str, Any]:
 @lru_cache(maxsize=32)
 def _arrivals(spec: ServiceSpec, stream: Stream, size: int) -> Arrivals:
     more, excess = np.empty(size), np.empty(size)
-    # Fixed blocks make each entry the same whatever the size. A block's excess starts from a closed form
-    # that cancels, so it is taken well past the block, where it no longer matters.
+    # The table is built in fixed blocks, so that no entry depends on its size. The excess is summed down from
+    # a closed form that loses digits by cancellation. That is taken well past the block, where it is tiny.
     low, high = 0, 64
     while low < size:
         tail, beyond = spec.distribution.more_arrivals(stream.rate, low, high + max(64, high // 4))
@@ -62,39 +62,39 @@ def _arrivals(spec: ServiceSpec, stream: Stream, size: int) -> Arrivals:
 
 @kernel
 def _compound(more: np.ndarray, batches_over: np.ndarray, batch: np.ndarray) -> np.ndarray:
-    """From batches to packets, with time in mean gaps between batches.
+    """The arrays of `Arrivals` for packets, from those for the number M of batches.
 
-    A service spends P(M > m) with exactly m batches in. The packet count passes j at the rate at which
-    batches jump over it, which gives its tail with no subtraction.
+    Time is in mean gaps between batches. In that unit, a service spends P(M > m) with exactly m batches
+    arrived. The chance that the packet count passes j is the time spent below j times the rate of the batches
+    that jump over it. That gives its tail with no subtraction.
     """
     size, largest = len(more), len(batch) - 1
     table = np.zeros((4, size))
-    exactly, at_least = np.zeros(size), np.zeros(size)  # the packets in m batches
+    tail, excess, time_at, time_from = table[0], table[1], table[2], table[3]
+    exactly, at_least = np.zeros(size), np.zeros(size)  # the distribution of the packets in m batches
     exactly[0] = at_least[0] = 1.0
-    smallest = 1
-    while batch[smallest] == 0:
-        smallest += 1
+    smallest = np.flatnonzero(batch)[0]
     for m in range(size):
-        table[3, m] += batches_over[m]
+        time_from[m] += batches_over[m]
         if more[m] == 0:
             break
         for j in range(min(size - 1, (m + 1) * largest), m - 1, -1):
-            table[2, j] += more[m] * exactly[j]
+            time_at[j] += more[m] * exactly[j]
             if j > m:
-                table[3, j] += more[m] * at_least[j]
+                time_from[j] += more[m] * at_least[j]
             next_exactly = next_at_least = 0.0
             for x in range(smallest, largest + 1):
                 next_exactly += batch[x] * exactly[j - x] if j - x >= m else 0.0
                 next_at_least += batch[x] * (at_least[j - x] if j - x > m else 1.0)
             exactly[j], at_least[j] = next_exactly, next_at_least
-    jumps = surplus = 0.0  # P(X >= x) and E[max(X - x, 0)]
+    jumps = surplus = 0.0  # P(X >= x) and E[max(X - x, 0)], for the size X of a batch
     for x in range(largest, 0, -1):
         jumps += batch[x]
         for j in range(x, size):
-            table[0, j] += table[2, j - x] * jumps
-            table[1, j] += table[2, j - x] * surplus
+            tail[j] += time_at[j - x] * jumps
+            excess[j] += time_at[j - x] * surplus
         surplus += jumps
     for j in range(size):
-        table[1, j] += surplus * table[3, j]
-    table[0, 0] = 1.0
+        excess[j] += surplus * time_from[j]
+    tail[0] = 1.0
     return table

@@ -1,11 +1,11 @@
-"""Laplace inversion that knows its own error."""
+"""Numerical inversion of Laplace transforms, with an estimate of its error."""
 
 from collections.abc import Callable
 
 import numpy as np
 from scipy import special
 
-_DAMPING = 25.0  # aliasing is e^-25, and rounding grows by e^12.5: both near 1e-10
+_DAMPING = 25.0  # The aliasing error is e^-25, and rounding errors grow by e^12.5. Both come to about 1e-10.
 
 
 def invert(
@@ -18,10 +18,12 @@ def invert(
     """The values of several functions at one time, and the error of each.
 
     `transform(s, rows)` gives a row per function. The Fourier series of Abate and Whitt ("Numerical
-    inversion of Laplace transforms of probability distributions") is summed under a smooth window, whose
-    length doubles from each function's `fewest` terms until its value moves by less than 1e-8 of itself
-    or of `floor`. Exactly on a kink, which fixed service times cause, the error falls only like 1/terms;
-    Richardson's extrapolation removes that, and is used wherever it moves less.
+    inversion of Laplace transforms of probability distributions") is summed under a smooth window. The window
+    doubles until a function has had its `fewest` terms, and its value moves by less than 1e-8 of itself or of
+    `floor`, or until it reaches `most` terms.
+
+    Fixed service times put kinks into a function. Exactly on one, the error falls only like 1 / terms.
+    Richardson's extrapolation removes that error, and is used wherever it converges much faster.
     """
     value, error = np.zeros(len(fewest)), np.full(len(fewest), np.inf)
     sizes = [2**power for power in range(5, max(most, 256).bit_length())]

@@ -1,7 +1,10 @@
 """Departures from an empty start, by inverting their Laplace transform.
 
-The transform is that of the true process. Theorem 6.1 of the paper takes a busy period's length and its
-number served as independent, and starts each busy period at the threshold although a batch may overshoot.
+The transform is that of the true process, and differs from Theorem 6.1 of Kempa and Kurzyk. The theorem takes
+a busy period's length and the number served in it as independent, and starts each busy period at the
+threshold although a batch may overshoot it.
+
+Here a quantity is "discounted" if it is weighted by exp(-s t), where t is the time at which it happens.
 """
 
 import math
@@ -10,10 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from objectives.declaration.designs import single
+from objectives.declaration.designs import as_arrays
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import AccuracyWarning, Columns, Values
-from objectives.declaration.service import fixed_time
 from objectives.maths.compiled import kernel
 from objectives.maths.distributions import Atoms, Gamma, Service
 from objectives.wakeup import MODEL
@@ -30,28 +32,40 @@ class _Period(NamedTuple):
     complement: np.ndarray  # 1 - E[exp(-s S)]
 
 
+class _Transforms(NamedTuple):
+    """All that the kernels need to evaluate a transform at the points `s`."""
+
+    s: np.ndarray
+    service: _Period
+    setup: _Period
+    rate: float  # batches per second
+    batch: np.ndarray
+    capacity: int
+
+
 class _Queue:
-    """One capacity's ingredients for the transforms."""
+    """The queue at one capacity. `reaches` has the most arrivals that matter in a service and in a set-up."""
 
     def __init__(self, values: Values, capacity: int) -> None:
-        self.capacity, self.stream = capacity, arrivals.Stream.of(values)
-        self.batch = np.array(self.stream.batch)
-        self.service, self.setup = values["service"].distribution, values["setup_time"]
+        stream = arrivals.Stream.of(values)
+        self.capacity, self.rate, self.batch = capacity, stream.rate, np.array(stream.batch)
+        self.service = values["service"].distribution
+        self.setup = Atoms(np.array([values["setup_time"]], dtype=float), np.ones(1))
         self.reaches = [
             max(1, int(np.sum(period.at_least[:capacity] > 1e-20))) if period else 1
             for period in arrivals.during(values, capacity)
         ]
 
-    def periods(self, s: np.ndarray) -> tuple[_Period, _Period]:
-        setup = Atoms(np.zeros(1), np.ones(1)) if not self.setup else fixed_time(self.setup).distribution
-        return self._period(self.service, s, self.reaches[0]), self._period(setup, s, self.reaches[1])
+    def at(self, s: np.ndarray) -> _Transforms:
+        def period(length: Service, reach: int) -> _Period:
+            batches, complement = length.transform(self.rate, s, reach)
+            return _Period(_packets(batches, self.batch) if len(self.batch) > 2 else batches, complement)
 
-    def _period(self, length: Service, s: np.ndarray, reach: int) -> _Period:
-        batches, complement = length.transform(self.stream.rate, s, reach)
-        return _Period(_packets(batches, self.batch) if len(self.batch) > 2 else batches, complement)
+        service, setup = period(self.service, self.reaches[0]), period(self.setup, self.reaches[1])
+        return _Transforms(s, service, setup, self.rate, self.batch, self.capacity)
 
     def terms(self, time: float, wakeup_rate: np.ndarray, passes: int) -> tuple[np.ndarray, int]:
-        """The fewest and the most terms to sum.
+        """The fewest and the most terms to sum, if each term takes this many `passes` over the levels.
 
         Regular service leaves a ripple in the departures, until many sleeps have blurred it. A series too
         short to see the ripple would seem to have converged.
@@ -80,7 +94,7 @@ def mean_departures(values: Values, time: float, wakeup_rate: np.ndarray) -> np.
 
 
 def departures_over_time(values: Values) -> Columns:
-    arrays = single(MODEL, values).arguments(np.arange(1))
+    arrays = as_arrays(MODEL, values)
     assert MODEL.solve is not None
     wakeup_rate = MODEL.solve(arrays, ["wakeup_rate"])["wakeup_rate"]
     times = np.linspace(0, values["horizon"], 51)
@@ -91,11 +105,11 @@ def departures_over_time(values: Values) -> Columns:
 def departure_count(values: Values) -> Columns:
     """P(n packets are sent by the horizon), from the transform of the time of the nth departure."""
     time, queue = values["horizon"], _Queue(values, values["capacity"])
-    batches, sizes = queue.stream.rate * time, np.arange(len(queue.batch))
+    batches, sizes = queue.rate * time, np.arange(len(queue.batch))
     spread = math.sqrt(batches * np.sum(queue.batch * sizes**2))
     top = int(values["arrival_rate"] * time + 8 * spread + 12 * sizes[-1])
     if queue.service.shortest:
-        top = min(top, int(max(time - queue.setup, 0) / queue.service.shortest * (1 + 1e-12)))
+        top = min(top, int(max(time - queue.setup.mean, 0) / queue.service.shortest * (1 + 1e-12)))
     if 256 * top * queue.capacity * sum(queue.reaches) > 10 * _WORK or top > 20_000:
         raise ParameterError(
             f"`horizon` spans up to {top:,} departures, past the limit for `departure_count` at this "
@@ -103,41 +117,38 @@ def departure_count(values: Values) -> Columns:
         )
 
     def transform(s: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        service, setup = queue.periods(s)
-        design = (values["threshold"], queue.capacity, int(rows[-1]) + 1)
-        return _epochs(s, *service, *setup, queue.stream.rate, queue.batch, *design)[rows] / s
+        return _departure_times(queue.at(s), values["threshold"], int(rows[-1]) + 1)[rows] / s
 
     at_least = np.zeros(top)
     if top:
         fewest, most = queue.terms(time, np.zeros(top), top)
         at_least, error = invert(transform, time, np.minimum(fewest, 1024), most, floor=1.0)
         if error.max() > 5e-7:
-            _warn(f"`departure_count` is accurate to about {2 * error.max():.0e} here, not 1e-6")
+            _warn("departure_count", 2 * error.max())
     at_least = np.minimum.accumulate(np.clip(np.concatenate([[1.0], at_least, [0.0]]), 0.0, 1.0))
     return {"departures": np.arange(top + 1), "probability": at_least[:-1] - at_least[1:]}
 
 
 def _mean(queue: _Queue, thresholds: np.ndarray, time: float, wakeup_rate: np.ndarray) -> np.ndarray:
     def transform(s: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        service, setup = queue.periods(s)
-        return _means(s, *service, *setup, queue.stream.rate, queue.batch, thresholds[rows], queue.capacity)
+        return _means(queue.at(s), thresholds[rows])
 
     fewest, most = queue.terms(time, wakeup_rate, passes=3)
     sent, error = invert(transform, time, np.where(fewest > most, 0, fewest), most, floor=1e-2)
-    error += np.where(fewest > most, 0.5, 0.0)  # an unseen ripple is at most half a packet
+    error += np.where(fewest > most, 0.5, 0.0)  # A ripple that is too fine to sum is at most half a packet.
     worst = float(np.max(error / np.maximum(sent, 1e-3)))
     if worst > 1e-6:
-        _warn(f"`departures` is accurate to about {10 ** math.ceil(math.log10(worst)):.0e} here, not 1e-6")
+        _warn("departures", 10 ** math.ceil(math.log10(worst)))
     return sent
 
 
-def _warn(message: str) -> None:
-    warnings.warn(message, AccuracyWarning, stacklevel=2)
+def _warn(name: str, error: float) -> None:
+    warnings.warn(f"`{name}` is accurate to about {error:.0e} here, not 1e-6", AccuracyWarning, stacklevel=2)
 
 
 @kernel
 def _packets(batches: np.ndarray, batch: np.ndarray) -> np.ndarray:
-    """Columns by number of batches to columns by number of packets, by Horner's rule."""
+    """Turn columns by number of batches into columns by number of packets, by Horner's rule."""
     size = batches.shape[1]
     packets = np.zeros_like(batches)
     for row in range(len(batches)):
@@ -153,10 +164,9 @@ def _packets(batches: np.ndarray, batch: np.ndarray) -> np.ndarray:
 
 @kernel
 def _add_arrivals(mass: np.ndarray, counts: np.ndarray, complement: complex, after: np.ndarray) -> None:
-    """Move discounted mass over the levels 0..capacity through one service or set-up."""
+    """From the discounted chances of each level, fill in those `after` the arrivals of one `_Period`."""
     capacity = len(mass) - 1
-    for level in range(capacity + 1):
-        after[level] = 0
+    after[:] = 0
     for level in range(1, capacity + 1):
         if mass[level] != 0:
             rest = 1 - complement
@@ -169,10 +179,9 @@ def _add_arrivals(mass: np.ndarray, counts: np.ndarray, complement: complex, aft
 
 @kernel
 def _sleep(s: complex, rate: float, batch: np.ndarray, threshold: int, woken: np.ndarray) -> complex:
-    """Fill `woken` with the discounted mass at waking, and return the discounted time asleep."""
+    """Fill `woken` with the discounted chances of each level at waking. Returns the discounted sleep."""
     capacity = len(woken) - 1
-    for level in range(capacity + 1):
-        woken[level] = 0
+    woken[:] = 0
     woken[0], asleep, step = 1, 0j, rate / (rate + s)
     for level in range(threshold):
         leaving, woken[level] = woken[level] * step, 0
@@ -183,21 +192,13 @@ def _sleep(s: complex, rate: float, batch: np.ndarray, threshold: int, woken: np
 
 
 @kernel
-def _means(
-    s: np.ndarray,
-    service: np.ndarray,
-    service_complement: np.ndarray,
-    setup: np.ndarray,
-    setup_complement: np.ndarray,
-    rate: float,
-    batch: np.ndarray,
-    thresholds: np.ndarray,
-    capacity: int,
-) -> np.ndarray:
-    """The transform of the mean: discounted departures per cycle over s^2 times its discounted length.
+def _means(queue: _Transforms, thresholds: np.ndarray) -> np.ndarray:
+    """The mean's transform: a cycle's departures over s^2 times its length, both discounted.
 
-    A descent from room h has the discount `fall[h]`, and `starts[h]` discounted starts of service.
+    A descent is the time in which the level falls by one. With room for h more packets at its start, it has
+    the transform `fall[h]`, and `starts[h]` discounted starts of service.
     """
+    s, (service, service_complement), (setup, setup_complement), rate, batch, capacity = queue
     result = np.empty((len(thresholds), len(s)), dtype=np.complex128)
     fall, starts = np.empty(capacity, dtype=np.complex128), np.empty(capacity, dtype=np.complex128)
     woken, first = np.empty(capacity + 1, dtype=np.complex128), np.empty(capacity + 1, dtype=np.complex128)
@@ -229,19 +230,9 @@ def _means(
 
 
 @kernel
-def _epochs(
-    s: np.ndarray,
-    service: np.ndarray,
-    service_complement: np.ndarray,
-    setup: np.ndarray,
-    setup_complement: np.ndarray,
-    rate: float,
-    batch: np.ndarray,
-    threshold: int,
-    capacity: int,
-    departures: int,
-) -> np.ndarray:
-    """E[exp(-s T_n)] for the first departures, by stepping the chain from one to the next."""
+def _departure_times(queue: _Transforms, threshold: int, departures: int) -> np.ndarray:
+    """E[exp(-s T_n)] for the times T_n of the first departures, by stepping the embedded Markov chain."""
+    s, (service, service_complement), (setup, setup_complement), rate, batch, capacity = queue
     result = np.zeros((departures, len(s)), dtype=np.complex128)
     first, mass = np.empty(capacity + 1, dtype=np.complex128), np.empty(capacity + 1, dtype=np.complex128)
     after = np.empty(capacity + 1, dtype=np.complex128)

@@ -1,7 +1,7 @@
-"""The general simulator: one design, from each event to the next.
+"""The event-driven kernel, which covers every setting. It runs one design, from each event to the next.
 
 At one instant the link goes down or up first, then the radio acts, then packets expire, and then packets
-arrive. Times count from the latest arrival, so that a late clock does not round a short service.
+arrive. Times count from the latest arrival, so that a short service is not rounded away late in a long run.
 
 Without outages, a packet counts in the window in which it arrived. With them, it counts in the one in which
 it left, so that a packet that an outage caught waiting counts with that outage.
@@ -73,15 +73,18 @@ def _run(
         size *= 2
     queue = np.empty(size, dtype=np.int64)  # a ring of the packets that have not started
     head = waiting = 0
-    current, tried, retries = -1, 0, 0  # the packet that has started, and its attempts so far
-    state, left_over = ASLEEP, False  # packets are left over if a silence or an outage cut the sending short
-    origin = now = ends = silent_until = 0.0  # `ends` is for a state other than sleep
+    current, tried = -1, 0  # the packet that has started, and its attempts so far
+    retries = 0
+    state, ends = ASLEEP, 0.0  # the radio's state, and when that ends
+    left_over = False  # whether a silence or an outage stopped the radio before its buffer was empty
+    origin = now = silent_until = 0.0
     tick = wake_period
     has_outages = left_in is not None
-    down = offline = False  # the node stays offline until it notices that the link is no longer down
+    down = offline = False  # The node stays offline until it notices that the link is no longer down.
     link_change, reconnect = outage_starts[0] if has_outages else np.inf, np.inf
     packet = window = 0
     while packet < len(times) or waiting or current >= 0 or (has_outages and link_change < np.inf):
+        # Find the next event, and let the time until then pass.
         held = waiting + (current >= 0)
         arrival = times[packet] - origin if packet < len(times) else np.inf
         oldest = times[queue[head]] - origin if waiting else np.inf
@@ -110,7 +113,8 @@ def _run(
         if state != ASLEEP and tick < now:
             tick += wake_period * np.ceil((now - tick) / wake_period)
 
-        ready = False  # to start a send
+        # Handle it: a change of the link, the end of the radio's state, an expiry, or an arrival.
+        ready = False  # whether the radio would now start an attempt
         gone = -1  # a packet that leaves the buffer now
         if has_outages and now == link_change:
             down = not down

@@ -1,4 +1,4 @@
-"""A timeline and some designs, in the form that the kernels take. The designs share all random numbers."""
+"""A timeline and some designs, in the form that the kernels take. The designs have common random numbers."""
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from objectives.simulation.timeline import Timeline
 from objectives.wakeup import policy
 from objectives.wakeup.sim.kernel_types import Link, Settings, Workload
 
-_LONG_REPLAY = 30_000  # packets: the parts and the sample of a long trace have more
-_FINE_TICKS = 1e5  # in a mean service time that may be rounded
+_LONG_REPLAY = 30_000  # packets. The parts of a long trace that are replayed alone have more than this too.
+_FINE_TICKS = 1e5  # Service times may be rounded to whole ticks if their mean has at least this many.
 
 
 def of(values: Values, line: Timeline) -> Workload:
@@ -25,7 +25,7 @@ def settings(values: Values, line: Timeline) -> Settings:
     capacity = values["capacity"].astype(float)
 
     def given(name: str, unset: float) -> np.ndarray:
-        return np.full(len(capacity), unset if values[name] is None else values[name], dtype=float)
+        return np.full(len(capacity), policy.given(values, name, unset), dtype=float)
 
     return Settings(
         threshold=policy.threshold(values).astype(float),
@@ -42,19 +42,19 @@ def settings(values: Values, line: Timeline) -> Settings:
 
 
 def _rounds(values: Values, line: Timeline) -> bool:
-    """A long replay arrives on whole ticks. With service times to match, it takes the quicker steps."""
+    """Whether to round random service times to whole ticks, which lets a long replay take the fast path."""
     is_long = values.get("trace") is not None and len(values["trace"]) >= _LONG_REPLAY
     return is_long and values["service"].distribution.mean * line.per_second >= _FINE_TICKS
 
 
 def _workload(line: Timeline, service: ServiceSpec, setup_time: float, rounds: bool) -> Workload:
     times, services = line.packets[0].times, _services(line, service, rounds)
-    if line.outages:  # they end the windows, and no packet does
+    if line.outages:  # The start of an outage ends a window, and a packet never does.
         earliest = latest = np.full(len(line.batch), len(times))
     else:
         earliest = line.bounds(times)[1:]
         grace = min(2 * line.effort.memory, earliest[-1] - earliest[-2])
-        if line.run_out:  # a counted window must end before the next change of phase
+        if line.run_out:  # A counted window must end before the next change of phase.
             ends = line.edges[1:][line.batch >= 0]
             undisturbed = np.searchsorted(times, ends + line.run_out) - np.searchsorted(times, ends)
             grace = min(grace, max(undisturbed.min() - 1, 0))
@@ -75,7 +75,7 @@ def _services(line: Timeline, service: ServiceSpec, rounds: bool, *stream: int) 
     distribution = service.distribution
     count = 1 if distribution.shortest >= distribution.mean else max(line.packet_count, 2)
     drawn = distribution.sample(line.random(*stream), count)
-    if isinstance(distribution, Atoms):  # only these can tie with another time
+    if isinstance(distribution, Atoms):  # Only fixed values can tie with other times, and need exact ticks.
         return line.ticks(drawn)
     drawn *= line.per_second
     return np.ceil(drawn, out=drawn) if rounds else drawn
