@@ -18,10 +18,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Effort:
-    """How long to simulate. Designs that get the same effort share their random numbers.
+    """How long to simulate. Designs that get the same effort have common random numbers.
 
-    `length` is in the simulator's own steps: packets, for ours. `memory` is the most packets that a design
-    holds, and so how long it takes to forget its start. A run that only `screens` may overstate its errors.
+    `length` is in the simulator's own steps, which are packets for the built-in ones. `memory` is the most
+    packets that a design holds, which sets the warm-up. A run that `screens` only has to rank designs, so it
+    may skip the costly proofs and overstate its errors.
     """
 
     length: int
@@ -38,9 +39,11 @@ class Run:
     independent chances for something rare to happen, and is infinite where nothing is left to chance. A
     `repeatable` run had nothing random in it, so it has no error and a longer one would add nothing.
 
-    Service times that are too rare for the run to draw hold up an `unseen_share` of the packets, and could
-    move a mean by an `unseen_factor` of itself. `phases` counts those at which regular traffic met the node's
-    clock, or the traffic of other nodes. A loss may hide in a phase that was not tried.
+    Some service times may be too rare for the run to draw. They could move a share, such as the loss, by
+    `unseen_share`, and any other metric by `unseen_factor` times its value.
+
+    `phases` counts the phases at which regular traffic met the node's clock, or the traffic of other nodes.
+    A loss may hide in a phase that was not tried.
     """
 
     metrics: dict[str, Estimates]
@@ -54,20 +57,20 @@ class Run:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Simulator:
-    """A model of a queue gives `facts(values)`, and `observe(values, timeline, tally)` plays its packets.
+    """A model of a queue gives `facts(values)`, and `observe(values, timeline, tally)` to play the packets.
 
-    `run(values, wanted, effort)`, which estimates at least the wanted metrics, then follows from those. Only
-    what is no queue, such as a user's own function, gives a `run` instead.
+    The framework makes `run(values, wanted, effort)` out of those two. A model that is not a queue, such as
+    a user's own function, gives `run` itself. It must estimate at least the wanted metrics.
 
-    The `vectorised` parameters reach all three as arrays with a row per design, and a design's result must
-    not depend on the others. `memory(values)` gives, for the same values, the packets that each design holds.
+    The `vectorised` parameters arrive as arrays with a row per design, and a design's result must not
+    depend on the others. `memory(values)` gives the most packets that each design holds.
 
-    `needed(values, metric)` says that the model's analysis does not cover this metric here. It gets the
-    values as `solve` does, and answers for all their rows at once, or with an array.
+    `needed(values, metric)` is true where the model's analysis does not cover the metric. It gets the values
+    as `Model.solve` does, and gives one answer for all designs, or an array.
 
-    `length` is a full run, which should give a mean to about 1%. `cost(values)` guesses the seconds for each
-    step of that length, from the largest values of a study. `service(values)` is the distribution of the
-    service time, if it has one: a run grows to draw its rare, long times.
+    `length` is that of a full run, which should give a mean to about 1%. `cost(values)` guesses the seconds
+    of computing for each step, from the largest values of a study. `service(values)` is the distribution of
+    the service time, if there is one. A run is lengthened to draw its rare, long times.
     """
 
     facts: Callable[[Mapping[str, Any]], "Facts"] | None = None
@@ -85,7 +88,7 @@ class Simulator:
             object.__setattr__(self, "run", self._run_queue)
 
     def facts_of(self, values: Mapping[str, Any]) -> "Facts":
-        """The model's facts, with what the framework adds for packing and for a single burst."""
+        """The model's facts, adapted to a single burst and to several readings in a packet."""
         from objectives.simulation.runs import facts_of
 
         return facts_of(self, values)
@@ -99,16 +102,16 @@ class Simulator:
 def one_at_a_time(
     simulate: Callable[[Mapping[str, Any], int, np.random.Generator], dict[str, Estimate]],
 ) -> Simulator:
-    """A simulator from a model's `simulate`, which is taken to be plain Python."""
+    """A `Simulator` from a model's `simulate`. Its length and its cost assume that this is plain Python."""
 
     def run(values: Mapping[str, Any], wanted: Collection[str], effort: Effort) -> Run:
         found = simulate(values, effort.length, np.random.default_rng(effort.seed))
-        given = {name: Estimates.of([_read(found[name])]) for name in wanted if name in found}
+        given = {name: Estimates.of([_with_doubt(found[name])]) for name in wanted if name in found}
         return Run(given, effort.length, effort.length)
 
     return Simulator(run=run, length=2**17, cost=lambda values: 1e-6)
 
 
-def _read(estimate: Estimate) -> Estimate:
+def _with_doubt(estimate: Estimate) -> Estimate:
     """An unreliable estimate with no samples is how `simulate` says that its run did not settle."""
     return estimate if estimate.reliable or estimate.samples else replace(estimate, doubt=Doubt.UNSETTLED)

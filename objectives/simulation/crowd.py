@@ -1,8 +1,8 @@
-"""The packets of many like nodes on one timeline, with no work for each node.
+"""The packets of many identical nodes on one timeline, made without a loop over the nodes.
 
-Poisson traffic is one stream, dealt out at random. Regular traffic and traces have phases, and two nodes
-whose phases are close meet again and again. So that run is cut into steps. In each, every node plays its
-traffic from a new, random point, and counting starts after a margin in which the queues forget the cut.
+Poisson traffic is one stream, whose packets go to random nodes. Regular traffic and traces have phases, and
+two nodes whose phases are close collide again and again. So such a run is cut into steps. In each, every node
+plays its traffic from a new, random point, and counting starts after a margin in which the queues settle.
 """
 
 import math
@@ -10,54 +10,54 @@ from dataclasses import replace
 
 import numpy as np
 
-from objectives.simulation import timeline as single
 from objectives.simulation.contract import Effort
-from objectives.simulation.facts import Crowd
-from objectives.simulation.plan import WARM_UP_SHARE, check_size, ticks_per_second
-from objectives.simulation.rules import BATCHES, MOST_PACKETS, TURNOVERS
-from objectives.simulation.timeline import Timeline, kept
+from objectives.simulation.facts import Conditions, Crowd
+from objectives.simulation.plan import check_size, ticks_per_second
+from objectives.simulation.rules import BATCHES, BUFFER_FILLS, MOST_PACKETS, WARM_UP_SHARE
+from objectives.simulation.timeline import Timeline, cached, timeline
 from objectives.traffic.source import Packets, Source, ticks
 
-_STEP_MARGINS = 4  # tuned: the shortest step, in margins
-_STEP_PACKETS = 64  # machine: a window costs about as much as a few packets
-_FEWEST_STEPS = 16  # standard: each is a batch, and Schmeiser advises 10 to 30
-_PART_EVENTS = 2**15  # machine: drawn at once, so that the work stays in the processor's cache
-_TRACE_LAPS = 8  # a full run misses a given packet of a trace once in exp(6) runs
-_MOST_FOR_TRACE = 2**23  # machine: packets
+_STEP_MARGINS = 4  # A step is at least this many times as long as its margin. Tuned.
+_STEP_PACKETS = 64  # It also has at least this many packets, because its windows cost as much as a few.
+_FEWEST_STEPS = 16  # Each step is then a batch, and Schmeiser advises 10 to 30 of those.
+_EVENTS_AT_ONCE = 2**15  # Drawing no more at once keeps the work in the processor's cache.
+_TRACE_PASSES = 8  # A full run then misses a given packet of a trace once in exp(6) runs.
+_MOST_FOR_TRACE = 2**23  # the most packets to which those passes lengthen a run
 
 
-def timeline(source: Source, crowd: Crowd, effort: Effort, random: bool, background: float) -> Timeline:
-    """`source` is one node's traffic. The rest is as in `plan`."""
+def crowd_timeline(given: Conditions, crowd: Crowd, effort: Effort) -> Timeline:
+    """The traffic of a whole crowd. The source in `given` is that of one node."""
+    source = given.sources[0]
     if crowd.nodes == 1 or source.phase_range is None:
-        return _dealt_out(source, crowd.nodes, effort, random, background)
+        return _one_stream(given, crowd.nodes, effort)
     # A power of two, so that most designs of a search have the same margin, and so share their packets.
     margin = source.pack * 2 ** math.ceil(math.log2(max(crowd.backlog, 2) + (source.pack > 1)))
     return _in_steps(source, crowd.nodes, crowd.in_step, margin, effort)
 
 
-@kept
-def _dealt_out(source: Source, nodes: int, effort: Effort, random: bool, background: float) -> Timeline:
-    merged = replace(source, poisson_rate=nodes * source.poisson_rate)
-    line = single.timeline((merged,), effort, random=random, background=background)
+@cached
+def _one_stream(given: Conditions, nodes: int, effort: Effort) -> Timeline:
+    merged = replace(given.sources[0], poisson_rate=nodes * given.sources[0].poisson_rate)
+    line = timeline(replace(given, sources=(merged,)), effort)
     packets = line.packets[0]
     senders = line.random(1).integers(nodes, size=len(packets.times), dtype=np.int16)
     return replace(line, senders=senders if packets.numbers is None else senders[packets.numbers])
 
 
-def _wanted(source: Source, effort: Effort) -> int:
-    """The packets of a run."""
-    recorded = len(source.replay.recording) * (1 if effort.screens else _TRACE_LAPS) if source.replay else 0
-    return max(effort.length, TURNOVERS * effort.memory, min(recorded, _MOST_FOR_TRACE))
+def _wanted_packets(source: Source, effort: Effort) -> int:
+    recorded = len(source.replay.recording) * (1 if effort.screens else _TRACE_PASSES) if source.replay else 0
+    wanted = max(effort.length, BUFFER_FILLS * effort.memory, min(recorded, _MOST_FOR_TRACE))
+    return min(wanted, MOST_PACKETS // 2)
 
 
-@kept
+@cached
 def _in_steps(source: Source, nodes: int, in_step: bool, margin: int, effort: Effort) -> Timeline:
-    """The `margin` is in a node's mean gaps between events."""
+    """A step lasts `gaps` times a node's mean gap between events. The `margin` is in that unit too."""
     gap = 1 / math.fsum(source.event_rates)
-    per_gap, wanted = nodes * source.mean_size, min(_wanted(source, effort), MOST_PACKETS // 2)
+    per_gap, wanted = nodes * source.mean_size, _wanted_packets(source, effort)
     margin += math.ceil(source.burst_length / gap)
     gaps = max(_STEP_MARGINS * margin, math.ceil(_STEP_PACKETS / per_gap))
-    # Nodes whose periods are in step have no phases to average, so few steps do, and waste few margins.
+    # Regular nodes that are in step have no phases to average. Few, long steps then waste less on margins.
     one_phase = in_step and not source.replay
     if one_phase:
         gaps = max(gaps, math.ceil(wanted / per_gap / BATCHES))
@@ -73,7 +73,6 @@ def _in_steps(source: Source, nodes: int, in_step: bool, margin: int, effort: Ef
     edges = np.append(np.column_stack([starts, starts + margin * unit]), starts[-1] + gaps * unit)
     batch = np.full(len(edges) - 1, -1)
     batch[2 * warm_up + 1 : -2 : 2] = np.arange(steps) * min(steps, BATCHES) // steps
-    events = steps * (gaps - margin) * nodes
     line = Timeline(
         packets=(),
         edges=edges,
@@ -81,14 +80,15 @@ def _in_steps(source: Source, nodes: int, in_step: bool, margin: int, effort: Ef
         per_second=per_second,
         effort=effort,
         length=packets,
-        events=events,
+        events=steps * (gaps - margin) * nodes,
     )
 
     times, senders, counts = _events(source, line, starts, gaps * unit, nodes, in_step)
     if one_phase:
         chances = steps * (gaps - margin)
     else:
-        # Kish's effective sample size, as some draws bring more packets than others. It takes two to collide.
+        # This is Kish's effective sample size, because some phases bring more packets than others.
+        # A collision takes two nodes, so each pair of them is one chance.
         chances = steps * counts.mean() ** 2 / np.mean(counts**2) * (1 if in_step else nodes / 2)
     drawn = source.bursts(times, per_second, line.random(2))
     if drawn.numbers is not None:
@@ -101,47 +101,47 @@ def _in_steps(source: Source, nodes: int, in_step: bool, margin: int, effort: Ef
 def _events(
     source: Source, line: Timeline, starts: np.ndarray, step: float, nodes: int, in_step: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Their times in order, their nodes, and how many regular ones each draw of a phase gave."""
+    """The events' times in order, their nodes, and the number of events for each step and node."""
     rng, jitter = line.random(1), float(line.ticks(source.jitter))
-    # A period is a trace of one event.
+    # Regular traffic is handled as a trace of one event, whose duration is the period.
     if source.replay:
-        lap = source.replay.duration_ticks(line.per_second)
-        once = source.replay.between(0.0, lap, line.per_second)
+        duration = source.replay.duration_ticks(line.per_second)
+        one_pass = source.replay.between(0.0, duration, line.per_second)
     else:
-        lap, once = float(line.ticks(source.period)), np.zeros(1)
+        duration, one_pass = float(line.ticks(source.period or 0.0)), np.zeros(1)
 
-    def before(times: np.ndarray) -> np.ndarray:
-        laps, rest = np.divmod(times, lap)
-        return laps.astype(np.int64) * len(once) + np.searchsorted(once, rest)
+    def events_before(times: np.ndarray) -> np.ndarray:
+        passes, rest = np.divmod(times, duration)
+        return passes.astype(np.int64) * len(one_pass) + np.searchsorted(one_pass, rest)
 
-    phases = np.floor(lap * rng.random(len(starts) * (1 if in_step else nodes)))
+    # Draw number `step * nodes + node` plays `counts` events of the endless trace, from event `first` on.
+    phases = np.floor(duration * rng.random(len(starts) * (1 if in_step else nodes)))
     phases = np.repeat(phases, nodes) if in_step else phases
-    first = before(phases - jitter)
-    counts = before(phases + step) - first
+    first = events_before(phases - jitter)
+    counts = events_before(phases + step) - first
     per_step = counts.reshape(len(starts), nodes)
 
     def of_steps(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         own, earlier = per_step[steps].ravel(), steps[0] * nodes
         draws = np.repeat(np.arange(len(own)), own)
         offsets = first[earlier : earlier + len(own)] + own - np.cumsum(own)
-        laps, places = np.divmod(np.arange(len(draws)) + offsets[draws], len(once))
+        passes, places = np.divmod(np.arange(len(draws)) + offsets[draws], len(one_pass))
         draws += earlier
-        times = laps * lap + once[places] - phases[draws]
+        times = passes * duration + one_pass[places] - phases[draws]
         if jitter:
             times += np.floor(jitter * rng.random(len(times)))
             within = (times >= 0) & (times < step)
             times, draws = times[within], draws[within]
         return _in_order(times + starts[draws // nodes], (draws % nodes).astype(np.int16))
 
-    parts = np.array_split(np.arange(len(starts)), min(1 + counts.sum() // _PART_EVENTS, len(starts)))
+    parts = np.array_split(np.arange(len(starts)), min(1 + counts.sum() // _EVENTS_AT_ONCE, len(starts)))
     times, senders = map(np.concatenate, zip(*map(of_steps, parts)))
     if source.poisson_rate:
         end = line.edges[-1]
         count = rng.poisson(nodes * source.poisson_rate / source.mean_size * end / line.per_second)
         times = np.append(times, np.floor(end * rng.random(count)))
-        times, senders = _in_order(
-            times, np.append(senders, rng.integers(nodes, size=count).astype(np.int16))
-        )
+        senders = np.append(senders, rng.integers(nodes, size=count).astype(np.int16))
+        times, senders = _in_order(times, senders)
         counts = counts + count / len(counts)
     return times, senders, counts
 

@@ -12,12 +12,12 @@ from objectives.simulation.rules import BATCHES, CONFIDENCE
 
 
 class Doubt(IntEnum):
-    """Why an estimate cannot show that a limit is met. Of several, the last one counts."""
+    """Why an estimate cannot show that a limit is met. Where several apply, the highest counts."""
 
     NONE = 0
     TOO_CLOSE = 1  # the interval reaches across the limit
-    FEW_EVENTS = 2  # the mean rests on too few, or a loss that the run did not see could break the limit
-    RARE_SERVICE = 3  # so could the service times that are too rare for the run to draw
+    FEW_EVENTS = 2  # the mean rests on too few events, or a loss that the run missed could break the limit
+    RARE_SERVICE = 3  # service times that are too rare for the run to draw could break the limit
     NEVER_SEEN = 4  # the value is infinite only because the event never came
     UNSETTLED = 5  # the queue had not reached its steady state
     UNCONFIRMED = 6  # no independent calculation supports the value
@@ -32,9 +32,9 @@ class Estimate:
     `samples` counts the independent chances that something rare had, such as busy periods, phases or calls.
     It is infinite where nothing is random. A model of your own needs to give no more than that.
 
-    `unseen` is how far the value could move through service times that the run was too short to draw.
-    `least` and `most` are what arithmetic shows of the true value. `missed` is the part of the error that
-    was not measured, but allows for a loss that the run may have missed.
+    The framework fills in the rest. A `share` lies between 0 and 1. `unseen` is how far the value could move
+    through service times that the run was too short to draw. `least` and `most` are proved bounds on the true
+    value. `missed` is the part of the error that was not measured, but allows for a loss that the run missed.
     """
 
     value: float
@@ -97,12 +97,12 @@ class Estimates:
             getattr(self, name)[rows] = getattr(other, name)
 
     def as_seen(self) -> "Estimates":
-        """Without any allowance for what the run did not see."""
+        """The estimates without any allowance for what the run did not see."""
         measured = np.sqrt(np.maximum(self.error**2 - self.missed**2, 0.0))
         return replace(self, error=measured, missed=0.0, unseen=0.0, samples=math.inf)
 
     def interval(self, errors: float = CONFIDENCE) -> tuple[np.ndarray, np.ndarray]:
-        """The confidence interval that reaches so many standard errors to each side, were it normal."""
+        """The confidence interval, at the level that `errors` standard errors give a normal estimate."""
         error = np.where(np.isnan(self.error) | np.isinf(self.value), 0.0, self.error)
         with np.errstate(all="ignore"):
             if np.any(self.share):
@@ -119,10 +119,9 @@ class Estimates:
 def ratios(sums: np.ndarray, counts: np.ndarray, empty: float = math.nan) -> Estimates:
     """Estimate sum(sums) / sum(counts) by batch means, with consecutive batches on the last axis.
 
-    Few batches widen the error, by Student's t over the normal quantile, and so does their lag-one
-    correlation, as it would that of an AR(1) process. A strong one shows that the run has not settled. A
-    single batch is a run with nothing random in it, and has no error. Where nothing was counted, the value
-    is `empty`.
+    The error is widened by Student's t where batches are few, and for their lag-one correlation as if they
+    were an AR(1) process. A strong correlation shows that the run has not settled. A single batch stands for
+    a run with nothing random in it, and has no error. Where nothing was counted, the value is `empty`.
     """
     sums, counts = (np.ascontiguousarray(array, dtype=float) for array in np.broadcast_arrays(sums, counts))
     batches, total = sums.shape[-1], counts.sum(axis=-1)
@@ -132,28 +131,34 @@ def ratios(sums: np.ndarray, counts: np.ndarray, empty: float = math.nan) -> Est
         residuals = (sums - value[..., None] * counts) / total[..., None]
         spread = np.sqrt(np.sum(residuals**2, axis=-1))
         scaled = residuals / spread[..., None]
-        carrying = 1 / np.sum((scaled**2) ** 2, axis=-1)  # how many batches hold the variance
+        effective = 1 / np.sum((scaled**2) ** 2, axis=-1)  # the number of batches that hold the variance
         lag_one = np.clip(np.sum(scaled[..., 1:] * scaled[..., :-1], axis=-1), 0.0, 0.99)
         error = spread * np.sqrt(batches / freedom * (1 + lag_one) / (1 - lag_one)) * student(freedom)
     constant = spread <= 1e-3 * rules.ROUNDING * np.abs(value)
     correlated = lag_one >= rules.MOST_CORRELATION * math.sqrt(BATCHES / batches)
-    reliable = ~constant & ~correlated & (carrying >= rules.FEWEST_CARRYING * batches)
-    few = np.count_nonzero(counts, axis=-1) < rules.FEWEST_COUNTING * batches
+    reliable = ~constant & ~correlated & (effective >= rules.LEAST_EFFECTIVE_SHARE * batches)
+    few = np.count_nonzero(counts, axis=-1) < rules.LEAST_FILLED_SHARE * batches
     counted = total > 0
     error = np.where(counted, np.where(constant, 0.0, error), 0.0 if batches == 1 else math.inf)
-    unsettled = correlated & (error > rules.STEADY * np.abs(value))
-    doubt = np.select([unsettled, few], [Doubt.UNSETTLED, Doubt.FEW_EVENTS], Doubt.NONE)
+    doubt = doubt_of(correlated & (error > rules.STEADY * np.abs(value)), few)
     return Estimates(np.where(counted, value, empty), error, reliable & ~few, total, doubt=doubt)
 
 
+def doubt_of(unsettled: np.ndarray, few_events: np.ndarray | bool) -> np.ndarray:
+    return np.select([unsettled, few_events], [Doubt.UNSETTLED, Doubt.FEW_EVENTS], Doubt.NONE)
+
+
 def student(freedom: int) -> float:
-    """Student's 97.5% quantile over CONFIDENCE. The series is within 3% of it from three degrees up."""
+    """Student's 97.5% quantile over `CONFIDENCE`. From 3 degrees of `freedom`, the series is within 3%."""
     quantile = {1: 12.71, 2: 4.30}.get(freedom, 1.96 + 2.37 / freedom + 3.8 / freedom**2)
     return quantile / CONFIDENCE
 
 
 def with_missed_clump(share: Estimates, chances: np.ndarray | float) -> Estimates:
-    """Many small losses must not hide that one of so many `chances` could have lost all of its packets."""
+    """Widen a share's error for one more independent chance, such as a phase, that loses all its packets.
+
+    A run that saw many small losses has a small error, which says nothing about such a clump.
+    """
     clump, seen = 1 / np.maximum(chances, 1.0), np.clip(np.minimum(share.value, 1 - share.value), 0.0, None)
     missed = np.sqrt(np.minimum(seen, clump) * clump)
     return replace(share, error=np.hypot(share.error, missed), missed=np.hypot(share.missed, missed))

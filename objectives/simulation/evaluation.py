@@ -38,25 +38,27 @@ def evaluate(model: str, /, **parameters: Any) -> dict[str, Any]:
     """
     declared = find(model)
     raw = by_name(parameters, declared.parameter, "parameter", declared.instead)
-    spread = {name: value for name, value in raw.items() if _is_spread(declared, name, raw)}
-    shared = declared.parse({name: value for name, value in raw.items() if name not in spread})
+    varied = {name: value for name, value in raw.items() if _varies(declared, name, raw)}
+    shared = declared.parse({name: value for name, value in raw.items() if name not in varied})
     shared |= declared.defaults(raw)
     try:
-        arrays = dict(zip(spread, np.broadcast_arrays(*spread.values())))
+        arrays = dict(zip(varied, np.broadcast_arrays(*varied.values())))
     except ValueError:
-        raise ParameterError(f"the arrays for {', '.join(spread)} do not broadcast to one shape") from None
+        raise ParameterError(f"the arrays for {', '.join(varied)} do not broadcast to one shape") from None
     shape = next(iter(arrays.values())).shape if arrays else ()
     columns = {name: _column(declared.parameter[name], array.ravel()) for name, array in arrays.items()}
     designs = Designs(declared, int(np.prod(shape)), shared, columns)
     for _, reason in designs.impossible():
         raise ParameterError(reason)
-    names = declared.metrics_with([*spread, *(name for name in shared if shared[name] is not None)])
+    names = declared.metrics_with([*varied, *(name for name in shared if shared[name] is not None)])
     cheap = [name for name in names if not declared.metric[name].costly]
     simulated = designs.size and simulated_metrics(declared, designs.values(0), cheap)
     return _Metrics(designs, shape, names, names if simulated else cheap)
 
 
 class _Metrics(dict[str, Any]):
+    """A dict of the metrics `names`. Those that are not needed `now` are computed when first looked up."""
+
     def __init__(
         self, designs: Designs, shape: tuple[int, ...], names: Sequence[str], now: Sequence[str]
     ) -> None:
@@ -94,7 +96,8 @@ def _settled(designs: Designs, names: Sequence[str]) -> Judged:
     return judged
 
 
-def _is_spread(model: Model, name: str, raw: dict[str, Any]) -> bool:
+def _varies(model: Model, name: str, raw: dict[str, Any]) -> bool:
+    """Whether a parameter was given one value for each design, and not one value for all."""
     kind, value = model.parameter[name].kind, raw[name]
     if not is_list(value):
         return False
@@ -109,7 +112,7 @@ def _column(parameter: Parameter, array: np.ndarray) -> np.ndarray | Choice:
     number = parameter.kind.number
     if isinstance(parameter.kind, Number | OneOrEach) and number and array.dtype.kind in "iuf":
         if not (fine := number.admits(array)).all():
-            parameter.parse(array[np.argmin(fine)])
+            parameter.parse(array[np.argmin(fine)])  # This raises, with the usual message.
         return array.astype(np.int64 if number.integer else np.float64)
     options: dict[Any, int] = {}
     codes = [options.setdefault(parameter.parse(value), len(options)) for value in array.tolist()]

@@ -10,6 +10,7 @@ import numpy as np
 
 from objectives.declaration.service import ServiceSpec
 from objectives.simulation.rules import ROUNDING
+from objectives.traffic.recording import Replay
 from objectives.traffic.source import Source
 
 Numbers = np.ndarray | float
@@ -21,8 +22,8 @@ Range = tuple[Numbers, Numbers]
 class Clock(NamedTuple):
     """A timer that runs from time 0, such as a slotframe. It `restarts` if a packet can move its ticks.
 
-    `set_by` names the parameter to change where the period cannot be simulated. The radio has so many
-    `turns` to start sending in one period.
+    `set_by` names the parameter that a user should change if the period cannot be simulated. `turns` is the
+    number of moments in one period at which the radio may start to send.
     """
 
     period: float
@@ -34,9 +35,9 @@ class Clock(NamedTuple):
 class Guarantee(NamedTuple):
     """The slowest that a radio serves a backlog, in seconds: a service curve of network calculus.
 
-    After its `latency` it takes up to `each` for a packet. It may send only a `group` of them in one `round`,
-    and may start only when a packet arrives that finds `held_back` others waiting. Where the last packet
-    that it began to send stays `unacknowledged`, that packet may keep its place until the next one begins.
+    After its `latency`, the radio takes up to `each` for a packet. It may be limited to a `group` of packets
+    in each `round`. It may keep `held_back` packets waiting, and start only when one more arrives. If the
+    last packet that it sent stays `unacknowledged`, that packet may keep its place until the next one starts.
     """
 
     latency: Numbers
@@ -47,15 +48,17 @@ class Guarantee(NamedTuple):
     unacknowledged: bool = False
 
     def finish(self, packet: Numbers) -> Numbers:
-        """The time by which this packet of a backlog has left, counting from 1."""
+        """The time by which the nth packet of a backlog has left, counting from 1."""
         rounds, place = np.divmod(packet - 1, self.group)
-        return (
-            self.latency + rounds * np.maximum(self.round, self.group * self.each) + (place + 1) * self.each
-        )
+        each_round = np.maximum(self.round, self.group * self.each)
+        return self.latency + rounds * each_round + (place + 1) * self.each
 
 
 class Crowd(NamedTuple):
-    """Nodes that all have the same traffic. Each forgets its past within `backlog` events."""
+    """Nodes that all have the same traffic, and the same phase too if they are `in_step`.
+
+    What a node does depends on no more than its latest `backlog` events.
+    """
 
     nodes: int = 1
     in_step: bool = False
@@ -63,11 +66,11 @@ class Crowd(NamedTuple):
 
 
 class Outages(NamedTuple):
-    """The link goes down for a `length`: at random times at a `rate`, or without one just once. In seconds.
+    """The link goes down for a `length`, at random times at a `rate`, or just once if that is None.
 
     An attempt that has started goes on into an outage, for a mean time of at most `overlap`. The radio
     sleeps until it has `threshold` packets or one has waited `max_wait`, and then needs a `setup`. It may
-    take the time `reconnect` to notice that the link is back.
+    take the time `reconnect` to notice that the link is back. Times are in seconds.
     """
 
     length: ServiceSpec
@@ -81,10 +84,10 @@ class Outages(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Facts:
-    """Designs that share a run must agree on all that is not of the type `Numbers` or made of it."""
+    """The facts about an array of designs. Only `Numbers`, wherever they appear, may differ between them."""
 
-    # The traffic: a source for each node, or one for a whole `crowd`. The simulator itself adds `background`
-    # packets a second.
+    # There is a source of traffic for each node, or one for a whole `crowd`. `background` is the packets per
+    # second that the simulator adds by itself.
     sources: tuple[Source, ...]
     crowd: Crowd | None = None
     background: float = 0.0
@@ -99,8 +102,8 @@ class Facts:
     least_service: Numbers
     bottleneck_share: float = 1.0
 
-    # For the proofs. `given_up` is the chance that a packet which has its turn is lost all the same. One that
-    # has not started after `expiry` is dropped. `known` has what arithmetic shows of the model's own metrics.
+    # These serve the proofs. `given_up` is the chance that a packet is lost although the radio tries to send
+    # it. A packet that has not started after `expiry` is dropped. `known` bounds the model's own metrics.
     capacity: Numbers
     guarantees: tuple[Guarantee, ...] = ()
     given_up: Range = (0.0, 0.0)
@@ -109,7 +112,7 @@ class Facts:
 
     # The seconds in the unit of the model's `delay`.
     delay_unit: float = 1.0
-    # A guess at the seconds of computing for a packet, where that is so much that runs have to be cut short.
+    # A guess at the seconds of computing for a packet. Only a slow simulator gives it, to have its runs cut.
     packet_cost: float = 0.0
 
     @property
@@ -136,7 +139,43 @@ class Facts:
         return self.load_while_up / (1 - self.outages.rate * blocked)
 
 
+@dataclass(frozen=True)
+class Conditions:
+    """The part of `Facts` that shapes a timeline. Designs with equal conditions share their timeline.
+
+    `light` marks a load so light that queues soon forget a change of phase.
+    """
+
+    sources: tuple[Source, ...]
+    clock: Clock | None = None
+    random: bool = True
+    background: float = 0.0
+    light: bool = False
+    packet_cost: float = 0.0
+
+    @cached_property
+    def active(self) -> list[Source]:
+        return [source for source in self.sources if source.rate > 0]
+
+    @cached_property
+    def rate(self) -> float:
+        return math.fsum(source.rate for source in self.active) + self.background
+
+    @property
+    def replay(self) -> Replay | None:
+        return self.active[0].replay if self.active else None
+
+    @property
+    def cycle(self) -> float:
+        """The period of the clock, or 0 without one."""
+        return self.clock.period if self.clock else 0.0
+
+    @property
+    def restarts(self) -> bool:
+        return self.clock is not None and self.clock.restarts
+
+
 def mean_attempts(success: Numbers, most: Numbers) -> Numbers:
-    """For a packet that gets at most so many, each with this chance. `most` may be infinite."""
+    """The mean attempts for a packet, if each has this chance of `success`. `most` may be infinite."""
     with np.errstate(divide="ignore"):
         return np.where(np.equal(success, 1), 1.0, -np.expm1(most * np.log1p(-success)) / success)[()]

@@ -5,24 +5,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from objectives.declaration.designs import Designs, single, tidy
+from objectives.declaration.designs import Designs, as_arrays, single, tidy
 from objectives.declaration.model import Columns, Curve, Metric, Model, Values
 from objectives.simulation.contract import Effort, Run, one_at_a_time
 from objectives.simulation.estimates import Doubt, Estimate, Estimates, with_missed_clump
 
-_MOST_AT_ONCE = 1024  # designs, each with its totals for every batch
-_LEAST_MEMORY = 64
+_MOST_AT_ONCE = 1024  # designs in one run, which keeps totals for each of them in every batch
+_LEAST_MEMORY = 64  # All designs that hold fewer packets than this share a run.
 _LONGEST_RUN = 2**24
 UNSETTLED = "the queue had not settled by the end of the longest run, so the result may be far off"
 
 
 @dataclass(frozen=True)
 class Judged:
-    """Arrays with a row per design.
+    """The metrics of some designs, in arrays with a row per design.
 
-    `simulated` has the metrics that were simulated for some design, with an error of NaN where they were
-    computed. `length` is as in `Run`, and infinite where nothing random was simulated. `approximate` marks
-    an analysis that the simulator has yet to confirm.
+    `simulated` has the metrics that were simulated for any design, with an error of NaN in the rows that the
+    analysis gave. `length` is as in `Run`, and infinite where nothing random was simulated. `approximate`
+    marks the rows of an approximate analysis, which the simulator has yet to confirm.
     """
 
     metrics: Columns
@@ -40,7 +40,7 @@ class Judged:
         return {name: estimates.error for name, estimates in self.simulated.items()}
 
     def estimates(self, name: str) -> Estimates | np.ndarray:
-        """A plain array where every design's value is exact."""
+        """One metric's estimates, or a plain array if every design's value is exact."""
         if name not in self.simulated:
             return self.metrics[name]
         return replace(self.simulated[name], value=self.metrics[name])
@@ -78,29 +78,23 @@ def judge(designs: Designs, wanted: Collection[str], effort: Effort, *, exact_on
     return judged
 
 
-def long_run(model: Model, seed: int = 0) -> Effort:
-    """The effort for a design that a user asks about."""
-    return Effort(4 * model.simulator.length if model.simulator else 0, (seed,))
-
-
 def long_runs(model: Model, seed: int = 0) -> list[Effort]:
-    """The same, and then the longer ones to try while the design's queue has not settled."""
-    efforts = [long_run(model, seed)]
+    """The effort for a design that a user asks about, then longer ones to try until its queue settles."""
+    efforts = [Effort(4 * model.simulator.length if model.simulator else 0, (seed,))]
     while 0 < 4 * efforts[-1].length <= _LONGEST_RUN:
         efforts.append(replace(efforts[-1], length=4 * efforts[-1].length))
     return efforts
 
 
 def simulated_metrics(model: Model, values: Values, wanted: Collection[str]) -> list[str]:
-    """Those that no analysis covers for one design."""
+    """The wanted metrics that no analysis covers for one design."""
     if model.simulator is None:
         return []
-    one = np.arange(1)
-    return next(_routes(model, single(model, values).arguments(one), one, wanted, False))[1]
+    return next(_routes(model, as_arrays(model, values), np.arange(1), wanted, distrusted=False))[1]
 
 
 def can_draw(model: Model, values: Values, curve: Curve) -> bool:
-    """Whether a curve is about this design's own node and traffic."""
+    """Whether a curve is valid for a design. Most curves come from the analysis, and need it to apply."""
     if curve.needs is not None and values.get(curve.needs) is None:
         return False
     cheap = [metric.name for metric in model.metrics if not metric.costly and metric.needs is None]
@@ -119,7 +113,7 @@ def simulate(model: Model, values: Values, wanted: Collection[str], effort: Effo
 def _routes(
     model: Model, arguments: Values, rows: np.ndarray, wanted: Collection[str], distrusted: bool
 ) -> Iterator[tuple[np.ndarray, list[str]]]:
-    """Sets of rows, each with the metrics to simulate for it."""
+    """Split the rows by which metrics to simulate. That is all of them if the analysis is `distrusted`."""
     if model.simulator is None or model.solve is None or distrusted:
         yield rows, list(wanted) if model.simulator else []
         return
@@ -134,7 +128,7 @@ def _routes(
 
 
 def _runs(designs: Designs, wanted: Collection[str], effort: Effort) -> Iterator[tuple[np.ndarray, Run]]:
-    """Designs of about the same size share a run. A study sets `memory` so that all of its designs do."""
+    """Designs with buffers of about the same size share a run. With a large `effort.memory`, all do."""
     simulator = designs.model.simulator
     assert simulator is not None
     designs = replace(designs, model=replace(designs.model, vectorised=simulator.vectorised))
@@ -148,14 +142,14 @@ def _runs(designs: Designs, wanted: Collection[str], effort: Effort) -> Iterator
 
 
 def _replayed(model: Model, arguments: Values, wanted: Collection[str], effort: Effort) -> Columns:
-    """By the `replay` of a model from another package."""
+    """The metrics on a trace, from the `Traffic.replay` of a plug-in model that has no `Simulator`."""
     assert model.traffic is not None and model.traffic.replay is not None
     times = np.rint(arguments["trace"].nanoseconds * arguments["time_scale"])
     return model.traffic.replay(arguments, wanted, times, effort.seed[0])
 
 
 def _fill(model: Model, judged: Judged, rows: np.ndarray, solved: Columns, names: Collection[str]) -> None:
-    places = slice(None) if len(rows) == len(judged.length) else rows  # a group's rows are in order
+    places = slice(None) if len(rows) == len(judged.length) else rows  # A slice is quicker to fill.
     for name in names:
         judged.metrics[name][places] = tidy(solved[name], model.metric[name].share)
 
@@ -170,7 +164,7 @@ def _record(model: Model, judged: Judged, rows: np.ndarray, run: Run, names: Col
 
 
 def _completed(run: Run, metric: Metric) -> Estimates:
-    """One metric's estimates, with what the run as a whole says of them."""
+    """One metric's estimates, allowing for the events, service times and phases that the run missed."""
     found = run.metrics[metric.name]
     value, random = tidy(found.value, metric.share), np.isfinite(run.events)
     samples = np.where(random & (found.samples > 0), np.minimum(found.samples, run.events), run.events)

@@ -13,7 +13,7 @@ from objectives.simulation.facts import Numbers, Range
 from objectives.simulation.rules import BATCHES
 
 Sums = np.ndarray
-"""By batch, on the last axis. Where designs differ, there is a row for each."""
+"""A sum for each batch, on the last axis. Where designs differ, there is a row for each."""
 
 
 class Mean(NamedTuple):
@@ -25,16 +25,15 @@ class Mean(NamedTuple):
 
     @classmethod
     def of_runs(cls, outcomes: Sequence[np.ndarray], empty: float = math.inf) -> "Mean":
-        """From the outcomes of each design's independent runs."""
+        """The mean over independent runs. `outcomes` has an array for each design, with a value per run."""
         batches = [np.arange(len(own)) % BATCHES for own in outcomes]
         sums = [np.bincount(batch, own, BATCHES) for batch, own in zip(batches, outcomes)]
-        return cls(
-            np.array(sums), np.array([np.bincount(batch, minlength=BATCHES) for batch in batches]), empty
-        )
+        counts = [np.bincount(batch, minlength=BATCHES) for batch in batches]
+        return cls(np.array(sums), np.array(counts), empty)
 
 
 class Worst(NamedTuple):
-    """One design's least or greatest mean, of a row for each node."""
+    """The `least` or else the greatest of the nodes' means, in one design. `by_node` has a row per node."""
 
     by_node: Mean
     least: bool
@@ -42,13 +41,13 @@ class Worst(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Observations:
-    """The packets `offered` and `delivered` in so many `seconds`, and the seconds that the latter `waited`.
+    """The packets `offered` and `delivered` in the `seconds` observed, and the delivered ones' total wait.
 
-    `energy` has the joules by what they went on, besides `packet_energy`. The model's own metrics are in
-    `means` or, as sums that are still to be divided by the packets offered, in `per_offered`.
+    `energy` has the joules by what they were spent on, without `packet_energy`. The model's own metrics are
+    in `means`, or in `per_offered` as sums that are still to be divided by the packets offered.
 
-    A run may narrow down the chance that a packet is `given_up`. On a timeline with outages, `undrained`
-    counts those after which the spell was cut before the buffer had emptied.
+    `given_up` replaces that of `Facts`, if the run found a narrower range. `undrained` counts the outages
+    whose backlog was still there when their window was cut short.
     """
 
     offered: Sums
@@ -65,7 +64,7 @@ class Observations:
         return {**self.energy, "readings": as_columns(values)["packet_energy"] * self.offered}
 
     def all_means(self, values: Values) -> dict[str, Mean | Worst]:
-        """The model's own, and those that are the same in every model."""
+        """The metrics that every model defines in the same way, and the model's own."""
         lost = Mean(self.offered - self.delivered, self.offered, math.nan)
         arrived = Mean(self.delivered, self.offered, math.nan)
         means = {"loss": lost, "burst_loss": lost, "pdr": arrived, "acceptance": arrived}
@@ -73,9 +72,8 @@ class Observations:
         if self.waited is not None:
             means["delay"] = Mean(self.waited, self.delivered)
         if self.energy:
-            means |= energy_means(
-                as_columns(values), sum(self.joules(values).values(), np.zeros(1)), self.seconds
-            )
+            joules = sum(self.joules(values).values(), np.zeros(1))
+            means |= energy_means(as_columns(values), joules, self.seconds)
         if "payload" in values:
             means["goodput"] = Mean(as_columns(values)["payload"] * self.delivered, self.seconds)
         means |= {name: Mean(sums, self.offered, 0.0) for name, sums in self.per_offered.items()}
@@ -91,5 +89,5 @@ def energy_means(values: Values, joules: Sums, seconds: Sums) -> dict[str, Mean]
 
 
 def as_columns(values: Values) -> Values:
-    """The values in the shape that multiplies `Sums`."""
+    """Give each array of values a second axis, so that it broadcasts against `Sums`."""
     return {name: each[:, None] if isinstance(each, np.ndarray) else each for name, each in values.items()}

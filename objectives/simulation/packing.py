@@ -1,4 +1,4 @@
-"""Readings into packets. The application does that, whatever the radio is doing."""
+"""Packing several readings into one packet. The application does that, whatever the radio is doing."""
 
 from dataclasses import replace
 
@@ -10,17 +10,17 @@ from objectives.traffic.source import Packets
 
 
 def packed(line: Timeline, size: int, wait: float, in_step: bool) -> Timeline:
-    """A packet leaves with `size` readings, or when its first has had to `wait` so many seconds.
+    """The timeline of the packets. One is ready with `size` readings, or `wait` seconds after its first.
 
-    Nodes that are not `in_step` fill their packets at different moments. So wherever counting pauses, each
-    leaves out a random number of its readings.
+    Nodes that are not `in_step` fill their packets at different moments. To average over that, each node
+    skips a random number of its readings at the start of every window that is not counted.
     """
     times = line.packets[0].times
     senders = np.zeros(len(times), dtype=np.int16) if line.senders is None else line.senders
     pauses = line.edges[:-2][line.batch[:-1] < 0] if senders.any() and not in_step else np.empty(0)
     numbers, ready, owners = _pack(times, senders, size, float(line.ticks(wait)), pauses, line.random(3))
     order = np.argsort(ready, kind="stable")[: np.count_nonzero(ready < line.edges[-1])]
-    places = np.full(len(ready) + 1, -1)  # the last is for the readings that were left out
+    places = np.full(len(ready) + 1, -1)  # A skipped reading has the number -1, and so finds the last entry.
     places[order] = np.arange(len(order))
     return replace(
         line,

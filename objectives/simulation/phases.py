@@ -10,36 +10,40 @@ from dataclasses import replace
 
 import numpy as np
 
-from objectives.simulation.facts import Clock
+from objectives.simulation.batching import Layout
+from objectives.simulation.facts import Conditions
 from objectives.simulation.plan import Plan
 from objectives.traffic.source import Packets, Source
 
 
-def tried(
-    sources: tuple[Source, ...], planned: Plan, clock: Clock | None, events_of: Callable[[int], np.ndarray]
-) -> float:
-    """The phases that a run is worth. `events_of(node)` gives the ticks of its counted regular events."""
-    nodes = [node for node, source in enumerate(sources) if source.rate and source.phase_range]
-    regular = [sources[node] for node in nodes]
+def effective_count(given: Conditions, planned: Plan, events_of: Callable[[int], np.ndarray]) -> float:
+    """The number of independent phases that a run is worth, or infinity if no phase matters.
+
+    `events_of(node)` gives the ticks of a node's regular events in the counted time.
+    """
+    layout, clock = planned.layout, given.clock
+    nodes = [node for node, source in enumerate(given.sources) if source.rate and source.phase_range]
+    regular = [given.sources[node] for node in nodes]
     if not regular or not (clock or (len(regular) > 1 and not regular[0].shares_phase)):
         return math.inf
-    # A phase matters only to the packets that have one.
+    # A bad phase harms only the regular share of the packets, so the count is divided by that share.
     rates = [each.rate if each.replay else each.mean_size / (each.period or math.inf) for each in regular]
-    share = math.fsum(rates) / math.fsum(source.rate for source in sources)
-    if planned.redraws:  # Two nodes keep their distance through one batch in `steps` - 1.
-        return planned.batches * max(planned.steps - 1, 1) / share
+    share = math.fsum(rates) / math.fsum(source.rate for source in given.sources)
+    if layout.redraws:  # In one of every `steps` - 1 batches, two nodes keep the same distance throughout.
+        return layout.count * max(layout.steps - 1, 1) / share
     if not clock:  # The periods are too long for a run to move them, so each node has one phase.
         return len(regular) / share
-    if planned.restarts and not regular[0].replay:
-        return planned.batches * planned.steps / share
+    if clock.restarts and not regular[0].replay:
+        return layout.count * layout.steps / share
     events = np.concatenate([events_of(node) for node in nodes])
-    # Traffic that is quicker than the clock meets it in the same way again after one of its own periods. But
-    # another phase can then cost no more than one event in each of the radio's turns.
-    worth = min(max((regular[0].phase_range or 0.0) / clock.period, 1 / clock.turns), 1.0)
-    return _spread(events / (clock.period * planned.per_second)) * worth / share
+    # If the traffic's period is shorter than the clock's, phases that are one such period apart are the same,
+    # so only a part of the cycle is distinct. That part is at least one of the radio's turns, because another
+    # phase can cost no more than one event in each turn.
+    distinct = min(max((regular[0].phase_range or 0.0) / clock.period, 1 / clock.turns), 1.0)
+    return _coverage(events / (clock.period * planned.per_second)) * distinct / share
 
 
-def _spread(cycles: np.ndarray) -> float:
+def _coverage(cycles: np.ndarray) -> float:
     """The number of random phases that would cover the cycle as well as these times do.
 
     The squares of the gaps between n random points on a circle of length 1 add up to about 2 / n.
@@ -51,18 +55,18 @@ def _spread(cycles: np.ndarray) -> float:
     return 2 / float(np.sum(gaps * gaps, dtype=float))
 
 
-def slips(planned: Plan, rng: np.random.Generator) -> np.ndarray:
-    """How far back the traffic is in each step: by one more `sweep` over a batch, evenly from a random start.
+def slips(layout: Layout, restarts: bool, rng: np.random.Generator) -> np.ndarray:
+    """The ticks by which the traffic is delayed in each step. They grow evenly, by one `sweep` in a batch.
 
     Gaps only grow, so a step never makes a burst that the traffic does not have. It makes a pause instead,
-    which is why the time around it is not counted. A clock that restarts would follow such small slips, and
-    stay locked on to the traffic in one way. It gets a random phase in each step.
+    which is why the time around it is not counted. A clock that `restarts` would follow such small slips, and
+    keep its phase against the traffic. So it gets a random part of a whole sweep in each step.
     """
-    steps = np.arange(planned.batches * planned.steps + 1)
-    if planned.restarts:
-        return np.floor(np.cumsum(rng.random(len(steps))) * planned.sweep)
-    offsets = np.repeat(rng.random(planned.batches + 1), planned.steps)[: len(steps)]
-    return np.floor((steps + offsets) * (planned.sweep / planned.steps))
+    steps = np.arange(layout.count * layout.steps + 1)
+    if restarts:
+        return np.floor(np.cumsum(rng.random(len(steps))) * layout.sweep)
+    offsets = np.repeat(rng.random(layout.count + 1), layout.steps)[: len(steps)]
+    return np.floor((steps + offsets) * (layout.sweep / layout.steps))
 
 
 def redrawn(
@@ -76,21 +80,22 @@ def redrawn(
 
     A new phase may bring two events closer than they ever come, so a margin after it is not counted.
     """
-    batches, places = np.divmod(np.arange(len(starts)), planned.steps)
-    # Nodes stride through their phases differently, so the differences between them are even too. With more
-    # nodes than strides, those that share one change from batch to batch.
-    order = rng.permuted(np.tile(np.arange(len(sources)), (planned.batches, 1)), axis=1)
+    layout = planned.layout
+    batches, places = np.divmod(np.arange(len(starts)), layout.steps)
+    # Each node goes through its phases with a stride of its own, as in a lattice rule, so the differences
+    # between nodes are evenly spread too. If strides must be shared, other nodes share them in each batch.
+    order = rng.permuted(np.tile(np.arange(len(sources)), (layout.count, 1)), axis=1)
     moved = []
     for node, (source, each) in enumerate(zip(sources, packets)):
-        strides = 1 + (order[batches, node] + batches) % max(planned.steps - 1, 1)
-        phases = (places * strides / planned.steps + rng.random(planned.batches)[batches]) % 1
+        strides = 1 + (order[batches, node] + batches) % max(layout.steps - 1, 1)
+        phases = (places * strides / layout.steps + rng.random(layout.count)[batches]) % 1
         period = (source.phase_range or 0.0) * planned.per_second
-        shifts = np.floor(phases * (period if period < planned.margin else 0.0))
+        shifts = np.floor(phases * (period if period < layout.margin * layout.unit else 0.0))
         moved.append(shifted(each, starts, np.append(shifts[0], shifts)).in_order())
     return moved
 
 
 def shifted(packets: Packets, starts: np.ndarray, shifts: np.ndarray) -> Packets:
-    """`shifts[0]` is for the packets before `starts[0]`, and so on."""
+    """Delay the packets between `starts[i - 1]` and `starts[i]` by `shifts[i]`."""
     counts = np.diff(np.searchsorted(packets.times, starts), prepend=0, append=len(packets.times))
     return replace(packets, times=packets.times + np.repeat(shifts, counts))

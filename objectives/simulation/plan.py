@@ -1,130 +1,82 @@
 """How long a run lasts. That follows from the traffic and the effort alone.
 
-The run is the method of batch means after a warm-up (Law, "Simulation Modeling and Analysis", chapter 9;
-Schmeiser, "Batch Size Effects in the Analysis of Simulation Output").
-Each constant is marked as a standard rule, a limit of the machine, or tuned. The tuned ones were set by hand
-on the queues with known answers in tests/objectives.
+A run is a warm-up and then consecutive batches, for the method of batch means (Law, "Simulation Modeling and
+Analysis", chapter 9).
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from objectives.declaration.kinds import ParameterError
-from objectives.simulation.batching import FEWEST_BATCHES, Batches, batches_for
+from objectives.simulation.batching import FEWEST_BATCHES, Layout, layout_for
 from objectives.simulation.contract import Effort
-from objectives.simulation.facts import Clock
-from objectives.simulation.rules import BATCHES, MOST_PACKETS, TURNOVERS
-from objectives.traffic.source import Source, ticks
+from objectives.simulation.facts import Clock, Conditions
+from objectives.simulation.rules import BATCHES, BUFFER_FILLS, MOST_PACKETS, WARM_UP_SHARE
+from objectives.traffic.source import ticks
 
-_MOST_ASKED = 0.8 * MOST_PACKETS  # machine: this leaves room to round the batches up
-_MOST_CYCLES = 1e13  # machine: slots are counted in 64 bits
-_FEWEST_PACKETS = 500  # tuned: that those cycles must have
-_LONG_SECONDS, _LONGEST_SECONDS = 4, 30  # of computing: a costly run is shortened, and then refused
+_MOST_ASKED = 0.8 * MOST_PACKETS  # This leaves room to round the batches up.
+_MOST_CYCLES = 1e13  # of the node's clock, whose slots are counted in 64 bits
+_LONG_SECONDS, _LONGEST_SECONDS = 4, 30  # of computing, past which a run is shortened, and then refused
+
+# These are tuned.
+_FEWEST_PACKETS = 500  # that must arrive in `_MOST_CYCLES`
+_FEWEST_RARE_EVENTS = 64  # A run is lengthened to see this many events of its rarest kind,
+_PACKETS_PER_RARE_EVENT = 256  # or one such event per this many packets if that is more,
+_RARE_STRETCH = 16  # but by no more than this factor.
+_FEWEST_BURSTS = 8  # The longest burst must fit into a run this many times.
 
 
-_RARE_EVENTS = 64  # tuned: the fewest events of the rarest kind of traffic
-_PACKETS_PER_RARE_EVENT = 256  # tuned: a longer run sees more of them
-_RARE_STRETCH = 16  # tuned: the most that they lengthen a run by
-_BURSTS = 8  # tuned: the fewest times that the longest burst fits into a run
-WARM_UP_SHARE = 1 / 32  # tuned: of the counted time; that it grows with the run is standard
+class Plan(NamedTuple):
+    """The `layout` and the `warm_up` are in ticks, of which there are `per_second`.
 
-
-@dataclass(frozen=True)
-class Plan:
-    """Times are in ticks. The phase changes `steps` times in a batch, at the start of each step.
-
-    A single phase slips back by one `sweep` over each batch or, for a clock that `restarts`, by a random part
-    of one in each step. Without a `sweep`, several phases are drawn anew. Counting starts a `margin` after
-    the change, and stops a `run_out` before the next. All the counted windows of a batch may be earlier by
-    up to `slack`, which is part of the margin.
-
-    `packets` are simulated. `length` is the effort that they stand for, which is more in a run that was
-    capped. `events` are those in the counted time. In a `paired` run, the later half of the batches repeats
-    the traffic of the earlier half.
+    `length` is the number of packets in the run or, if the run had to be capped, the number that was asked
+    for. `events` is the expected number of events in the counted time.
     """
 
+    layout: Layout
     per_second: float
     warm_up: float
-    batches: int
-    batch_length: float
-    packets: float
     length: float
     events: float
-    regular: bool
-    restarts: bool
-    steps: int
-    sweep: float
-    margin: float
-    run_out: float
-    slack: float
-    paired: bool
-
-    @property
-    def redraws(self) -> bool:
-        return self.margin > 0 and not self.sweep
 
     @property
     def end(self) -> float:
-        """The end is as long as the warm-up, so that the last counted packets leave as any others do."""
-        return 2 * self.warm_up + self.batches * self.batch_length
+        """Traffic goes on for another warm-up, so that the last counted packets leave as any others do."""
+        return 2 * self.warm_up + self.layout.count * self.layout.batch_length
 
 
-def plan(
-    sources: tuple[Source, ...],
-    effort: Effort,
-    clock: Clock | None = None,
-    random: bool = True,
-    background: float = 0.0,
-    light: bool = False,
-    packet_cost: float = 0.0,
-) -> Plan:
-    """`light` marks a light load, and the other arguments are as in `Facts`."""
-    active = [source for source in sources if source.rate > 0]
-    rate = math.fsum(source.rate for source in active) + background
-    replay, asked = active[0].replay if active else None, effort.length
-    restarts = clock is not None and clock.restarts
-    if clock:
-        _check_clock(clock, active, rate)
-    if packet_cost:
-        effort = replace(effort, length=min(asked, max(int(_LONG_SECONDS / packet_cost), 1)))
-    wanted = _seconds(active, effort, rate)
-    wanted = min(wanted, _MOST_CYCLES * clock.period) if clock else wanted
-    cut = _fitted(batches_for(active, effort, wanted, clock, random, light), rate)
-    if (computing := cut.seconds * rate * packet_cost) > _LONGEST_SECONDS:
-        raise ParameterError(
-            f"a simulation would take about {computing:,.0f} s, past the limit of {_LONGEST_SECONDS} s; "
-            "use fewer nodes, hops or links, or a shorter trace"
-        )
-    warm_up = _warm_up(active, effort, cut.seconds, rate)
-    pauses = (cut.count + 1) * cut.sweep * (cut.steps if restarts else 1)
-    per_second = ticks_per_second(2 * warm_up + cut.seconds + pauses)
-    unit = (
-        replay.duration_ticks(per_second)
-        if replay and not cut.redraws
-        else float(ticks(cut.unit, per_second))
-    )
-    events = math.fsum(each for source in active for each in source.event_rates) + background
+def plan(given: Conditions, effort: Effort) -> Plan:
+    """Raises `ParameterError` if even the shortest sound run would be too large."""
+    asked = effort.length
+    if given.packet_cost:
+        effort = replace(effort, length=min(asked, max(int(_LONG_SECONDS / given.packet_cost), 1)))
+    wanted = _wanted_seconds(given, effort)
+    if given.clock:
+        _check_clock(given.clock, given)
+        wanted = min(wanted, _MOST_CYCLES * given.cycle)
+    layout = _within_limits(layout_for(given, effort, wanted), given)
+    seconds = layout.duration
+    warm_up = _warm_up(given, effort, seconds)
+    pauses = (layout.count + 1) * layout.sweep * (layout.steps if given.restarts else 1)
+    per_second = ticks_per_second(2 * warm_up + seconds + pauses)
+    if given.replay and not layout.redraws:
+        unit = given.replay.duration_ticks(per_second)
+    else:
+        unit = float(ticks(layout.unit, per_second))
+    counted_share = 1 - layout.steps * (layout.margin + layout.run_out) / layout.units
+    event_rate = math.fsum(rate for source in given.active for rate in source.event_rates) + given.background
     return Plan(
+        layout=replace(layout, unit=unit, sweep=layout.sweep * per_second, slack=layout.slack * per_second),
         per_second=per_second,
         warm_up=float(math.ceil(warm_up * per_second)),
-        batches=cut.count,
-        batch_length=cut.units * unit,
-        packets=cut.seconds * rate,
-        length=max(cut.seconds * rate, asked),
-        events=cut.seconds * cut.counted_share * events,
-        regular=not random and all(source.regular for source in active),
-        restarts=restarts,
-        steps=cut.steps,
-        sweep=cut.sweep * per_second,
-        margin=cut.margin * unit,
-        run_out=cut.run_out * unit,
-        slack=cut.slack * per_second,
-        paired=cut.paired,
+        length=max(seconds * given.rate, asked),
+        events=seconds * counted_share * event_rate,
     )
 
 
 def ticks_per_second(seconds: float) -> float:
-    """The finest power of ten at which every time of a run is still a whole number in a float."""
+    """The largest power of ten at which a float still holds every tick of a run of this length exactly."""
     return 10.0 ** min(15, math.floor(math.log10(2**52 / seconds)))
 
 
@@ -135,48 +87,50 @@ def check_size(packets: float, advice: str) -> None:
         )
 
 
-def _check_clock(clock: Clock, active: list[Source], rate: float) -> None:
+def _check_clock(clock: Clock, given: Conditions) -> None:
     """This does not depend on the effort, so that a search is refused before its short runs, not after."""
-    packets = clock.period * rate
+    packets = clock.period * given.rate
     if _MOST_CYCLES * packets < _FEWEST_PACKETS:
         raise ParameterError(
             f"the traffic is too light to simulate beside so short a `{clock.set_by}`; raise one of the two"
         )
-    if len(active) == 1 and not active[0].replay and BATCHES * packets > MOST_PACKETS:
+    if len(given.active) == 1 and not given.replay and BATCHES * packets > MOST_PACKETS:
         raise ParameterError(
             f"the node's clock takes {clock.period:g} s to come round, in which {packets:,.0f} packets "
             f"arrive; a simulation allows {MOST_PACKETS // BATCHES:,}, so shorten `{clock.set_by}`"
         )
 
 
-def _seconds(sources: list[Source], effort: Effort, rate: float) -> float:
-    """Enough for the packets asked for, to turn a full buffer over often, and to see rare events too."""
-    packets = max(min(effort.length, _MOST_ASKED), TURNOVERS * effort.memory)
+def _wanted_seconds(given: Conditions, effort: Effort) -> float:
+    """Long enough for the packets asked for, to fill the buffer many times, and to see rare events too."""
+    sources, rate = given.active, given.rate
+    packets = max(min(effort.length, _MOST_ASKED), BUFFER_FILLS * effort.memory)
     rarest = min((each for source in sources for each in source.event_rates), default=rate)
-    if len(sources) > 1:
-        rarest *= len(sources)
-    rare_events = max(effort.length / _PACKETS_PER_RARE_EVENT, _RARE_EVENTS)
+    rarest *= max(len(sources), 1)  # The rare events of all nodes count together.
+    rare_events = max(effort.length / _PACKETS_PER_RARE_EVENT, _FEWEST_RARE_EVENTS)
     for_rare_events = min(rare_events / rarest, min(_RARE_STRETCH * packets, MOST_PACKETS / 4) / rate)
     longest_burst = max((source.burst_length for source in sources), default=0.0)
-    return max(packets / rate, for_rare_events, _BURSTS * longest_burst)
+    return max(packets / rate, for_rare_events, _FEWEST_BURSTS * longest_burst)
 
 
-def _fitted(cut: Batches, rate: float) -> Batches:
-    """With fewer batches, if that keeps it within the limit."""
-    batch = cut.units * cut.unit * rate
-    check_size(
-        batch * min(cut.count, FEWEST_BATCHES), "use a smaller capacity, less traffic or a shorter schedule"
-    )
-    return replace(cut, count=min(cut.count, math.floor(MOST_PACKETS / batch)))
+def _within_limits(layout: Layout, given: Conditions) -> Layout:
+    """Drop batches from a run that has too many packets. Raises if that is not enough."""
+    per_batch = layout.batch_length * given.rate
+    advice = "use a smaller capacity, less traffic or a shorter schedule"
+    check_size(per_batch * min(layout.count, FEWEST_BATCHES), advice)
+    layout = replace(layout, count=min(layout.count, math.floor(MOST_PACKETS / per_batch)))
+    if (computing := layout.duration * given.rate * given.packet_cost) > _LONGEST_SECONDS:
+        raise ParameterError(
+            f"a simulation would take about {computing:,.0f} s, past the limit of {_LONGEST_SECONDS} s; "
+            "use fewer nodes, hops or links, or a shorter trace"
+        )
+    return layout
 
 
-def _warm_up(sources: list[Source], effort: Effort, seconds: float, rate: float) -> float:
-    filling = 2 * effort.memory + 2
-    needs = [
-        WARM_UP_SHARE * seconds,
-        filling / rate,
-        *(source.burst_length for source in sources),
-    ]
-    if len(sources) == 1 and sources[0].replay:
-        needs.append(sources[0].replay.lead(filling))
+def _warm_up(given: Conditions, effort: Effort, seconds: float) -> float:
+    """Long enough to fill the buffer twice, and for any burst."""
+    packets = 2 * effort.memory + 2
+    needs = [WARM_UP_SHARE * seconds, packets / given.rate, *(each.burst_length for each in given.active)]
+    if len(given.active) == 1 and given.replay:
+        needs.append(given.replay.seconds_for(packets))
     return max(needs)

@@ -1,7 +1,8 @@
-"""What arithmetic shows of a node, whatever a run finds.
+"""Proved bounds on a node's metrics, which hold whatever a run finds.
 
-An overloaded link must lose the excess. Regular traffic has a worst case, and that against a radio's
-`Guarantee` bounds the backlog and the delay (Le Boudec and Thiran, "Network Calculus", section 1.4).
+An overloaded link must lose the excess. Regular traffic has an arrival curve, which together with a radio's
+service curve (its `Guarantee`) bounds the backlog and the delay (Le Boudec and Thiran, "Network Calculus",
+section 1.4).
 """
 
 import math
@@ -16,11 +17,11 @@ from objectives.simulation.rules import ROUNDING
 from objectives.traffic.source import Source
 
 _LONGEST_BACKLOG = 2**16  # packets: the largest buffer of any model
-_LONGEST_PATTERN = 2**12  # packets within which the radio must be seen to keep up
+_LONGEST_PATTERN = 2**12  # A proof needs the radio to catch up with the traffic within this many packets.
 
 
 class WorstCase(NamedTuple):
-    """The most packets that a buffer with room for all ever holds, and the longest that one of them takes."""
+    """The most packets that an unlimited buffer ever holds, and the longest delay of any of them."""
 
     backlog: float = math.inf
     delay: float = math.inf
@@ -32,14 +33,14 @@ def overload_floor(facts: Facts) -> Numbers:
 
 
 def bounds(facts: Facts, deadline: Numbers | None, *, quickly: bool = False) -> dict[str, Range]:
-    """Of the metrics that models share, and of the model's own. To work `quickly` leaves out worst cases."""
+    """The least and the most that each metric can be. `quickly` skips the costly worst cases."""
     has_room, in_time, longest = np.array(False), np.isinf(facts.expiry), np.array(math.inf)
     for guarantee in _guarantees(facts):
         if not np.all(np.isfinite(guarantee.latency + guarantee.each)):
             continue
         backlog, delay = WorstCase() if quickly else _worst_cases(facts.sources, guarantee)
         has_room = has_room | (backlog <= facts.capacity)
-        if len(facts.sources) == 1:  # only then do packets leave in the order in which they came
+        if len(facts.sources) == 1:  # Only with one source do packets leave in the order in which they came.
             delay = np.where(
                 guarantee.held_back, math.inf, np.minimum(delay, guarantee.finish(facts.capacity))
             )
@@ -68,7 +69,11 @@ def bounds(facts: Facts, deadline: Numbers | None, *, quickly: bool = False) -> 
 
 
 def _guarantees(facts: Facts) -> tuple[Guarantee, ...]:
-    """A single outage may spoil a set-up as it starts, and a try to reconnect as it ends."""
+    """The guarantees that still hold. Background traffic and random outages have no worst case.
+
+    A single outage adds to the latency. It may also waste a set-up as it starts, and a try to reconnect as
+    it ends.
+    """
     outages = facts.outages
     if facts.background or (outages and outages.rate):
         return ()
@@ -81,9 +86,9 @@ def _guarantees(facts: Facts) -> tuple[Guarantee, ...]:
 
 @lru_cache(maxsize=4096)
 def worst_case(sources: tuple[Source, ...], *terms: Any) -> WorstCase:
-    """For the `terms` of one design's guarantee.
+    """The worst case of one design. `terms` are the fields of its `Guarantee`, as plain numbers.
 
-    Once the radio has kept up with some number of packets, later ones fare no worse.
+    Once the radio has caught up with the densest traffic, later packets fare no worse than earlier ones.
     """
     spans, guarantee = _least_spans(sources), Guarantee(*terms)
     packets = np.arange(1, min(len(spans), _LONGEST_PATTERN))
@@ -96,13 +101,13 @@ def worst_case(sources: tuple[Source, ...], *terms: Any) -> WorstCase:
     if finish[-1] > spans[-1]:
         return WorstCase()
     leaves = finish - guarantee.each if guarantee.unacknowledged else finish
-    arrived = np.searchsorted(spans, leaves * (1 - ROUNDING))  # in a tie, the departure comes first
+    arrived = np.searchsorted(spans, leaves * (1 - ROUNDING))  # In a tie, the departure comes first.
     backlog = guarantee.held_back + guarantee.unacknowledged + np.max(arrived - (packets - 1))
     return WorstCase(float(backlog), float(np.max(finish - spans[packets - 1])))
 
 
 def most_arrivals(source: Source, seconds: float) -> float:
-    """In any span of time, both ends included."""
+    """The most packets that can arrive in a span of `seconds`, both ends included."""
     spans = _least_spans((source,))
     return float(np.searchsorted(spans, seconds, side="right")) if seconds < spans[-1] else math.inf
 

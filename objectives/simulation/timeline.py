@@ -11,25 +11,28 @@ from functools import cached_property, wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from objectives.simulation import phases
 from objectives.simulation.contract import Effort
-from objectives.simulation.facts import Clock
+from objectives.simulation.facts import Conditions
 from objectives.simulation.plan import Plan, plan
 from objectives.traffic.source import Packets, Source, ticks
 
 _Arguments = ParamSpec("_Arguments")
 _Derived = TypeVar("_Derived")
-_SALT = 0x6D6F7465  # a synthetic trace may well come from the same seed
-_MOST_KEPT, _MOST_KEPT_PACKETS = 16, 2**23  # machine: the timelines that are kept for the next designs
-_kept: list[tuple[Hashable, "Timeline"]] = []
+_SALT = 0x6D6F7465  # Keeps our random numbers apart from those of a synthetic trace with the same seed.
+_MOST_KEPT, _MOST_KEPT_PACKETS = 16, 2**23
+_kept: list[tuple[Hashable, "Timeline"]] = []  # the cache of timelines, with the latest first
 
 
 class Downtime(NamedTuple):
-    """Outage i opens window i + 1, and moves the node's clock by its slip. These three are in ticks.
+    """The outages of a timeline. Outage i opens window i + 1, which lasts until the next outage.
 
-    A window may be `cut` short, and stands for `omitted` seconds without an outage besides. `unseen_seconds`
-    is the mean time by which an outage overruns the longest that the run can be trusted to draw.
+    `starts`, `ends` and `slips` are by outage, in ticks. A slip shifts the phase of the node's clock.
+    `cut` and `omitted` are by window: whether it was cut short, and the seconds without an outage that it
+    stands for besides its own. `unseen_seconds` is the mean time by which an outage exceeds the longest
+    one that the run can be trusted to draw.
     """
 
     starts: np.ndarray
@@ -45,7 +48,10 @@ class Downtime(NamedTuple):
 
 
 class Readings(NamedTuple):
-    """What a timeline's packets were made of. Each has its packet, or -1, and the ticks until that left."""
+    """The readings that were packed into a timeline's packets. `line` is their own timeline.
+
+    Each reading has the index of its `packet`, or -1 for none, and the ticks that it `waits` for that packet.
+    """
 
     line: "Timeline"
     packet: np.ndarray
@@ -56,9 +62,11 @@ class Readings(NamedTuple):
 class Timeline:
     """Window w runs from `edges[w]` to `edges[w + 1]`, in ticks, and counts `weights[w]` times in `batch[w]`.
 
-    Batch -1 is not counted: the warm-up, the end, and the time around a change of phase. The traffic goes
-    on undisturbed for `run_out` after a counted window. In a crowd, `senders` has each packet's node.
-    `phases` is as in `Run`, and the fields from `length` on are as in `Plan`.
+    Batch -1 is not counted. It has the warm-up, the end, and the time around each change of phase. After a
+    counted window, the traffic goes on undisturbed for `run_out` ticks.
+
+    In a crowd, `senders` has each packet's node. In a `regular` run, nothing is random but the phases.
+    `phases` is as in `Run`, `length` and `events` are as in `Plan`, and `paired` is as in `Layout`.
     """
 
     packets: tuple[Packets, ...]  # for each source
@@ -84,17 +92,17 @@ class Timeline:
 
     @property
     def unpacked(self) -> "Timeline":
-        """The timeline of what the metrics count."""
+        """The timeline of the readings, which are what the metrics count. Without packing, it is this one."""
         return self.readings.line if self.readings else self
 
     @cached_property
     def seconds(self) -> np.ndarray:
-        """In each batch."""
+        """The counted time in each batch."""
         return self.batches(np.diff(self.edges)) / self.per_second
 
     @cached_property
     def window_weights(self) -> np.ndarray:
-        """0 for the windows that do not count."""
+        """The weight of each window, which is 0 if it is not counted."""
         return np.where(self.batch >= 0, 1.0 if self.weights is None else self.weights, 0.0)
 
     @cached_property
@@ -103,11 +111,11 @@ class Timeline:
 
     @cached_property
     def _counted(self) -> tuple[np.ndarray, np.ndarray]:
-        """The windows that count, by batch, and where among them each batch starts."""
+        """The counted windows, sorted by batch, and the place in that list at which each batch starts."""
         counted = np.argsort(self.batch, kind="stable")[np.count_nonzero(self.batch < 0) :]
         return counted, np.flatnonzero(np.diff(self.batch[counted], prepend=-1))
 
-    def ticks(self, seconds: Any) -> Any:
+    def ticks(self, seconds: ArrayLike) -> Any:
         return ticks(seconds, self.per_second)
 
     def slots(self, times: np.ndarray, slot_duration: float) -> np.ndarray:
@@ -125,38 +133,35 @@ class Timeline:
         return bounds
 
     def batches(self, by_window: np.ndarray) -> np.ndarray:
-        """Sums by window, on the last axis, as sums by batch."""
+        """Turn sums by window, on the last axis, into sums by batch.
+
+        The parts of a trace differ by their traffic, which is no error. So a paired run gives half as many
+        batches, which have the same total but vary only as the two replays of each part differ. This is the
+        variance estimate for two units in each stratum (Cochran, "Sampling Techniques", chapter 5).
+        """
         counted, starts = self._counted
         sums = by_window[..., counted] if self.weights is None else (by_window * self.weights)[..., counted]
-        return self._compared(np.add.reduceat(sums, starts, axis=-1) if len(starts) < len(counted) else sums)
-
-    def _compared(self, by_batch: np.ndarray) -> np.ndarray:
-        """The batches of a paired run as half as many, which have the same total and differ by chance alone.
-
-        The parts of a trace differ by their traffic, which is no error. Two replays of one part differ by
-        chance, and their difference has the same variance as their sum. This is the variance estimate for two
-        units in each stratum (Cochran, "Sampling Techniques", chapter 5).
-        """
+        by_batch = np.add.reduceat(sums, starts, axis=-1) if len(starts) < len(counted) else sums
         if not self.paired:
             return by_batch
         first, second = np.split(by_batch, 2, axis=-1)
         return first - second + 2 * second.mean(axis=-1, keepdims=True)
 
     def sums(self, by_packet: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-        """A number for each packet, as sums by batch."""
+        """Turn a number for each packet into sums by batch."""
         sums = np.add.reduceat(np.append(by_packet, 0.0), bounds)[:-1]
         return self.batches(np.where(np.diff(bounds) > 0, sums, 0.0))
 
     def derived(self, derive: Callable[..., _Derived], *arguments: Hashable) -> _Derived:
-        """`derive(timeline, *arguments)`, such as service times, which is kept for the next designs."""
+        """`derive(timeline, *arguments)`, such as service times. The latest result of each is cached."""
         known = self._derived.get(derive)
         if known is None or known[0] != arguments:
             known = self._derived[derive] = arguments, derive(self, *arguments)
         return known[1]
 
 
-def kept(build: Callable[_Arguments, Timeline]) -> Callable[_Arguments, Timeline]:
-    """A search asks for the same few timelines for design after design, so the latest are kept."""
+def cached(build: Callable[_Arguments, Timeline]) -> Callable[_Arguments, Timeline]:
+    """A search asks for the same few timelines again and again. Unlike `lru_cache`, this limits memory."""
 
     @wraps(build)
     def build_once(*arguments: _Arguments.args, **named: _Arguments.kwargs) -> Timeline:
@@ -170,41 +175,32 @@ def kept(build: Callable[_Arguments, Timeline]) -> Callable[_Arguments, Timeline
     return build_once
 
 
-@kept
-def timeline(
-    sources: tuple[Source, ...],
-    effort: Effort,
-    clock: Clock | None = None,
-    random: bool = True,
-    background: float = 0.0,
-    light: bool = False,
-    packet_cost: float = 0.0,
-) -> Timeline:
-    """The traffic of some nodes, for one run. The arguments are those of `plan`."""
-    planned = plan(sources, effort, clock, random, background, light, packet_cost)
-    rng = np.random.default_rng([_SALT, *effort.seed, 1])
-    batches, steps = np.divmod(np.arange(planned.batches * planned.steps + 1), planned.steps)
-    starts = planned.warm_up + batches * planned.batch_length + steps * (planned.batch_length / planned.steps)
-    slips = phases.slips(planned, rng) if planned.sweep else np.zeros(len(starts))
+@cached
+def timeline(given: Conditions, effort: Effort) -> Timeline:
+    """The traffic of some nodes, for one run."""
+    planned, rng = plan(given, effort), np.random.default_rng([_SALT, *effort.seed, 1])
+    layout = planned.layout
+    batches, steps = np.divmod(np.arange(layout.count * layout.steps + 1), layout.steps)
+    starts = planned.warm_up + batches * layout.batch_length + steps * (layout.batch_length / layout.steps)
+    slips = phases.slips(layout, given.restarts, rng) if layout.sweep else np.zeros(len(starts))
 
-    def packets_of(node: int, source: Source) -> Packets:
-        drawn = source.packets(
-            planned.warm_up, planned.end, planned.per_second, (_SALT, *effort.seed, 0, node)
-        )
-        return phases.shifted(drawn, starts, np.append(0.0, slips)) if planned.sweep else drawn
+    def draw(node: int, source: Source) -> Packets:
+        seed = (_SALT, *effort.seed, 0, node)
+        drawn = source.packets(planned.warm_up, planned.end, planned.per_second, seed)
+        return phases.shifted(drawn, starts, np.append(0.0, slips)) if layout.sweep else drawn
 
-    packets = [packets_of(node, source) for node, source in enumerate(sources)]
-    if planned.paired:
-        starts = _by_packets(starts, max((each.times for each in packets), key=len))
-    elif planned.redraws:
-        packets = phases.redrawn(sources, packets, starts[:-1], planned, rng)
+    packets = [draw(node, source) for node, source in enumerate(given.sources)]
+    if layout.paired:
+        starts = _with_equal_packets(starts, max((each.times for each in packets), key=len))
+    elif layout.redraws:
+        packets = phases.redrawn(given.sources, packets, starts[:-1], planned, rng)
     edges, batch = _windows(starts, slips, planned, rng)
 
-    def counted_events(node: int) -> np.ndarray:
-        """Those of a node's that are not at random times."""
-        source = sources[node]
+    def regular_events(node: int) -> np.ndarray:
+        """The ticks of a node's regular or recorded events that fall into counted windows."""
+        source = given.sources[node]
         regular = replace(source, poisson_rate=0.0, per_slot=0.0, sizes=(1.0,))
-        times = (packets[node] if regular == source else packets_of(node, regular)).times
+        times = (packets[node] if regular == source else draw(node, regular)).times
         return times[np.repeat(batch >= 0, np.diff(np.searchsorted(times, edges[:-1]), append=len(times)))]
 
     return Timeline(
@@ -213,17 +209,17 @@ def timeline(
         batch=batch,
         per_second=planned.per_second,
         effort=effort,
-        phases=math.inf if effort.screens else phases.tried(sources, planned, clock, counted_events),
+        phases=math.inf if effort.screens else phases.effective_count(given, planned, regular_events),
         length=planned.length,
         events=planned.events,
-        regular=planned.regular,
-        run_out=planned.run_out,
-        paired=planned.paired,
+        regular=not given.random and all(source.regular for source in given.active),
+        run_out=layout.run_out * layout.unit,
+        paired=layout.paired,
     )
 
 
-def _by_packets(starts: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """The starts of a paired run's batches, moved so that a busy spell is spread over as many as it fills."""
+def _with_equal_packets(starts: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Move the starts of a paired run's batches so that all have equally many packets, not equal times."""
     pairs = len(starts) // 2
     first, middle, end = starts[0], starts[pairs], starts[-1]
     low, high = np.searchsorted(times, [first, middle])
@@ -236,13 +232,14 @@ def _by_packets(starts: np.ndarray, times: np.ndarray) -> np.ndarray:
 def _windows(
     starts: np.ndarray, slips: np.ndarray, planned: Plan, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The edges of the windows, and their batches. Each step's window slips as its packets do."""
-    if planned.margin:
-        earlier = np.repeat(np.floor(planned.slack * rng.random(planned.batches)), planned.steps)
-        counted = np.column_stack([starts[:-1] + planned.margin, starts[1:] - planned.run_out])
-        inner = (counted + (slips[:-1] - earlier)[:, None]).ravel()
-        batches = np.repeat(np.arange(planned.batches), planned.steps)
+    """The edges of the windows, and the batch of each. A step's window is delayed as much as its packets."""
+    layout = planned.layout
+    if layout.margin:  # Each step has a window that is left out, and one that is counted.
+        earlier = np.repeat(np.floor(layout.slack * rng.random(layout.count)), layout.steps)
+        counted = [starts[:-1] + layout.margin * layout.unit, starts[1:] - layout.run_out * layout.unit]
+        inner = (np.column_stack(counted) + (slips[:-1] - earlier)[:, None]).ravel()
+        batches = np.repeat(np.arange(layout.count), layout.steps)
         batch = np.column_stack([np.full(len(batches), -1), batches]).ravel()
     else:
-        inner, batch = (starts + slips)[:: planned.steps], np.arange(-1, planned.batches)
+        inner, batch = (starts + slips)[:: layout.steps], np.arange(-1, layout.count)
     return np.concatenate([[0.0], inner, [planned.end + slips[-1]]]), np.append(batch, -1)

@@ -16,7 +16,7 @@ _LARGEST_BURST = 1024
 
 @dataclass(frozen=True)
 class PoissonRate(Number):
-    """Packets per second. People who write a time here mean regular traffic."""
+    """Packets per second. A user who writes a time here means regular traffic, and is pointed to `period`."""
 
     unit: str = "1/s"
     high: float = 1e12
@@ -31,12 +31,16 @@ class PoissonRate(Number):
                 f"{error}. A rate means packets at random times; for one every so often, set `period` instead"
             ) from None
 
-    def admits(self, values: Any) -> Any:
+    def admits(self, values: float | np.ndarray) -> Any:
         return super().admits(values) & ((values == 0) | (values >= 1e-15))
 
 
 def declare(each: Callable[[Number], Kind] | None = None, rate: float | None = None) -> tuple[Parameter, ...]:
-    """`each` makes a number one per node, where a `period` of 0 means none. `rate` is the default one."""
+    """The traffic parameters. `rate` is the default of `arrival_rate`.
+
+    A model of several nodes gives `each`, which turns the kind of a number into that of one number per node.
+    A node without regular traffic then has a `period` of 0.
+    """
     kind = each or (lambda number: number)
     burst = Number(low=1, high=_LARGEST_BURST, integer=True)
     return (
@@ -68,17 +72,17 @@ PACKING = (
         "pack_wait", TIME, "a part-filled packet leaves when a reading has waited this long", None, "setting"
     ),
 )
-"""With these, the traffic, `payload` and the metrics are about readings, and all else about packets."""
+"""With these, the traffic, `payload` and the metrics count readings. All other parameters count packets."""
 
 
 def is_one_burst(values: Values) -> bool:
-    """A burst that nothing repeats comes once, to an idle node."""
+    """Whether `burst` is set with no period, rate or trace. It then comes just once, to an idle node."""
     repeats = any(np.any(values.get(name)) for name in ("period", "arrival_rate", "arrival_prob"))
     return values["burst"] is not None and not repeats and values.get("trace") is None
 
 
 def faults(values: Values, *, required: bool = True) -> Iterator[tuple[Any, str]]:
-    """Traffic that contradicts itself or, where some is `required`, that is missing."""
+    """The checks that the traffic does not contradict itself and, if it is `required`, that there is some."""
     if values.get("trace") is not None:
         return
     period, jitter = values["period"], values["jitter"]
@@ -96,7 +100,7 @@ def faults(values: Values, *, required: bool = True) -> Iterator[tuple[Any, str]
 
 
 def caution(values: Values) -> str | None:
-    """A setting of the traffic that has no effect. A model may lack any of them."""
+    """A warning about a traffic parameter that has no effect. The model need not have all of them."""
     if values.get("pack_wait") is not None and values.get("pack") == 1:
         return "`pack_wait` has no effect without `pack`"
     single = values.get("burst") is None and values.get("batch") == (1,)
@@ -106,7 +110,7 @@ def caution(values: Values) -> str | None:
 
 
 def is_poisson(values: Values, *, bursts: bool = False) -> bool:
-    """Whether the traffic has no memory: single packets or, with `bursts`, several at the same instant."""
+    """Whether packets come singly at Poisson times. With `bursts`, several may come at the same instant."""
     if values.get("trace") is not None or np.any(values["period"]):
         return False
     if is_one_burst(values) or values.get("pack", 1) > 1:
@@ -116,7 +120,7 @@ def is_poisson(values: Values, *, bursts: bool = False) -> bool:
 
 
 def trace_rate(times: np.ndarray) -> float:
-    """Packets per second, from nanoseconds."""
+    """The packets per second of a trace, whose times are nanoseconds from 0."""
     return float((len(times) - 1) * 1e9 / times[-1])
 
 

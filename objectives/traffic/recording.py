@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-_LONG = 10_000  # packets
-_MOST_SPANS, _MOST_COMPARED = 2**10, 2**24  # machine: a few hundredths of a second
+_LONG = 10_000  # From this many packets on, it is quicker to build a replay one pass at a time.
+_MOST_SPANS, _MOST_COMPARED = 2**10, 2**24  # These hold `least_spans` to a few hundredths of a second.
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Times from 0, in order. With a node column, packet i came from `node_names[nodes[i]]`."""
+    """Packet times from 0, in order. With a node column, packet i came from `node_names[nodes[i]]`."""
 
     nanoseconds: np.ndarray
     nodes: np.ndarray | None = None
@@ -22,15 +22,13 @@ class Recording:
         return len(self.nanoseconds)
 
     def part(self, start: int, stop: int) -> "Recording":
-        """The packets in a range of places, as a recording of their own."""
-        times = self.nanoseconds[start:stop]
-        return Recording(
-            times - times[0], None if self.nodes is None else self.nodes[start:stop], self.node_names
-        )
+        """The packets from index `start` up to `stop`, as a recording of their own."""
+        times, nodes = self.nanoseconds[start:stop], None if self.nodes is None else self.nodes[start:stop]
+        return Recording(times - times[0], nodes, self.node_names)
 
     @cached_property
     def quiet_gap(self) -> int:
-        """The pause between two laps: the gap in which a typical instant lies, the longest one aside.
+        """The pause between two passes: the median gap, weighted by length, without the longest gap.
 
         That is the period of regular traffic, and the pause between bursts of bursty traffic. The mean gap
         would join the last burst to the first, and make one that was never recorded.
@@ -50,30 +48,32 @@ class Recording:
 
     @property
     def duration(self) -> int:
+        """The nanoseconds from the start of one pass to the start of the next."""
         return int(self.nanoseconds[-1]) + self.quiet_gap
 
     @cached_property
     def least_spans(self) -> np.ndarray:
-        """The least nanoseconds from a packet to the nth after it, as far as that is quick to find."""
+        """Entry n is the least nanoseconds from a packet to the nth after it. A long trace has few."""
         size, most = len(self), min(_MOST_COMPARED // len(self), _MOST_SPANS)
         if most < 2:
             return np.zeros(1)
-        laps, places = np.divmod(np.arange(size + most), size)
-        times = self.nanoseconds[places] + laps * float(self.duration)
+        passes, places = np.divmod(np.arange(size + most), size)
+        times = self.nanoseconds[places] + passes * float(self.duration)
         return np.array([np.min(times[n : n + size] - times[:size]) for n in range(most)])
 
 
 @dataclass(frozen=True)
 class Replay:
-    """A recording played round and round, so that its ends flatter no design. Properties are in seconds.
+    """A recording played in an endless loop, so that no design gains from where it starts or ends.
 
-    `node` keeps one node's packets, by its code in the recording. `turn` delays it by a share of a lap.
+    Its times are multiplied by `scale`, and its properties are in seconds. `node` keeps only one node's
+    packets, by its code in the recording. `offset` delays the replay by that share of a pass.
     """
 
     recording: Recording
     scale: float = 1.0
     node: int | None = None
-    turn: float = 0.0
+    offset: float = 0.0
 
     @cached_property
     def nanoseconds(self) -> np.ndarray:
@@ -95,30 +95,31 @@ class Replay:
     def duration_ticks(self, per_second: float) -> float:
         return max(1.0, round(self.recording.duration * (self.scale * per_second / 1e9), 0))
 
-    def lead(self, packets: int) -> float:
-        """The seconds on either side of a lap's start that hold so many packets."""
+    def seconds_for(self, packets: int) -> float:
+        """The seconds that hold this many packets, both just before the start of a pass and just after it."""
         times = self.nanoseconds
         if not len(times):
             return 0.0
-        laps, rest = divmod(packets, len(times))
+        passes, rest = divmod(packets, len(times))
         reach = max(int(times[rest]) + 1, self.recording.duration - int(times[-1 - rest]))
-        return laps * self.duration + reach * self.scale / 1e9
+        return passes * self.duration + reach * self.scale / 1e9
 
     def between(self, start: float, end: float, per_second: float) -> np.ndarray:
-        """The ticks from 0 to `end` if a lap begins at `start`."""
-        lap, once = self.duration_ticks(per_second), self.nanoseconds * (self.scale * per_second / 1e9)
+        """The ticks of the packets from 0 to `end`, if a pass begins at `start`."""
+        duration, once = self.duration_ticks(per_second), self.nanoseconds * (self.scale * per_second / 1e9)
         np.rint(once, out=once)
-        start += round(self.turn * lap)
-        first, last = -math.ceil(start / lap), math.floor((end - start) / lap)
-        before = np.searchsorted(once, -(start + lap * first))
-        after = len(once) - np.searchsorted(once, end - (start + lap * last))
+        start += round(self.offset * duration)
+        first, last = -math.ceil(start / duration), math.floor((end - start) / duration)
+        begins = start + duration * np.arange(first, last + 1)
+        # The first pass loses the packets `before` 0, and the last one those `after` the end.
+        before = np.searchsorted(once, -begins[0])
+        after = len(once) - np.searchsorted(once, end - begins[-1])
+        stop = len(begins) * len(once) - after
         if len(once) < _LONG:
-            times = (start + lap * np.arange(first, last + 1)[:, None] + once).ravel()
-            times = times[before : len(times) - after]
-        else:  # only what is needed of the first and the last lap
-            times, filled = np.empty((last - first + 1) * len(once) - before - after), 0
-            for number in range(first, last + 1):
-                part = once[before if number == first else 0 : len(once) - (after if number == last else 0)]
-                np.add(part, start + lap * number, out=times[filled : filled + len(part)])
-                filled += len(part)
+            return (begins[:, None] + once).ravel()[before:stop]
+        times = np.empty(stop - before)
+        for number, begin in enumerate(begins):
+            place = number * len(once) - before  # of this pass's first packet in the result
+            part = once[max(-place, 0) : len(times) - place]
+            np.add(part, begin, out=times[max(place, 0) :][: len(part)])
         return times

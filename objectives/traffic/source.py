@@ -1,6 +1,7 @@
 """One node's traffic as a value that yields arrival times from a seed.
 
-Times are whole ticks, held in floats. Whole numbers add exactly, so 4 ms after 8 ms ties with 12 ms.
+Times are whole ticks, held in floats. Whole numbers add exactly, so 8 ms plus 4 ms ties with 12 ms.
+An event is a burst of one or more packets.
 """
 
 import math
@@ -9,16 +10,21 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from objectives.declaration.model import Values
 from objectives.traffic.recording import Replay
 
-_MOST_SPANS = 2**20  # machine
+_MOST_SPANS = 2**20  # This limits the memory for the arrival curve of readings that are packed.
 
 
 @dataclass(frozen=True)
 class Packets:
-    """Arrival times in rising order. A burst shares one of the `numbers` or, if `tied`, a timestamp."""
+    """Arrival times in rising order.
+
+    Bursts are marked in one of two ways. Drawn packets have their bursts' `numbers`. In a trace that is
+    `tied`, a burst is the packets that share a timestamp, which saves numbering millions of them.
+    """
 
     times: np.ndarray
     numbers: np.ndarray | None = None
@@ -35,23 +41,18 @@ class Packets:
 
     @cached_property
     def event_starts(self) -> np.ndarray:
-        """The first packet of each burst."""
-        marks = self.times if self.tied else np.maximum.accumulate(self._numbers)
+        """The index of each burst's first packet."""
+        marks = self.times if self.numbers is None else np.maximum.accumulate(self.numbers)
         return np.flatnonzero(np.append(len(marks) > 0, marks[1:] != marks[:-1]))
 
     def starts_of(self, places: np.ndarray) -> np.ndarray:
         """The first packet of each burst that has a packet at one of the `places`, in rising order."""
         chosen = np.zeros(len(self.times), dtype=bool)
-        if self.tied:
+        if self.numbers is None:
             chosen[np.searchsorted(self.times, self.times[places])] = True
         else:
-            chosen[self.event_starts[self._numbers[places]]] = True
+            chosen[self.event_starts[self.numbers[places]]] = True
         return np.flatnonzero(chosen)
-
-    @property
-    def _numbers(self) -> np.ndarray:
-        assert self.numbers is not None
-        return self.numbers
 
     def in_order(self) -> "Packets":
         if np.all(self.times[1:] >= self.times[:-1]):
@@ -62,17 +63,18 @@ class Packets:
 
 @dataclass(frozen=True)
 class Source:
-    """Regular and random events, each a burst of packets, or else the replay of a trace. In seconds."""
+    """Regular and random events, or else the replay of a trace. Times are in seconds."""
 
-    poisson_rate: float = 0.0  # packets, not events
+    poisson_rate: float = 0.0  # packets per second, not events
     period: float | None = None
     jitter: float = 0.0
     sizes: tuple[float, ...] = (1.0,)  # the chances of 1, 2, ... packets in an event
-    spacing: float = 0.0
-    per_slot: float = 0.0  # packets, from events that come at most once in each `slot`
+    spacing: float = 0.0  # between the packets of an event
+    per_slot: float = 0.0  # the mean packets in a `slot`, from random events that come at most once in each
     slot: float = 1.0
     replay: Replay | None = None
-    # The above are readings, of which `pack` make a packet, unless the first has waited for `pack_wait`.
+    # With packing, the fields above describe readings. A packet has `pack` of them, or fewer if its first
+    # reading has waited for `pack_wait`.
     pack: int = 1
     pack_wait: float = math.inf
 
@@ -97,10 +99,10 @@ class Source:
         )
 
     def copies(self, count: int) -> tuple["Source", ...]:
-        """The same traffic at several nodes. A trace is turned further round at each, by an equal part."""
+        """The same traffic at several nodes. The nodes start a trace at evenly spaced points of it."""
         if self.replay is None:
             return (self,) * count
-        return tuple(Source(replay=replace(self.replay, turn=node / count)) for node in range(count))
+        return tuple(Source(replay=replace(self.replay, offset=node / count)) for node in range(count))
 
     @property
     def mean_size(self) -> float:
@@ -108,7 +110,7 @@ class Source:
 
     @property
     def event_rates(self) -> list[float]:
-        """Events per second, of each kind that it has."""
+        """The events per second of each kind that the source has: Poisson, slotted, regular or recorded."""
         if self.replay:
             rates = [self.replay.rate]
         else:
@@ -127,16 +129,14 @@ class Source:
 
     @property
     def largest_event(self) -> int:
-        """The most packets that one can have."""
-        return (
-            len(self.replay.recording)
-            if self.replay and self.replay.recording.has_bursts
-            else len(self.sizes)
-        )
+        """An upper bound on the packets in one event."""
+        if self.replay and self.replay.recording.has_bursts:
+            return len(self.replay.recording)
+        return len(self.sizes)
 
     @property
     def phase_range(self) -> float | None:
-        """The time over which the phase of regular traffic is unknown."""
+        """The time over which the phase of a trace or of regular traffic can vary, or else None."""
         return self.replay.quiet_gap if self.replay else self.period and self.period * self.pack
 
     @property
@@ -151,7 +151,7 @@ class Source:
         return one_size and not (self.poisson_rate or self.per_slot or self.jitter)
 
     def least_spans(self, most: int) -> np.ndarray:
-        """The least time from a packet to the nth after it, from n = 0, for at most so many n."""
+        """The arrival curve, in up to `most` entries: the least time from a packet to the nth after it."""
         if self.pack > 1:
             return self._least_packed_spans(most)
         if self.replay:
@@ -160,8 +160,9 @@ class Source:
             return np.zeros(1)
         size, period = len(self.sizes), self.period
         events, rest = np.divmod(np.arange(most), size)
-        if self.jitter + self.burst_length > period:  # the packets of two events can mingle
+        if self.jitter + self.burst_length > period:  # The packets of two events can interleave.
             return np.maximum(events * period - self.jitter - self.burst_length, 0.0)
+        # The shortest span starts at the first packet of an event, or so late in one that it enters one more.
         from_first = events * period + rest * self.spacing - np.where(events, self.jitter, 0.0)
         from_last = (events + 1) * period - (size - rest) * self.spacing - self.jitter
         return np.where(rest, np.minimum(from_first, from_last), from_first)
@@ -170,7 +171,7 @@ class Source:
         spans = replace(self, pack=1).least_spans(min(most * self.pack, _MOST_SPANS))
         if math.isinf(self.pack_wait) or len(spans) < self.pack:
             return spans[:: self.pack]
-        # Each packet has a reading of its own, and takes until it is full or its timer ends.
+        # Each packet takes until it is full or its timer ends. It also needs at least one reading.
         by_timer = np.arange(len(spans)) * min(self.pack_wait, spans[self.pack - 1])
         return np.maximum(by_timer, np.append(0.0, spans[:-1]))[:most]
 
@@ -178,7 +179,7 @@ class Source:
         """The packets of the events from tick 0 to `end`. A trace has its first packet at `start`."""
         if self.replay:
             return Packets(self.replay.between(start, end, per_second), tied=self.replay.recording.has_bursts)
-        # Each ingredient has a stream of its own, so that changing one leaves the others' draws alone.
+        # Each kind of draw has its own random stream, so that changing one leaves the others alone.
         poisson, regular, slotted, sizes = (np.random.default_rng([*seed, part]) for part in range(4))
         kinds = [np.empty(0)]
         if self.poisson_rate:
@@ -221,8 +222,8 @@ def burst_sizes(burst: int | None, batch: tuple[float, ...]) -> tuple[float, ...
     return tuple(chance / total for chance in batch)
 
 
-def ticks(seconds: Any, per_second: float) -> Any:
-    """Seconds as ticks: whole ones, wherever rounding changes less than a millionth."""
+def ticks(seconds: ArrayLike, per_second: float) -> Any:
+    """Seconds as ticks. They are rounded to whole ones if that changes them by less than a millionth."""
     scaled = np.multiply(seconds, per_second)
     whole = np.rint(scaled)
     with np.errstate(invalid="ignore"):
@@ -230,4 +231,5 @@ def ticks(seconds: Any, per_second: float) -> Any:
 
 
 def _enough(expected: float) -> int:
+    """How many random gaps to draw so that they are sure to reach the end: 8 standard deviations more."""
     return int(expected + 8 * math.sqrt(expected) + 30)

@@ -6,6 +6,7 @@ import pytest
 from objectives.simulation import rules
 from objectives.simulation.contract import Effort
 from objectives.simulation.estimates import ratios
+from objectives.simulation.facts import Conditions
 from objectives.simulation.timeline import timeline
 from objectives.traffic.recording import Recording, Replay
 from objectives.traffic.source import Packets, Source
@@ -14,20 +15,20 @@ from tests.support.models import replay
 PACKETS = rules.LONG_TRACE
 
 
-def line_of(laps):
+def line_of(passes):
     """Synthetic traffic whose rate falls tenfold."""
     gaps = np.random.default_rng(0).exponential(np.geomspace(1e6, 1e7, PACKETS))
     recording = Recording(np.cumsum(gaps).astype(np.int64) - int(gaps[0]))
-    return timeline((Source(replay=Replay(recording)),), Effort(laps * PACKETS))
+    return timeline(Conditions((Source(replay=Replay(recording)),)), Effort(passes * PACKETS))
 
 
-@pytest.mark.parametrize(("asked", "laps"), [(1, 2), (2, 2), (8, 8)])
-def test_every_packet_counts_equally_often(asked, laps):
+@pytest.mark.parametrize(("asked", "passes"), [(1, 2), (2, 2), (8, 8)])
+def test_every_packet_counts_equally_often(asked, passes):
     line = line_of(asked)
-    assert line.batches(np.diff(line.bounds(line.packets[0].times))).sum() == pytest.approx(laps * PACKETS)
+    assert line.batches(np.diff(line.bounds(line.packets[0].times))).sum() == pytest.approx(passes * PACKETS)
 
 
-def test_the_error_is_that_of_the_luck_and_not_of_the_traffic():
+def test_the_error_measures_the_randomness_of_the_node_and_not_changes_in_traffic():
     """A packet counts its gap, which no replay changes, and a normal number of known variance."""
     line, rng = line_of(1), np.random.default_rng(1)
     times = line.packets[0].times

@@ -7,6 +7,7 @@ from pytest import approx
 import optimizer
 from objectives import ParameterError, evaluate
 from objectives.simulation.contract import Effort
+from objectives.simulation.facts import Conditions
 from objectives.simulation.packing import packed
 from objectives.simulation.timeline import timeline
 from objectives.traffic.source import Source
@@ -19,7 +20,7 @@ RADIO = {"service": 0.5, "threshold": 1, "capacity": 8}
 
 @pytest.mark.parametrize(("size", "wait"), [(4, np.inf), (4, 2.5), (3, 0.0), (50, 1.0)])
 def test_against_a_plain_packer(size, wait):
-    line = timeline((Source(poisson_rate=1),), Effort(500))
+    line = timeline(Conditions((Source(poisson_rate=1),)), Effort(500))
     times, ticks, held, expected = line.packets[0].times, line.ticks(wait), [], []
     for now in [*times, line.edges[-1] - 1]:
         if held and (len(held) == size or held[0] + ticks <= now):

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from objectives import ParameterError, evaluate
 from objectives.simulation.contract import Effort
-from objectives.simulation.facts import Clock
+from objectives.simulation.facts import Clock, Conditions
 from objectives.simulation.plan import plan
 from objectives.simulation.rules import MOST_PACKETS
 from objectives.simulation.timeline import timeline
@@ -23,8 +23,8 @@ def regular_trace(events, period, burst=1):
     return Recording(np.repeat(np.arange(events) * round(period * 1e9), burst))
 
 
-def clock(period):
-    return period and Clock(period, "wake_period")
+def against_clock(period, *sources, random=True):
+    return Conditions(sources, period and Clock(period, "wake_period"), random)
 
 
 def agrees(estimate, truth, within):
@@ -33,7 +33,7 @@ def agrees(estimate, truth, within):
 
 @pytest.mark.parametrize(("period", "cycle"), [(1, 1), (1, 0.27), (1, 7.3), (0.1, 60)])
 def test_counted_windows_hold_the_traffic_at_its_true_rate(period, cycle):
-    line = timeline((Source(period=period),), Effort(RUN), clock(cycle))
+    line = timeline(against_clock(cycle, Source(period=period)), Effort(RUN))
     packets = line.batches(np.diff(line.bounds(line.packets[0].times)))
     assert packets * period == close(line.batches(np.diff(line.edges)) / line.per_second)
     assert line.events == close(packets.sum())
@@ -41,9 +41,9 @@ def test_counted_windows_hold_the_traffic_at_its_true_rate(period, cycle):
 
 
 @pytest.mark.parametrize(("events", "burst"), [(20, 200), (300, 1), (20_000, 1)])
-def test_counted_windows_hold_whole_laps_of_a_trace(events, burst):
+def test_counted_windows_hold_whole_passes_of_a_trace(events, burst):
     source = Source(replay=Replay(regular_trace(events, 60, burst)))
-    line = timeline((source,), Effort(RUN), clock(60))
+    line = timeline(against_clock(60, source), Effort(RUN))
     packets = line.batches(np.diff(line.bounds(line.packets[0].times)))
     assert not np.any(packets % (events * burst))
     assert packets.sum() / line.batches(np.diff(line.edges)).sum() * line.per_second == close(
@@ -112,12 +112,11 @@ def test_an_overloaded_slotted_buffer_loses_the_excess():
 
 
 def test_longer_runs_draw_more_phases():
-    nodes = (Source(period=10),) * 3
-    drawn = [timeline(nodes, Effort(4**power), clock(1.28), False).phases for power in range(6, 11)]
-    assert np.all(np.diff(drawn) > 0) and math.isfinite(drawn[-1])
-    one = [timeline(nodes[:1], Effort(4**power), clock(1.28), False).phases for power in range(7, 11)]
-    assert np.all(np.diff(one) > 0) and math.isfinite(one[-1])
-    assert timeline((Source(poisson_rate=1),) * 3, Effort(4096), clock(1.28)).phases == math.inf
+    for nodes, powers in [(3, range(6, 11)), (1, range(7, 11))]:
+        given = against_clock(1.28, *[Source(period=10)] * nodes, random=False)
+        drawn = [timeline(given, Effort(4**power)).phases for power in powers]
+        assert np.all(np.diff(drawn) > 0) and math.isfinite(drawn[-1])
+    assert timeline(against_clock(1.28, *[Source(poisson_rate=1)] * 3), Effort(4096)).phases == math.inf
 
 
 @pytest.mark.parametrize("cycle", [None, 0.01, 1, 60, 20_000])
@@ -132,12 +131,13 @@ def test_longer_runs_draw_more_phases():
 )
 def test_any_effort_is_capped_and_still_counts_as_that_effort(source, cycle):
     for effort in (13, 100):
-        planned = plan((source,), Effort(effort * 2**22), clock(cycle), True, 0.0)
-        assert MOST_PACKETS / 2 < planned.packets <= MOST_PACKETS
-        assert planned.length >= effort * 2**22 and planned.events <= planned.packets * (1 + 1e-9)
+        planned = plan(against_clock(cycle, source), Effort(effort * 2**22))
+        packets = planned.layout.duration / planned.per_second * source.rate
+        assert MOST_PACKETS / 2 < packets <= MOST_PACKETS
+        assert planned.length >= effort * 2**22 and planned.events <= packets * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("source", [Source(period=0.1), Source(poisson_rate=10)])
 def test_a_clock_too_slow_to_simulate_is_refused_by_the_shortest_run(source):
     with pytest.raises(ParameterError, match="86400 s to come round"):
-        plan((source,), Effort(1, screens=True), clock(86_400), False, 0.0)
+        plan(against_clock(86_400, source, random=False), Effort(1, screens=True))

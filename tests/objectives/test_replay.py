@@ -15,12 +15,12 @@ milliseconds = st.lists(st.integers(0, 9), min_size=2, max_size=60).map(
 
 
 def thrice(times):
-    """The same packets in three spells, a second apart. The node is idle between them, as between laps."""
+    """The same packets in three spells, a second apart. The node is idle between them, as between passes."""
     return [time + spell * (times[-1] + 1000) for spell in range(3) for time in times]
 
 
 @given(st.lists(st.sampled_from([0, 0, 1, 2, 3, 10, 50]), min_size=1, max_size=30).filter(any))
-def test_the_pause_between_laps_is_the_gap_of_the_median_instant(gaps):
+def test_the_pause_between_passes_is_the_gap_of_the_median_instant(gaps):
     counted = sorted(gaps)[:-1] if np.count_nonzero(gaps) > 1 else sorted(gaps)
     instants = np.repeat(counted, counted)
     assert Recording(np.cumsum([0, *gaps])).quiet_gap == instants[(len(instants) - 1) // 2]
@@ -54,7 +54,7 @@ def test_wakeup(times, capacity, setup):
 
 
 def test_the_ends_of_a_trace_flatter_no_design():
-    """With threshold 101, the last 99 of 200 readings wait for the next lap. Each cycle lasts 101 minutes."""
+    """With threshold 101, the last 99 of 200 readings wait for the next pass. A cycle lasts 101 minutes."""
     radio = {"service": 0.005, "setup_time": 3, "active_power": 0.528, "sleep_power": 33e-6, "wake_energy": 0}
     found = replay("wakeup", np.arange(200) * 60_000, **radio, threshold=101, capacity=101)
     awake = (3 + 101 * 0.005) / (101 * 60)
@@ -62,7 +62,7 @@ def test_the_ends_of_a_trace_flatter_no_design():
     assert round(found["power"] * 1e6) == 338
 
 
-def test_two_laps_make_no_burst_that_was_not_recorded():
+def test_two_passes_make_no_burst_that_was_not_recorded():
     bursts = [1000 * second + packet for second in range(20) for packet in range(10)]
     assert replay("wakeup", bursts, service=0.09, threshold=1, capacity=10)["loss"] == 0
 

@@ -1,1 +1,1 @@
-"""Rare outages: a run full of them, weighed against a run without any."""
+"""Rare outages, by importance sampling: a run full of them is combined with a run without any."""

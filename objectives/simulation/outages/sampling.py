@@ -1,11 +1,11 @@
-"""The outages of a run and the spells between them, and what each weighs.
+"""Draws the outages of a run, the spell of up-time after each, and their weights.
 
-Two rare things are drawn more often than they happen, and weighed down by their likelihood ratios: long
+Two rare things are drawn more often than they happen, and are weighted by their likelihood ratios: long
 outages, and spells so short that a backlog meets the next outage. This is importance sampling with a
 defensive mixture (Hesterberg, "Weighted average importance sampling and defensive mixture distributions").
 
-The stretches between cuts are regenerative cycles, so the ratios multiply only within one. The stretches of a
-batch share out the quantiles of the outage's length, which is stratified sampling.
+A long spell is cut short once the node has recovered. The stretch from one cut to the next is a regenerative
+cycle, so the ratios multiply only within a stretch. Within a batch, the outages' lengths are stratified.
 """
 
 import math
@@ -19,20 +19,22 @@ from objectives.declaration.service import ServiceSpec
 from objectives.maths.distributions import Atoms, Gamma, Lognormal, Service
 from objectives.simulation import rules
 
-# A cut comes a normal number of wake-up cycles after the backlog has gone. This spread makes its phase in the
-# cycle uniform to 0.2%, as the first Fourier coefficient of a wrapped normal is exp(-2 (pi spread)^2).
+# After the backlog has gone, a normally distributed number of wake-up cycles passes before the cut. This
+# spread makes the cut's phase in the cycle uniform to 0.2%, since the first Fourier coefficient of a wrapped
+# normal is exp(-2 (pi spread)^2).
 _CYCLES, _SPREAD = 2.5, 0.6
-# The shares of the mixtures, times the chance of a cut. Larger ones could make the weights' moments infinite.
+# These, times the chance of a cut, are the shares of the draws that are biased. With larger shares, the
+# weights could have an infinite variance.
 _LONG_OUTAGES, _SHORT_SPELLS = 1 / 4, 1 / 8
-_FOR_EVER = 1e30  # seconds after an outage that comes only once
-_MOST_STRETCH = 3  # machine: long outages add at most so many times the mean length
+_FOR_EVER = 1e30  # the seconds of up-time after an outage that comes only once
+_MOST_STRETCH = 3  # To limit a run's cost, biased draws add at most this many times the mean outage.
 _FEWEST_BATCHES, _MOST_BATCHES = 16, 32
-_BATCH_OUTAGES = 128  # tuned: few, large batches gain the most from their strata
+_BATCH_OUTAGES = 128  # Few, large batches gain the most from stratification. Tuned.
 
 
 @dataclass(frozen=True)
 class OutagePlan:
-    """In seconds. A full buffer is empty `drain` after an outage, and wakes the radio once in a `cycle`."""
+    """A full buffer takes `drain` seconds to empty after an outage. The radio wakes every `cycle` seconds."""
 
     outage: ServiceSpec
     rate: float | None
@@ -50,11 +52,12 @@ class OutagePlan:
 
     @property
     def cut_chance(self) -> float:
+        """The chance that a spell lasts long enough to be cut."""
         return math.exp(-self.settling_time / self.mean_spell)
 
 
 class Draws(NamedTuple):
-    """By outage, in seconds. The spell after it may be `cut`, and `omitted` is the mean time so left out."""
+    """Arrays by outage, in seconds. `omitted` is the expected time that cutting its spell leaves out."""
 
     lengths: np.ndarray
     spells: np.ndarray
@@ -65,7 +68,7 @@ class Draws(NamedTuple):
 
 
 def draw(plan: OutagePlan, warm_up: int, counted: int, seed: tuple[int, ...]) -> Draws:
-    """Each ingredient has a stream of its own, so that different plans draw alike."""
+    """Each quantity has a random stream of its own, so that different plans have common random numbers."""
     up_times, cycles, dealing, quantiles = (np.random.default_rng([*seed, part]) for part in range(4))
     count, mean = warm_up + counted, plan.mean_spell
     spells, spell_ratios, short = _spells(plan, up_times.random((count, 2)))
@@ -74,7 +77,8 @@ def draw(plan: OutagePlan, warm_up: int, counted: int, seed: tuple[int, ...]) ->
     stretch: np.ndarray = np.cumsum(cut) - cut
     first = np.searchsorted(stretch, stretch)  # the first outage of each one's stretch
     batch = np.append(np.full(warm_up, -1), _batches(stretch[warm_up:] - stretch[warm_up], dealing))
-    # No two outages of a stretch are in one group, so they stay independent of each other.
+    # Lengths are stratified within groups. The outages of one stretch must stay independent of each other,
+    # so a group has those with the same place in their stretch, the same batch, and the same kind of spell.
     group = 2 * ((np.arange(count) - first) * (rules.BATCHES + 1) + batch + 1) + short
     lengths, length_ratios = _lengths(plan, _stratified(group, quantiles))
     logs = np.append(0.0, np.cumsum(np.log(spell_ratios * length_ratios)))
@@ -83,14 +87,14 @@ def draw(plan: OutagePlan, warm_up: int, counted: int, seed: tuple[int, ...]) ->
 
 
 def mean_window(plan: OutagePlan) -> float:
-    """The seconds that a run takes for one outage and its spell."""
+    """The mean simulated seconds for one outage and its spell."""
     mean, (biased, long) = plan.outage.distribution.mean, _long_outages(plan)
     spell, short = -plan.mean_spell * math.expm1(-plan.settling_time / plan.mean_spell), _short_share(plan)
     return (1 - long) * mean + long * biased.mean + (1 - short) * spell + short * plan.drain / 4
 
 
 def unseen_seconds(plan: OutagePlan, count: int) -> float:
-    """E[max(outage - t, 0)], for the t past which a run of so many outages draws too few."""
+    """E[max(outage - t, 0)], where a run of `count` outages draws too few that are longer than t."""
     outage = plan.outage.distribution
     biased, share = _long_outages(plan)
     if not outage.beyond_reach(rules.ENOUGH_DRAWS / count)[0]:
@@ -101,7 +105,7 @@ def unseen_seconds(plan: OutagePlan, count: int) -> float:
 
 
 def _spells(plan: OutagePlan, uniform: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The spells, their likelihood ratios, and which were drawn short: as `drain` times a uniform cubed."""
+    """The spells, their likelihood ratios, and which were biased. Those are `drain` times a uniform cubed."""
     share, mean, (choice, quantile) = _short_share(plan), plan.mean_spell, uniform.T
     short = choice < share
     spells = np.where(short, plan.drain * (1 - quantile) ** 3, -mean * np.log1p(-quantile))
@@ -114,12 +118,12 @@ def _spells(plan: OutagePlan, uniform: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def _short_share(plan: OutagePlan) -> float:
-    """None are needed if half of the spells or so are that short anyway."""
+    """The share of the spells to bias. None is needed if about half are shorter than `drain` anyway."""
     return _SHORT_SPELLS * plan.cut_chance if plan.rate and 2 * plan.drain < plan.mean_spell else 0.0
 
 
 def _lengths(plan: OutagePlan, quantiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Outages, and their likelihood ratios."""
+    """The outages' lengths at these quantiles of the mixture, and their likelihood ratios."""
     outage, (biased, share) = plan.outage.distribution, _long_outages(plan)
     long, lengths = quantiles < share, np.empty(len(quantiles))
     lengths[long] = _quantile(biased, quantiles[long] / share)
@@ -139,7 +143,7 @@ def _long_outages(plan: OutagePlan) -> tuple[Service, float]:
         biased = Atoms(outage.values, outage.weights * outage.values)
     else:
         return outage, 0.0
-    share = _LONG_OUTAGES * plan.cut_chance * (1 + plan.cut_chance**8)  # twice that where outages are rare
+    share = _LONG_OUTAGES * plan.cut_chance * (1 + plan.cut_chance**8)  # This doubles for rare outages.
     return biased, min(share, _MOST_STRETCH * outage.mean / biased.mean)
 
 
@@ -149,14 +153,13 @@ def _quantile(distribution: Service, shares: np.ndarray) -> np.ndarray:
     if isinstance(distribution, Lognormal):
         return np.exp(distribution.mu + distribution.sigma * scipy.special.ndtri(shares))
     if isinstance(distribution, Atoms):
-        return distribution.values[
-            np.searchsorted(np.cumsum(distribution.weights)[:-1], shares, side="right")
-        ]
+        steps = np.cumsum(distribution.weights)[:-1]
+        return distribution.values[np.searchsorted(steps, shares, side="right")]
     return distribution.shortest + shares * (distribution.longest - distribution.shortest)
 
 
 def _stratified(group: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Uniform numbers. The n of a group fall one into each nth of the range, in random order."""
+    """Uniform random numbers. A group of n gets one from each nth of the range, in random order."""
     shuffle, within = rng.random((len(group), 2)).T
     order = np.lexsort((shuffle, group))
     ordered = group[order]
@@ -167,9 +170,9 @@ def _stratified(group: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def _batches(stretch: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The batch of each outage. Stretches are independent, so they are dealt out at random.
+    """The batch of each outage. Stretches are independent, so each goes to a random batch.
 
-    With too few of those, batches are consecutive, and their correlation shows whether the run has settled.
+    With too few stretches, batches are consecutive, and their correlation shows whether the run has settled.
     """
     count = min(max(len(stretch) // _BATCH_OUTAGES, _FEWEST_BATCHES), _MOST_BATCHES)
     if stretch[-1] >= 2 * count - 1:

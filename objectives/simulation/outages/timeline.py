@@ -1,9 +1,9 @@
 """A run with many outages, however rare they are: how long it lasts, and its timeline.
 
-The spells between outages are exponential. Once the node has forgotten an outage, the rest of the spell is
-like any other time and, having no memory, has the same mean as a whole spell. So the run cuts the spell there
-and starts the next outage. `weighing` puts the omitted time back, from a run without outages, and `sampling`
-says how the lengths are drawn.
+The spells of up-time between outages are exponential. Once the node has recovered from an outage, the rest of
+the spell is ordinary time, whose mean is that of a whole spell because the distribution has no memory. So the
+run cuts the spell there, and starts the next outage. `weighing` puts the omitted time back, from a run
+without outages, and `sampling` draws the lengths.
 """
 
 import math
@@ -18,21 +18,21 @@ from objectives.simulation.facts import Clock, Facts
 from objectives.simulation.outages import sampling
 from objectives.simulation.outages.sampling import OutagePlan
 from objectives.simulation.plan import check_size, ticks_per_second
-from objectives.simulation.rules import MOST_PACKETS, TURNOVERS
-from objectives.simulation.timeline import Downtime, Timeline, kept
+from objectives.simulation.rules import BUFFER_FILLS, MOST_PACKETS, WARM_UP_SHARE
+from objectives.simulation.timeline import Downtime, Timeline, cached
 from objectives.traffic.source import Source
 
 _SALT = 0x6F757461
-_SHORTEST_CYCLE = 64  # tuned: packets. Designs with shorter cycles share their random numbers
-_LONGEST_GAP = 1024  # machine: packets. The pauses of a trace lengthen a cycle by no more
-_TIMER_CYCLES = 8  # tuned: a slower timer hardly changes the state that an outage finds
+_SHORTEST_CYCLE = 64  # packets: all designs with shorter wake-up cycles share one plan. Tuned.
+_LONGEST_GAP = 1024  # packets: to limit a run's cost, the pauses of a trace lengthen a cycle by no more.
+_TIMER_CYCLES = 8  # A timer that is slower than this many cycles hardly changes what an outage finds. Tuned.
 _FEWEST_OUTAGES, _FEWEST_TO_SCREEN, _MOST_OUTAGES = 128, 32, 2**20
-_OUTAGE_STEPS = 4  # an outage costs about as much to simulate as so many packets
-_SMALLER = "use a shorter `outage`, less traffic or a smaller `capacity`"
+_OUTAGE_COST = 4  # An outage takes about as long to simulate as this many packets.
+_ADVICE = "use a shorter `outage`, less traffic or a smaller `capacity`"
 
 
 def plans(facts: Facts, size: int, memory: int, at_once: int) -> Iterator[tuple[np.ndarray, OutagePlan]]:
-    """Sets of designs with their plan. Times are rounded up to powers of two, so that many share one."""
+    """Up to `at_once` rows at a time, with their plan. Times are rounded up, so that many share a plan."""
     assert facts.outages is not None
     [source], load, outages = facts.sources, facts.load_while_up, facts.outages
     # A backlog shrinks at the spare rate or, near a load of 1, by diffusion. Twice its mean time is allowed.
@@ -52,7 +52,7 @@ def plans(facts: Facts, size: int, memory: int, at_once: int) -> Iterator[tuple[
             yield rows[start : start + at_once], OutagePlan(outages.length, outages.rate, *own.tolist())
 
 
-@kept
+@cached
 def timeline(plan: OutagePlan, source: Source, clock: Clock | None, effort: Effort) -> Timeline:
     """A window is an outage and the spell after it."""
     seed = (*effort.seed, _SALT)
@@ -61,22 +61,20 @@ def timeline(plan: OutagePlan, source: Source, clock: Clock | None, effort: Effo
     draws = sampling.draw(plan, warm_up, count, (*seed, 2))
     lengths, spells, lead = draws.lengths, draws.spells, plan.settling_time
     seconds = lead + float(np.sum(lengths + spells))
-    check_size(seconds * source.rate, _SMALLER)
-    lap = source.replay.duration if source.replay else 0.0
-    per_second = ticks_per_second(seconds + 2 * lap)
+    check_size(seconds * source.rate, _ADVICE)
+    one_pass = source.replay.duration if source.replay else 0.0
+    per_second = ticks_per_second(seconds + 2 * one_pass)
     changes = np.cumsum(np.rint(np.append(lead, np.column_stack([lengths, spells])) * per_second))
-    starts, end = changes[::2], changes[-1]  # a last outage, of no length, closes the last counted window
-    packets = source.packets(math.floor(rng.random() * lap * per_second), end, per_second, (*seed, 1))
+    starts, end = changes[::2], changes[-1]  # A last outage, of no length, closes the last counted window.
+    packets = source.packets(math.floor(rng.random() * one_pass * per_second), end, per_second, (*seed, 1))
     slips = np.rint(_timer_slips(source, clock, len(starts), draws.batch.max() + 1) * per_second)
-    cut, omitted, unseen = (
-        np.pad(draws.cut, 1),
-        np.pad(draws.omitted, 1),
-        sampling.unseen_seconds(plan, count),
-    )
+    # The padding is for the windows before the first outage and after the last.
+    cut, omitted = np.pad(draws.cut, 1), np.pad(draws.omitted, 1)
+    unseen = sampling.unseen_seconds(plan, count)
     edges = np.concatenate([[0.0], starts, [end]])
     if plan.rate is None:
-        # A negative time takes the ordinary traffic out again. What remains are the readings that are made
-        # during an outage on average, and all the harm that it did.
+        # A single outage is judged by the readings made during it. So the omitted time is negative, and takes
+        # the window's other readings out again. The harm that the outage did to those remains.
         omitted = np.pad(lengths, 1) - np.diff(np.searchsorted(packets.times, edges)) / source.rate
     return Timeline(
         packets=(packets,),
@@ -95,22 +93,22 @@ def _counts(plan: OutagePlan, source: Source, effort: Effort) -> tuple[int, int]
     """The outages of a run's warm-up, and those that it counts."""
     seconds = sampling.mean_window(plan)
     packets = seconds * source.rate
-    check_size(_FEWEST_TO_SCREEN * packets, _SMALLER)
-    if _MOST_OUTAGES * packets < TURNOVERS * effort.memory:
+    check_size(_FEWEST_TO_SCREEN * packets, _ADVICE)
+    if _MOST_OUTAGES * packets < BUFFER_FILLS * effort.memory:
         raise ParameterError(
             "`outage_rate` is too high beside the traffic to simulate; use `link_success` instead"
         )
     fewest = _FEWEST_TO_SCREEN if effort.screens else min(_FEWEST_OUTAGES, MOST_PACKETS / 4 / packets)
-    wanted = min(effort.length, MOST_PACKETS / 2) / (packets + _OUTAGE_STEPS)
-    count = max(wanted, fewest, _FEWEST_TO_SCREEN, TURNOVERS * effort.memory / packets)
-    if source.replay:  # whole laps, so that outages meet all parts of a trace alike
+    wanted = min(effort.length, MOST_PACKETS / 2) / (packets + _OUTAGE_COST)
+    count = max(wanted, fewest, _FEWEST_TO_SCREEN, BUFFER_FILLS * effort.memory / packets)
+    if source.replay:  # With whole passes, outages meet all parts of a trace alike.
         count = math.ceil(count * seconds / source.replay.duration) * source.replay.duration / seconds
     count = min(count, _MOST_OUTAGES)
-    return math.ceil(max(count / 32, 2 * effort.memory / packets)), math.ceil(count)
+    return math.ceil(max(WARM_UP_SHARE * count, 2 * effort.memory / packets)), math.ceil(count)
 
 
 def _timer_slips(source: Source, clock: Clock | None, outages: int, sweeps: int) -> np.ndarray:
-    """Seconds that sweep the timer through its phases against regular traffic, forth and back in turn."""
+    """The seconds by which each outage shifts the timer, to sweep it back and forth through its phases."""
     if not clock or not source.phase_range:
         return np.zeros(outages)
     span = clock.period if source.replay else min(clock.period, source.phase_range)

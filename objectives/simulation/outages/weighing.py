@@ -1,37 +1,28 @@
 """Estimates from two independent runs: one full of outages, and a plain one for the time that it left out.
 
-Each batch of the first gets its omitted time at the rates of the second. The variances of the two add.
+The omitted time is added to each batch of the first run, at the rates that the plain run measured. The
+variances of the two runs add.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from objectives.simulation import rules
-from objectives.simulation.estimates import Doubt, Estimate, Estimates, ratios, with_missed_clump
+from objectives.simulation.estimates import Doubt, Estimate, Estimates, doubt_of, ratios, with_missed_clump
 from objectives.simulation.facts import Facts, Numbers
-from objectives.simulation.observations import Mean, Observations, Sums, Worst
-from objectives.simulation.packets import Tally, percentile
+from objectives.simulation.observations import Mean, Sums
+from objectives.simulation.packets import Sample, Tally, percentile
 from objectives.simulation.timeline import Timeline
 
 _SHARES = ("loss", "burst_loss", "on_time")
 _OF_READINGS = (*_SHARES, "delay", "delay_p99")
-_MOST_UNDRAINED = 0.02  # tuned: of the cuts. A backlog at a cut goes into the next outage, and adds loss
+# A backlog that is left at a cut goes into the next outage and adds loss, so few cuts may have one. Tuned.
+_MOST_UNDRAINED = 0.02
 
 
-class Sample(NamedTuple):
-    """All that some designs did on one timeline."""
-
-    line: Timeline
-    seen: Observations
-    means: Mapping[str, Mean | Worst]
-    tally: Tally
-
-
-def weighed(
+def with_outages(
     facts: Facts,
     plain: Sample,
     plain_metrics: dict[str, Estimates],
@@ -41,7 +32,7 @@ def weighed(
     """The metrics with outages, and the independent events behind them."""
     line, seconds = interrupted.line, plain.seen.seconds
     assert facts.outages is not None and line.outages is not None
-    if facts.outages.rate is None:  # Ordinary traffic is taken out by number, not by time.
+    if facts.outages.rate is None:  # A single outage takes ordinary readings out by their number.
         seconds = plain.seen.offered / facts.rate
     omitted, metrics = line.batches(line.outages.omitted), {}
     for name, mean in interrupted.means.items():
@@ -59,25 +50,24 @@ def weighed(
         metrics[name] = _with_missed_clumps(metrics[name], plain_metrics[name], plain_events, outages)
     can_drain = np.less_equal(facts.load_while_up, 1)
     unsettled = can_drain & (interrupted.seen.undrained > _MOST_UNDRAINED * line.events)
-    unsettled |= (metrics["delay"].doubt == Doubt.UNSETTLED) | (
-        plain_metrics["delay"].doubt == Doubt.UNSETTLED
-    )
+    for delay in (metrics["delay"], plain_metrics["delay"]):
+        unsettled |= delay.doubt == Doubt.UNSETTLED
     unseen = _unseen(facts, line)
     for name, each in metrics.items():
         few = (each.doubt == Doubt.FEW_EVENTS) | (plain_metrics.get(name, each).doubt == Doubt.FEW_EVENTS)
-        doubt = np.select([unsettled, few], [Doubt.UNSETTLED, Doubt.FEW_EVENTS], Doubt.NONE)
-        metrics[name] = replace(each, doubt=doubt, unseen=unseen.get(name, 0.0))
+        metrics[name] = replace(each, doubt=doubt_of(unsettled, few), unseen=unseen.get(name, 0.0))
     return metrics, np.minimum(outages, plain_events)
 
 
 def _ratios(
     omitted: Sums, plain_seconds: Sums, sums: Sums, counts: Sums, plain_sums: Sums, plain_counts: Sums
 ) -> Estimates:
+    """Estimate sums / counts over both runs, with the plain run scaled to the `omitted` time."""
     scale = omitted / plain_seconds.sum(axis=-1, keepdims=True)
     counts = counts + scale * plain_counts.sum(axis=-1, keepdims=True)
     found = ratios(sums + scale * plain_sums.sum(axis=-1, keepdims=True), counts, np.inf)
     value = np.where(np.isfinite(found.value), found.value, 0.0)
-    # The delta method: the quotient moves with the plain run's rate of sums - value x counts.
+    # By the delta method, the plain run adds the error of its rate of (sums - value x counts).
     residual = ratios(plain_sums - value[:, None] * plain_counts, plain_seconds)
     plain_error = residual.error * abs(omitted.sum()) / np.maximum(counts.sum(axis=-1), 1e-300)
     reliable = np.where(plain_error > found.error, residual.reliable, found.reliable)
@@ -85,7 +75,7 @@ def _ratios(
 
 
 def _percentiles(omitted: Sums, plain_seconds: Sums, interrupted: Tally, plain: Tally) -> Estimates:
-    """Designs that shared both runs share the percentile."""
+    """`delay_p99` over both runs. It is computed once for all designs that had the same deliveries."""
     found: dict[tuple[int, int], Estimate] = {}
     rows = []
     for row, seconds in enumerate(plain_seconds):
@@ -98,9 +88,9 @@ def _percentiles(omitted: Sums, plain_seconds: Sums, interrupted: Tally, plain: 
 
 
 def _independent_outages(facts: Facts, line: Timeline) -> Numbers:
-    """The packets that the run stands for, over the most that one of its outages could harm.
+    """The effective number of outages: all packets that the run stands for, over the most that one harms.
 
-    Those are the packets that wait when it starts, and those that come until its backlog has gone.
+    An outage can harm the packets that wait when it starts, and those that come until its backlog has gone.
     """
     assert facts.outages is not None and line.outages is not None
     times, weights, declared = line.packets[0].times, line.window_weights, facts.outages
@@ -118,7 +108,7 @@ def _independent_outages(facts: Facts, line: Timeline) -> Numbers:
 def _with_missed_clumps(
     found: Estimates, plain: Estimates, plain_events: Numbers, outages: Numbers
 ) -> Estimates:
-    """The many losses of one run must not hide that the other could have missed some.
+    """Widen a share's error where one of the two runs lost packets, for losses that the other one missed.
 
     Where neither run lost anything, the interval follows from the independent events alone.
     """
@@ -133,7 +123,7 @@ def _with_missed_clumps(
 def _unseen(facts: Facts, line: Timeline) -> dict[str, Numbers]:
     """How far the metrics could move through outages that are too rare for the run to draw.
 
-    Those are the longest ones, and those that hit the busiest stretch of a trace if few are expected to.
+    Those are the longest outages and, in a run that covers a trace thinly, those that hit its busiest part.
     """
     assert facts.outages is not None and line.outages is not None
     length, rate, replay = facts.outages.length.distribution.mean, facts.outages.rate, facts.sources[0].replay
