@@ -1,44 +1,87 @@
-"""What every radio declares. Nothing here loads numba."""
+"""The parts of a declaration that all radios share. Nothing here loads numba."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any, ClassVar
 
 from objectives.declaration import common
-from objectives.declaration.kinds import Number
-from objectives.declaration.model import Cautious, Columns, Curve, Metric, Parameter, Traffic, Values, late
+from objectives.declaration.kinds import Number, Period
+from objectives.declaration.model import (
+    Cautious,
+    Columns,
+    Curve,
+    Metric,
+    Model,
+    Parameter,
+    Traffic,
+    Values,
+    late,
+)
 from objectives.simulation import runs
 from objectives.simulation.contract import Effort, Simulator
-from objectives.simulation.observations import Observations
-from objectives.simulation.packets import Tally
-from objectives.simulation.timeline import Timeline
 from objectives.traffic import parameters as traffic
 
 _CURVE_PACKETS = 2**16
 
 PACKETS = Number(low=1, high=65_536, integer=True)
-POWER, ENERGY = Number("W"), Number("J")
-
 PARAMETERS = (common.DEADLINE, common.PACKET_ENERGY, common.BATTERY, common.SELF_DISCHARGE, common.VOLTAGE)
-"""They follow a radio's own, which include its traffic, `capacity` and `sleep_power`."""
+"""Every radio lists these among its parameters, and declares a `sleep_power` of its own."""
 ENERGIES = ("sleep_power", "active_power", "packet_energy", "battery", "self_discharge", "voltage")
-"""They change no timeline, so a simulator can have them `vectorised`."""
+"""These do not change when packets arrive, so a simulator can list them as `vectorised`."""
 
 
-def capacity(
-    default: int, help: str = "packets held, the one being sent included", cautious: Cautious | None = None
-) -> Parameter:
+class Interval(Period):
+    """A time that must be a multiple of `step`. Others are parsed too, so that a search can skip them."""
+
+    step: ClassVar[float]
+
+    def describe(self) -> str:
+        return f"a multiple of {1e3 * self.step:g} ms, from {1e3 * self.low:g} ms to {self.high:g} s"
+
+
+def model(
+    *,
+    parameters: tuple[Parameter, ...],
+    simulator: Simulator,
+    check: Callable[[Values], Iterable[tuple[Any, str]]],
+    timescale: Callable[[Values], float],
+    **fields: Any,
+) -> Model:
+    """A `Model` with these fields, which also takes any traffic, trace or none, and has an `energy` curve.
+
+    `timescale` is as in `Traffic`.
+    """
+
+    def faults(values: Values) -> Iterator[tuple[Any, str]]:
+        yield from traffic.faults(values, required=False)
+        yield from check(values)
+
+    def energy(values: Values) -> Columns:
+        effort = Effort(_CURVE_PACKETS, memory=simulator.memory(values))
+        return runs.energy_table(runs.power_by_part(simulator, values, effort))
+
+    return Model(
+        parameters=(*traffic.declare(), *parameters),
+        simulator=simulator,
+        check=faults,
+        curves=(Curve("energy", "where the energy goes", energy, simulates=True),),
+        traffic=Traffic(("arrival_rate",), replaces=traffic.NAMES, fit=traffic.fit_rate, timescale=timescale),
+        **fields,
+    )
+
+
+def capacity(default: int, help: str, cautious: Cautious | None = None) -> Parameter:
     return Parameter("capacity", PACKETS, help, default, "queue", cautious)
 
 
 def link_success(help: str, unless: str | None = None) -> Parameter:
-    return Parameter(
-        "link_success", Number(high=1, above=True), help, 1, cautious=Cautious(0.95, unless=unless)
-    )
+    chance = Number(high=1, above=True)
+    return Parameter("link_success", chance, help, 1, cautious=Cautious(0.95, unless=unless))
 
 
 def metrics(*own: Metric, loss: str, delay: str) -> tuple[Metric, ...]:
-    """The metrics of every radio, with this one's help for two of them, and then its own."""
+    """The metrics of every radio, and then this radio's `own`. `loss` and `delay` describe those two."""
     shared = (
         Metric("loss", "", loss, share=True, guards_loss=True),
         Metric("delay", "s", delay),
@@ -50,21 +93,10 @@ def metrics(*own: Metric, loss: str, delay: str) -> tuple[Metric, ...]:
         common.CURRENT,
         common.LIFETIME,
     )
+    # The radios have had all of these from the start, so their columns come in this order.
     return (*(replace(metric, since=1) for metric in shared), *own)
 
 
-def observer(module: str) -> Callable[[Values, Timeline, Tally], Observations]:
-    """`Simulator.observe`, from the module whose `simulate(values, timeline)` says what one design `Sent`."""
+def observer(module: str) -> Callable[..., Any]:
+    """`Simulator.observe` for a module whose `simulate(values, timeline)` returns one design's `Sent`."""
     return partial(late("objectives.radios.observing", "observe"), late(module, "simulate"))
-
-
-def energy_curve(simulator: Simulator) -> Curve:
-    def compute(values: Values) -> Columns:
-        effort = Effort(_CURVE_PACKETS, memory=simulator.memory(values))
-        return runs.energy_table(runs.power_by_part(simulator, values, effort))
-
-    return Curve("energy", "where the energy goes", compute, simulates=True)
-
-
-def takes_traces(timescale: Callable[[Values], float]) -> Traffic:
-    return Traffic(grows=("arrival_rate",), replaces=traffic.NAMES, fit=traffic.fit_rate, timescale=timescale)

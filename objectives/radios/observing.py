@@ -1,4 +1,4 @@
-"""From what a radio did with each packet to the observations that every radio has."""
+"""Turns what a radio did with each packet into the observations that every radio has."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -15,14 +15,16 @@ from objectives.simulation.timeline import Timeline
 
 @dataclass(frozen=True)
 class Sent:
-    """One design on one timeline.
+    """What one design did on one timeline.
 
-    `delays` has the ticks that each packet took, or `LOST`. `energy` has the joules in each window, by what
-    they went on, without sleep and readings. The radio's own metrics are totals by window too: `lost_to`
-    counts the packets lost to each cause, and `per_packet` is to be divided by what was offered.
+    `delays` has the ticks that each packet took, or `LOST`. The mappings hold a total for each window:
 
-    With several `nodes`, the packets and the joules are those of all, and the throughput and the power come
-    out for one. `given_up` is as in `Observations`.
+    - `energy` has joules, by what they were spent on. Sleep and `packet_energy` are added later.
+    - `per_packet` has the radio's own metrics, which are later divided by the packets or readings offered.
+    - `lost_to` has the packets lost to each cause, which later become shares of the packets offered.
+
+    With several `nodes`, all of these cover all the nodes, and throughput and power are reported for one.
+    `given_up` is as in `Observations`.
     """
 
     delays: np.ndarray
@@ -36,7 +38,7 @@ class Sent:
 def observe(
     simulate: Callable[[Values, Timeline], Sent], values: Values, line: Timeline, tally: Tally
 ) -> Observations:
-    """Each design's delays are reduced to sums before the next is simulated."""
+    """Simulate each design in turn. Its delays are summed at once, so that they need not be kept."""
     columns = {name: each.tolist() for name, each in values.items() if isinstance(each, np.ndarray)}
     packets = line.packets[0]
     bounds = line.bounds(packets.times)
@@ -66,7 +68,7 @@ def observe(
 
 @kernel
 def _by_window(delays: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-    """The packets delivered, and the ticks that they took."""
+    """For each window, the packets delivered and the sum of their delays."""
     sums = np.zeros((2, len(bounds) - 1))
     for window in range(len(bounds) - 1):
         delivered, waited = 0, 0.0

@@ -7,6 +7,7 @@ from pytest import approx
 
 import optimizer
 from objectives import ParameterError, evaluate
+from optimizer.spec.load import load
 from tests.support.models import simulated
 
 RUNS = json.loads(Path(__file__).with_name("advertise_runs.json").read_text())
@@ -52,6 +53,11 @@ def study(intervals):
         "given": given,
         "search": {"interval": intervals},
     }
+
+
+def test_a_range_without_a_legal_interval_is_told_the_step():
+    with pytest.raises(ValueError, match=r"no value in the range is a multiple of 0\.625 ms"):
+        load(study({"from": 0.1001, "to": 0.1002}))
 
 
 def test_a_pick_holds_at_the_intervals_around_it_too():

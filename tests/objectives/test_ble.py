@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from objectives import ParameterError, evaluate
-from objectives.radios.ble import link, simulator
+from objectives.radios.ble import policy, simulator
 from objectives.simulation.packets import LOST
 from tests.support import radios
 from tests.support.models import proved
@@ -15,7 +15,7 @@ EXCHANGE = 676e-6  # 20 bytes at 1M
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_every_packet_fares_as_in_a_plain_program(seed):
+def test_every_packet_has_the_same_delay_as_in_a_plain_program(seed):
     rng = np.random.default_rng(seed)
     interval, exchange, latency = 100.0, int(rng.choice([7, 25, 33])), int(rng.choice([0, 1, 7]))
     capacity, most = int(rng.choice([1, 2, 5, 30])), int(rng.choice([1, 3, 99]))
@@ -167,7 +167,7 @@ def test_the_bounds_hold_in_a_plain_program():
 def test_the_supervision_timeout_is_legal():
     for units in (6, 7, 24, 801, 3199, 3200):
         for latency in {0, min(12_799 // units - 1, 499)}:
-            constants = link.constants({"interval": units * 0.00125, "latency": latency})
+            constants = policy.constants({"interval": units * 0.00125, "latency": latency})
             timeout = constants["supervision_timeout_units"][0]
             assert constants["interval_units"][0] == units
             assert 10 <= timeout <= 3200 and timeout * 10 > 2 * (1 + latency) * units * 1.25

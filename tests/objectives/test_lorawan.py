@@ -15,9 +15,8 @@ from hypothesis import strategies as st
 import optimizer
 from objectives import ParameterError, evaluate
 from objectives.radios.lorawan import policy
-from objectives.radios.lorawan.device import Device, send
 from objectives.radios.lorawan.frames import Pauses
-from objectives.radios.lorawan.simulator import simulate
+from objectives.radios.lorawan.simulator import _Device, _send, simulate
 from objectives.simulation import proofs
 from objectives.simulation.contract import Effort
 from objectives.simulation.runs import timeline_of
@@ -219,7 +218,7 @@ def test_confirmed_uplinks_from_many_nodes_are_unsure(nodes, expected):
 
 
 def second_by_second(device, times):
-    """The rules as the manual has them, for whole seconds and frames that all arrive."""
+    """The device's rules in a plain program, for whole seconds and frames that all arrive."""
     delays, waiting, sending = [-1] * len(times), [], []
     frames_left = free = leaves = hour_end = 0
     for now in range(times[-1] + 1):
@@ -266,8 +265,9 @@ def test_the_device_follows_the_rules(gaps, settings):
     times = np.cumsum([*gaps, 2000])
     fixed = {"confirmed": False, "sensing": 0.0, "pauses": Pauses(2.0, 2.0, 2.0), "hour": 60.0}
     air = np.array([1.0, 2.0, 3.0])
-    device = Device(air=air, charge=air, failures=np.zeros((3, 3)), **fixed, **settings)
-    delays, _ = send(device, times.astype(float), np.array([0, len(times)]), np.random.default_rng(0))
+    device = _Device(air=air, charge=air, **fixed, **settings)
+    never_fails, bounds = np.zeros((3, 3)), np.array([0, len(times)])
+    delays, _ = _send(device, never_fails, times.astype(float), bounds, np.random.default_rng(0))
     expected = second_by_second(device, times.tolist())
     assert delays[:-3].tolist() == expected[:-3]
 

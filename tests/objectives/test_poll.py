@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from objectives import ParameterError, evaluate
-from objectives.radios.poll import clock, openthread, simulator
+from objectives.radios.poll import polling, simulator
 from objectives.simulation.packets import LOST
 from tests.support import radios
 from tests.support.models import proved
@@ -13,13 +13,13 @@ from tests.support.models import proved
 
 @pytest.mark.parametrize("seed", range(80))
 @pytest.mark.parametrize("stack", ["generic", "openthread"])
-def test_every_message_fares_as_in_a_plain_program(seed, stack):
+def test_every_message_has_the_same_delay_as_in_a_plain_program(seed, stack):
     rng = np.random.default_rng(seed)
 
     def one_of(*options):
         return float(rng.choice(options))
 
-    timers = clock.Timers(
+    timers = polling.Timers(
         poll_period=100.0,
         fast_period=one_of(13, 20, 100),
         active_time=one_of(0, 15, 60, 170),
@@ -30,21 +30,14 @@ def test_every_message_fares_as_in_a_plain_program(seed, stack):
     arrivals = np.cumsum(np.floor(rng.exponential(one_of(30, 300, 8000), 60) * rng.integers(0, 2, 60)))
     end = arrivals[-1] + 5000.001953125  # so that no poll ties with it
     settings = {**timers._asdict(), "service": service, "expiry": expiry, "first": 0.5}
-    queue = (
-        arrivals,
-        np.array([service]),
-        np.array([0, end]),
-        capacity,
-        expiry,
-        clock.started(timers),
-        timers,
-    )
+    device, edges = polling.new_device(timers), np.array([0, end])
+    queue = (arrivals, np.array([service]), edges, capacity, expiry, device, timers)
     if stack == "generic":
         delays, polls, awake = radios.poll(arrivals, end, **settings, capacity=capacity)
-        found, totals = simulator._fetch(*queue)
+        found, totals = simulator._fetch_generic(*queue)
     else:
         delays, polls, awake = radios.openthread(arrivals, end, **settings, places=capacity)
-        found, totals = openthread.fetch_messages(*queue, timers.report_period)
+        found, totals = simulator._fetch_openthread(*queue, timers.report_period)
     assert found.tolist() == [LOST if delay is None else delay for delay in delays]
     assert totals[:, 1].tolist() == [polls, awake]
 
@@ -91,9 +84,8 @@ def test_one_wifi_figure_follows_from_the_other_two():
 
 
 def test_a_zigbee_device_must_poll_within_the_expiry():
-    loss = evaluate("poll", arrival_rate=2 / 3600, capacity=1, expiry=7.68, poll_period=[7.7, 7.8, 300])[
-        "loss"
-    ]
+    zigbee = {"arrival_rate": 2 / 3600, "capacity": 1, "expiry": 7.68}
+    loss = evaluate("poll", **zigbee, poll_period=[7.7, 7.8, 300])["loss"]
     assert loss[0] < 0.01 < loss[1] and loss[2] == approx(1 - 7.68 / 300, abs=0.002)
 
 

@@ -20,7 +20,7 @@ def ble(
     fails=None,
     first=0.0,
 ):
-    """Also the events attended, and the exchanges that carried data or failed.
+    """It also returns the events attended, and the exchanges that carried data or failed.
 
     `fails(packet, was_sent)` decides an exchange, which is about the oldest packet that has a place.
     """
@@ -67,7 +67,7 @@ def poll(
     report_period=math.inf,
     first=0.0,
 ):
-    """Also the polls made and the time awake."""
+    """It also returns the polls made and the time awake."""
     delays, coming, queue = [None] * len(arrivals), deque(enumerate(arrivals)), deque()
     now, due, report, done = 0.0, first, first + report_period, math.inf
     polled = active_until = -math.inf

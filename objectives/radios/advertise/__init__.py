@@ -4,18 +4,19 @@ from collections.abc import Iterator
 from typing import Any
 
 from objectives.declaration import common
-from objectives.declaration.kinds import Number, Period
-from objectives.declaration.model import Model, Parameter, Values
+from objectives.declaration.kinds import Number
+from objectives.declaration.model import Parameter, Values
 from objectives.radios import declaration as radio
 from objectives.simulation.contract import Simulator
 from objectives.simulation.facts import Clock, Facts
-from objectives.traffic import parameters as traffic
 from objectives.traffic.source import Source
 
 ADV_DELAY = 0.01
-"""Each event is put off by a uniform time of up to this (advDelay)."""
-DEAF = 0.7e-3
-"""An event that starts so close to the end of a scan window is cut off."""
+"""Each advertising event is put off by a uniform time of up to this many seconds (advDelay)."""
+CUT_OFF = 0.7e-3
+"""An event that starts within this many seconds of the end of a scan window is not heard."""
+_SHORTEST_INTERVAL = 0.02
+_SCAN = Number("s", low=2.5e-3, high=41)
 _EXAMPLE = """
 minimize = ["current", "delay"]
 require = ["loss <= 1%"]
@@ -31,17 +32,16 @@ interval = { from = "100 ms", to = "1 s", step = "50 ms" }
 """
 
 
-class _Interval(Period):
+class _Interval(radio.Interval):
     step = 0.625e-3
 
 
 def _faults(values: Values) -> Iterator[tuple[Any, str]]:
-    yield from traffic.faults(values, required=False)
     yield values["scan_window"] > values["scan_interval"], "`scan_window` is longer than `scan_interval`"
 
 
 def _facts(values: Values) -> Facts:
-    """A new reading takes the place of the last, so one is delivered at most as often as events can come."""
+    """A new reading replaces the last, so the queue has one place, and an event delivers at most one."""
     return Facts(
         sources=(Source.of(values),),
         clock=Clock(values["scan_interval"], "scan_interval"),
@@ -54,9 +54,9 @@ def _facts(values: Values) -> Facts:
 
 
 def _cost(values: Values) -> float:
-    """A reading's events are simulated until one is heard."""
-    chance = values["link_success"] * (values["scan_window"] - DEAF) / values["scan_interval"]
-    before_the_next = 1 / (0.02 * (Source.of(values).rate or 1.0))
+    """The seconds to simulate a reading, whose events are played until one is heard or it is replaced."""
+    chance = values["link_success"] * (values["scan_window"] - CUT_OFF) / values["scan_interval"]
+    before_the_next = 1 / (_SHORTEST_INTERVAL * (Source.of(values).rate or 1.0))
     return 3e-8 + 1e-8 * min(1 / chance, values["repeats"] or before_the_next)
 
 
@@ -67,16 +67,14 @@ _SIMULATOR = Simulator(
     length=2**16,
     cost=_cost,
 )
-_SCAN = Number("s", low=2.5e-3, high=41)
 
-MODEL = Model(
+MODEL = radio.model(
     name="advertise",
     summary="A BLE sensor that broadcasts its newest reading, as BTHome devices and beacons do",
     parameters=(
-        *traffic.declare(),
         Parameter(
             "interval",
-            _Interval("s", 0.02, 10_485),
+            _Interval("s", _SHORTEST_INTERVAL, 10_485),
             "between events, before their random delay (advInterval)",
             role="setting",
             tolerance=0.02,
@@ -93,9 +91,8 @@ MODEL = Model(
         loss="share of readings of which no event is heard",
         delay="mean time from a reading to the end of its first event that is heard",
     ),
-    curves=(radio.energy_curve(_SIMULATOR),),
     check=_faults,
     simulator=_SIMULATOR,
-    traffic=radio.takes_traces(lambda values: values["interval"]),
+    timescale=lambda values: values["interval"],
     example=_EXAMPLE,
 )

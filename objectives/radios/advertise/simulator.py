@@ -1,24 +1,30 @@
-"""An advertiser against a scanner, by the rules of Apache NimBLE."""
+"""An advertiser and a scanner, by the rules of Apache NimBLE.
+
+- Each event comes `interval` plus a random delay after the last one, and carries the newest reading.
+- With `repeats`, a reading has only that many events, and the first comes after just the random delay.
+- An event that starts in a scan window is heard with the chance `link_success`.
+- A reading is lost if none of its events is heard before the next reading replaces it.
+"""
 
 import numpy as np
 
 from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
-from objectives.radios.advertise import ADV_DELAY, DEAF
+from objectives.radios.advertise import ADV_DELAY, CUT_OFF
 from objectives.radios.observing import Sent
 from objectives.simulation.packets import LOST
 from objectives.simulation.timeline import Timeline
 
-_EVENT = 1e-3  # seconds from the start of an event until the receiver has it
-_WHILE_CHANGING = 2 / 3  # NimBLE skips one of the three channels in the event in which the data changes
+_TIME_TO_RECEIVE = 1e-3  # seconds from the start of an event until the receiver has it
+_WHILE_CHANGING = 2 / 3  # NimBLE skips one of the three channels in the event in which the data changes.
 
 
 def simulate(values: Values, line: Timeline) -> Sent:
     times, interval, repeats = line.packets[0].times, values["interval"], values["repeats"] or 0
-    lives = np.diff(times, append=line.edges[-1]) / line.per_second
+    lifetimes = np.diff(times, append=line.edges[-1]) / line.per_second
     phases = times % line.ticks(values["scan_interval"]) / line.per_second
-    scanner = values["scan_interval"], values["scan_window"] - DEAF, float(values["link_success"])
-    delays, events = _broadcast(lives, phases, interval, repeats, *scanner, line.random())
+    scanner = values["scan_interval"], values["scan_window"] - CUT_OFF, float(values["link_success"])
+    delays, events = _broadcast(lifetimes, phases, interval, repeats, *scanner, line.random())
     if repeats:
         events = np.diff(np.append(0, np.cumsum(events))[line.bounds(times)])
     else:
@@ -30,7 +36,7 @@ def simulate(values: Values, line: Timeline) -> Sent:
 
 @kernel
 def _broadcast(
-    lives: np.ndarray,
+    lifetimes: np.ndarray,
     phases: np.ndarray,
     interval: float,
     repeats: int,
@@ -39,16 +45,19 @@ def _broadcast(
     link_success: float,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each reading's delay in seconds and, with `repeats`, its events. It lives until the next reading."""
-    delays, events = np.full(len(lives), LOST), np.zeros(len(lives))
-    for reading, life in enumerate(lives):
+    """Each reading's delay in seconds and, with `repeats`, the number of its events.
+
+    A reading comes at one of the `phases` of the scan interval, and is replaced after one of the `lifetimes`.
+    """
+    delays, events = np.full(len(lifetimes), LOST), np.zeros(len(lifetimes))
+    for reading, lifetime in enumerate(lifetimes):
         now = ADV_DELAY * rng.random() if repeats else _until_next_event(interval, rng)
         chance = link_success if repeats else link_success * _WHILE_CHANGING
-        while now < life and (events[reading] < repeats if repeats else delays[reading] == LOST):
+        while now < lifetime and (events[reading] < repeats if repeats else delays[reading] == LOST):
             scans = (phases[reading] + now) / scan_interval
             in_window = (scans - np.floor(scans)) * scan_interval < window
             if delays[reading] == LOST and in_window and rng.random() < chance:
-                delays[reading] = now + _EVENT
+                delays[reading] = now + _TIME_TO_RECEIVE
             events[reading] += 1
             now, chance = now + interval + ADV_DELAY * rng.random(), link_success
     return delays, events
@@ -56,7 +65,7 @@ def _broadcast(
 
 @kernel
 def _until_next_event(interval: float, rng: np.random.Generator) -> float:
-    """From a random moment, which is the more likely to fall into a gap the longer that is."""
+    """The time from a random moment to the next event (the residual life), by rejection sampling."""
     while True:
         wait = (interval + ADV_DELAY) * rng.random()
         if wait < interval + ADV_DELAY * rng.random():

@@ -2,14 +2,14 @@
 
 from objectives.declaration import common
 from objectives.declaration.kinds import Number, Word
-from objectives.declaration.model import Cautious, Metric, Model, Parameter
+from objectives.declaration.model import Cautious, Metric, Parameter
 from objectives.radios import declaration as radio
-from objectives.radios.ble import link
+from objectives.radios.ble import policy
 from objectives.simulation.contract import Simulator
 from objectives.traffic import parameters as traffic
 
 _SIMULATOR = Simulator(
-    facts=link.facts,
+    facts=policy.facts,
     observe=radio.observer("objectives.radios.ble.simulator"),
     vectorised=("capacity", "packets_per_event", "payload", *radio.ENERGIES, "event_energy"),
     memory=lambda values: values["capacity"],
@@ -32,12 +32,18 @@ interval = { from = "15 ms", to = "900 ms", step = "15 ms" }
 latency = [0, 4, 9]
 """
 
-MODEL = Model(
+
+class _Interval(radio.Interval):
+    step = policy.INTERVAL_UNIT_US / 1e6
+
+
+MODEL = radio.model(
     name="ble",
     summary="A BLE peripheral whose notifications wait for connection events",
     parameters=(
-        *traffic.declare(),
-        Parameter("interval", link.Interval(), "between connection events (connInterval)", role="setting"),
+        Parameter(
+            "interval", _Interval("s", 0.0075, 4), "between connection events (connInterval)", role="setting"
+        ),
         Parameter(
             "latency",
             Number(high=499, integer=True),
@@ -81,11 +87,10 @@ MODEL = Model(
         loss="share of packets that find the queue full",
         delay="mean time from arrival to the end of the packet's exchange",
     ),
-    curves=(radio.energy_curve(_SIMULATOR),),
-    check=link.faults,
-    constants=link.constants,
-    stack_options=link.stack_options,
+    check=policy.faults,
+    constants=policy.constants,
+    stack_options=policy.stack_options,
     simulator=_SIMULATOR,
-    traffic=radio.takes_traces(link.sending_interval),
+    timescale=policy.sending_interval,
     example=_EXAMPLE,
 )

@@ -2,7 +2,7 @@
 
 from objectives.declaration import common
 from objectives.declaration.kinds import Flag, Number
-from objectives.declaration.model import Metric, Model, Parameter
+from objectives.declaration.model import Metric, Parameter
 from objectives.radios import declaration as radio
 from objectives.radios.csma import policy, timing
 from objectives.simulation.contract import Simulator
@@ -32,11 +32,10 @@ min_backoff_exponent = { from = 2, to = 5 }
 max_backoffs = { from = 2, to = 5 }
 """
 
-MODEL = Model(
+MODEL = radio.model(
     name="csma",
     summary="IEEE 802.15.4 nodes in one room that contend for a coordinator with unslotted CSMA-CA",
     parameters=(
-        *traffic.declare(),
         Parameter("nodes", Number(low=1, high=10_000, integer=True), "senders, each with this traffic", 1),
         Parameter("payload", Number(high=116, integer=True), "bytes of MAC payload", 50),
         Parameter(
@@ -46,11 +45,11 @@ MODEL = Model(
         Parameter(
             "min_backoff_exponent", _EXPONENT, "exponent of the first backoff (macMinBE)", 3, "setting"
         ),
-        Parameter("max_backoff_exponent", _EXPONENT, "the most that it rises to (macMaxBE)", 5, "setting"),
+        Parameter("max_backoff_exponent", _EXPONENT, "the largest exponent (macMaxBE)", 5, "setting"),
         Parameter(
             "max_backoffs",
             _COUNT,
-            "busy checks that it bears (macMaxCSMABackoffs)",
+            "further backoffs if the channel is busy (macMaxCSMABackoffs)",
             4,
             "setting",
             standard_high=5,
@@ -67,7 +66,7 @@ MODEL = Model(
         common.CAPTURE,
         common.energy("sleep_power", "W", "power asleep; default: a Z1 board, 23 uA at 3 V", 69e-6),
         common.energy("active_power", "W", "power while it sends; default: 17.4 mA at 3 V", 52.2e-3),
-        common.energy("receive_power", "W", "in the rest of `radio_time`; default: 18.8 mA", 56.4e-3),
+        common.energy("receive_power", "W", "power while it listens; default: 18.8 mA", 56.4e-3),
         *radio.PARAMETERS,
         *traffic.PACKING,
     ),
@@ -81,11 +80,10 @@ MODEL = Model(
         loss="share of packets that the coordinator never gets",
         delay="mean time from arrival to the end of the first copy that the coordinator gets",
     ),
-    curves=(radio.energy_curve(_SIMULATOR),),
     check=policy.faults,
     caution=policy.caution,
     stack_options=policy.stack_options,
     simulator=_SIMULATOR,
-    traffic=radio.takes_traces(lambda values: timing.shortest_service(values) * timing.SECONDS),
+    timescale=lambda values: timing.shortest_service(values) * timing.MICROSECOND,
     example=_EXAMPLE,
 )

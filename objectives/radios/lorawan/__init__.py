@@ -2,17 +2,16 @@
 
 from objectives.declaration import common
 from objectives.declaration.kinds import Flag, Number, Word
-from objectives.declaration.model import Cautious, Metric, Model, Parameter
+from objectives.declaration.model import Cautious, Metric, Parameter
 from objectives.radios import declaration as radio
 from objectives.radios.lorawan import frames, policy
 from objectives.simulation.contract import Simulator
-from objectives.traffic import parameters as traffic
 
 _SIMULATOR = Simulator(
     facts=policy.facts,
     observe=radio.observer("objectives.radios.lorawan.simulator"),
     memory=policy.memory,
-    cost=policy.cost,
+    cost=lambda values: 3e-8 + 3e-9 * values["transmissions"],
 )
 _EXAMPLE = """
 minimize = ["current", "delay"]
@@ -35,14 +34,17 @@ def _whole(low: int, high: int) -> Number:
     return Number(low=low, high=high, integer=True)
 
 
-MODEL = Model(
+MODEL = radio.model(
     name="lorawan",
     summary="A LoRaWAN class A device: air time, the duty cycle, repeats, and collisions at its gateway",
     parameters=(
-        *traffic.declare(),
         Parameter("region", Word(tuple(frames.REGIONS)), "regional parameters", "EU868", "setting"),
         Parameter(
-            "spreading_factor", _whole(7, 12), "at 125 kHz and 4/5; to 10 or 11 in some regions", 9, "setting"
+            "spreading_factor",
+            _whole(7, 12),
+            "at 125 kHz, rate 4/5; some regions stop at 10 or 11",
+            9,
+            "setting",
         ),
         Parameter("payload", _whole(0, 242), "bytes of one reading; a frame adds 13", 10),
         Parameter("threshold", _whole(1, 242), "readings that start an uplink, and fit in it", 1, "setting"),
@@ -56,14 +58,14 @@ MODEL = Model(
             "snr", Number("dB", -100, 100), "mean SNR at the gateway, in place of `link_success`", None
         ),
         Parameter("fading", Number("dB", high=100), "standard deviation of the SNR from frame to frame", 0),
-        Parameter("nodes", _whole(1, 1_000_000), "like devices on the gateway, this one included", 1),
+        Parameter("nodes", _whole(1, 1_000_000), "identical devices on the gateway, this one included", 1),
         Parameter("channels", _whole(1, 96), "uplink channels that they share", 8),
         common.CAPTURE,
         common.energy("sleep_power", "W", "power asleep; default: an nRF52840, 3.05 uA at 3 V", 9.15e-6),
         common.energy("active_power", "W", "power while it sends; default: 27 mA at 3 V", 81e-3),
         common.energy("receive_power", "W", "power in RX1 and RX2; default: 10.76 mA at 3 V", 32.28e-3),
-        Parameter("idle_power", radio.POWER, "power while it waits for those windows", 0),
-        Parameter("wake_energy", radio.ENERGY, "further energy for each frame", 0),
+        Parameter("idle_power", Number("W"), "power while it waits for those windows", 0),
+        Parameter("wake_energy", Number("J"), "further energy for each frame", 0),
         *radio.PARAMETERS,
         Parameter(
             "bands", _whole(1, 6), "1% bands of EU868 in use; unset: 1 for up to 3 `channels`, or 2", None
@@ -83,7 +85,6 @@ MODEL = Model(
         loss="share of readings lost: no room, or no frame of theirs arrived",
         delay="mean time from a reading to the end of the first frame that arrives",
     ),
-    curves=(radio.energy_curve(_SIMULATOR),),
     instead={
         "pack": "`lorawan` packs its readings already, so set `threshold` to the readings in an uplink",
         "pack_wait": "`lorawan` packs its readings already, so set `max_wait` to the longest wait",
@@ -93,6 +94,6 @@ MODEL = Model(
     outside=policy.outside,
     stack_options=policy.stack_options,
     simulator=_SIMULATOR,
-    traffic=radio.takes_traces(lambda values: frames.air_times(values)[-1] + frames.busy(values)),
+    timescale=lambda values: frames.air_times(values)[-1] + frames.busy(values),
     example=_EXAMPLE,
 )

@@ -1,8 +1,9 @@
-"""The chance that each frame of an uplink fails among like nodes: pure ALOHA, with repeats that meet again.
+"""The chance that each frame of an uplink fails among identical nodes: pure ALOHA with correlated repeats.
 
 Two nodes that collided repeat at about the same moment, so the frames of an uplink do not fail
-independently. The other nodes' uplinks form a Poisson process, which gives the chance that every frame of a
-subset arrives. The chance that none arrives follows by inclusion and exclusion over the subsets.
+independently. The other nodes' uplinks form a Poisson process. So for any subset of our frames, the number of
+nodes that destroy one of them is Poisson too, which gives the chance that the whole subset arrives. The
+chance that no frame arrives then follows by inclusion and exclusion over the subsets.
 """
 
 import math
@@ -14,7 +15,7 @@ from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
 from objectives.radios.lorawan import frames, policy
 
-_LEAST_CHANCE = 1e-11  # below this, rounding spoils a sum with alternating signs
+_LEAST_CHANCE = 1e-11  # Below this, rounding spoils a sum with alternating signs.
 _REFINEMENTS = 2
 
 
@@ -30,7 +31,10 @@ class Others(NamedTuple):
 
 
 def first_failure(values: Values, air: np.ndarray, others: Others) -> np.ndarray:
-    """With G like frames in one air time on a channel, a frame escapes them with exp(-G (2 - capture))."""
+    """For each air time, the chance that an uplink's first frame fails.
+
+    If G frames start on its channel in one air time, it survives them with the chance exp(-G (2 - capture)).
+    """
     met = _overlapping(values, air, others) / values["channels"]
     return 1 - frames.link_success(values) * np.exp(-met * (1 - values["capture"] / 2))
 
@@ -41,12 +45,14 @@ def failures(values: Values, air: np.ndarray, others: Others) -> np.ndarray:
     if values["nodes"] == 1 or values["transmissions"] == 1 or not others.frame_rate:
         return chances
     overlap = _overlaps_again(values, others.on_air / others.frame_rate)
+    # A node is nearby if its frames come close enough to ours to overlap them, with the chance `overlap`.
     nearby = _overlapping(values, air, others) / overlap
-    # A confirmed uplink goes on only while it fails, so the others' chances depend on the result.
+    meets, success = overlap / values["channels"], float(frames.link_success(values))
+    # A confirmed uplink repeats only while it fails, so how often the others repeat depends on the result.
     for _ in range(_REFINEMENTS if values["confirmed"] else 1):
-        goes_on = chances[-1] if values["confirmed"] else np.ones(values["transmissions"])
-        harm = _harm(goes_on, overlap / values["channels"], float(values["capture"]), others.back_to_back)
-        chances = _in_turn(chances[:, 0].copy(), nearby, harm, float(frames.link_success(values)))
+        repeating = chances[-1] if values["confirmed"] else np.ones(values["transmissions"])
+        destroyers = _destroyers(repeating, meets, float(values["capture"]), others.back_to_back)
+        chances = _by_inclusion_and_exclusion(chances[:, 0].copy(), nearby, destroyers, success)
     return chances
 
 
@@ -59,50 +65,52 @@ def _overlaps_again(values: Values, air: float) -> float:
     """The chance that the repeats of two overlapping frames overlap too, if each waits a uniform time."""
     pauses = frames.pauses(values)
     spread = (pauses.longest - pauses.shortest) / (2 * air)
-    if air * policy.silence(values) > pauses.shortest:  # The silence after a frame is no random time.
+    if air * policy.silence(values) > pauses.shortest:  # Both then wait out the same fixed silence.
         return 1.0
     return 1 - spread / 3 if spread <= 1 else (1 - 1 / (3 * spread)) / spread
 
 
 @kernel
-def _harm(goes_on: np.ndarray, meets: float, capture: float, back_to_back: float) -> np.ndarray:
-    """For each subset of our frames, the other nodes that destroy one of them, over those near one frame.
+def _destroyers(repeating: np.ndarray, meets: float, capture: float, back_to_back: float) -> np.ndarray:
+    """For each subset of our frames, the mean number of nodes that destroy one of them, per node nearby.
 
-    A subset's number has a bit for each frame. A node that is near one of our frames `meets` it with some
-    chance, and stays near for as long as it sends. `goes_on` has the chance that it repeats after its
-    first, second, ... frame. `harmless[subset, j]` counts the nodes that are at their frame j, and have
-    destroyed none of the subset so far.
+    A subset is a number with a bit for each frame. A node stays nearby for as long as it sends, and each of
+    its frames `meets` ours, in time and channel, with that chance. `repeating[j]` is the chance that it sends
+    again after its frame j. `harmless[subset, j]` is the mean number of nodes that are at their frame j, and
+    have destroyed none of the subset so far.
     """
-    count, destroys = len(goes_on), meets * (1 - capture / 2)
-    harm, harmless = np.zeros(2**count), np.zeros((2 ** (count - 1), count))
-    harmless[0, 0], harmless[0, 1:] = 1.0, np.cumprod(goes_on[:-1])
+    count, destroys = len(repeating), meets * (1 - capture / 2)
+    destroyers, harmless = np.zeros(2**count), np.zeros((2 ** (count - 1), count))
+    harmless[0, 0], harmless[0, 1:] = 1.0, np.cumprod(repeating[:-1])
     harmless[0] /= harmless[0].sum()
     newcomers = harmless[0, 0] * (1 - back_to_back)
     for frame in range(count):
         for subset in range(2**frame):
-            harm[subset + 2**frame] = harm[subset] + destroys * harmless[subset].sum()
+            destroyers[subset + 2**frame] = destroyers[subset] + destroys * harmless[subset].sum()
             if frame == count - 1:
                 continue
             # The subset with this frame comes first, since the one without it is changed in place.
-            for counts in (True, False):
-                before, after = harmless[subset], harmless[subset + counts * 2**frame]
-                staying = 1 - destroys if counts else 1.0
+            for included in (True, False):
+                before, after = harmless[subset], harmless[subset + included * 2**frame]
+                staying = 1 - destroys if included else 1.0
                 ended = before[-1] * staying
                 for j in range(count - 2, -1, -1):
-                    # Its own frame fails if ours destroys it, and otherwise as any other does.
-                    spared = 1 - meets if counts else 1 - destroys
-                    repeats = staying - spared * (1 - goes_on[j])
+                    # The other node repeats if our frame destroyed its own, or for any other reason.
+                    spared = 1 - meets if included else 1 - destroys
+                    repeats = staying - spared * (1 - repeating[j])
                     ended += before[j] * (staying - repeats)
                     after[j + 1] = before[j] * repeats
                 after[0] = newcomers + back_to_back * ended
-    return harm
+    return destroyers
 
 
 @kernel
-def _in_turn(first: np.ndarray, nearby: np.ndarray, harm: np.ndarray, link_success: float) -> np.ndarray:
-    """`failures`, from each air time's chance for the `first` frame and its mean number of nodes `nearby`."""
-    count = round(math.log2(len(harm)))
-    chances, signed = np.empty((len(first), count)), np.ones(len(harm))
+def _by_inclusion_and_exclusion(
+    first: np.ndarray, nearby: np.ndarray, destroyers: np.ndarray, link_success: float
+) -> np.ndarray:
+    """What `failures` returns, from each air time's `first_failure` and mean number of nodes `nearby`."""
+    count = round(math.log2(len(destroyers)))
+    chances, signed = np.empty((len(first), count)), np.ones(len(destroyers))
     for frame in range(count):
         signed[2**frame : 2 ** (frame + 1)] = -link_success * signed[: 2**frame]
     for size in range(len(first)):
@@ -110,7 +118,7 @@ def _in_turn(first: np.ndarray, nearby: np.ndarray, harm: np.ndarray, link_succe
         for frame in range(1, count):
             before = all_fail
             for subset in range(2**frame, 2 ** (frame + 1)):
-                all_fail += signed[subset] * math.exp(-nearby[size] * harm[subset])
+                all_fail += signed[subset] * math.exp(-nearby[size] * destroyers[subset])
             if all_fail < _LEAST_CHANCE:
                 break
             chances[size, frame:] = min(all_fail / before, 1.0)

@@ -1,4 +1,4 @@
-"""One frame: how long it and its receive windows last, and its chance to arrive. Times are in seconds."""
+"""How long a frame and its receive windows last, and its chance to arrive. Times are in seconds."""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,21 +19,19 @@ _ACK_BYTES = 12
 
 @dataclass(frozen=True)
 class Region:
-    """`most_bytes` and `rx1` go by spreading factor, from 7.
+    """The regional parameters as LoRaMac-node applies them, with an RX1 delay of 1 s.
 
-    The times are those of LoRaMac-node with an RX1 delay of 1 s: the lengths of the empty windows, and how
-    long after a frame `rx2_opens` and the stack stays `busy`. It listens for the time `sensing` before each
-    frame. `duty` is the share of the time that the stack lets a device send in one band.
+    Tuples have an entry for each spreading factor that the region allows, from 7.
     """
 
-    most_bytes: tuple[int, ...] = (242, 242, 115, 51, 51, 51)
-    rx1: tuple[float, ...] = (24.6e-3, 28.7e-3, 36.9e-3, 57.3e-3, 98.3e-3, 196.6e-3)
-    rx2: float = 57.3e-3
-    rx2_opens: float = 2.005
-    busy: float = 2.063
-    slowest_factor: int = 12  # that of data rate 0
-    sensing: float = 0.0
-    duty: float = 1.0
+    most_bytes: tuple[int, ...] = (242, 242, 115, 51, 51, 51)  # of application payload in a frame
+    rx1: tuple[float, ...] = (24.6e-3, 28.7e-3, 36.9e-3, 57.3e-3, 98.3e-3, 196.6e-3)  # an empty RX1's length
+    rx2: float = 57.3e-3  # an empty RX2's length
+    rx2_opens: float = 2.005  # from the end of a frame
+    busy: float = 2.063  # from the end of a frame until the stack takes the next
+    slowest_factor: int = 12  # the spreading factor of data rate 0
+    sensing: float = 0.0  # the time for which it listens before each frame (listen before talk)
+    duty: float = 1.0  # the share of the time for which a device may send in one band
     downlink_bandwidth: float = 125e3
 
 
@@ -52,7 +50,10 @@ REGIONS = {
 
 
 class Pauses(NamedTuple):
-    """From the end of a frame until the device is free: if it `arrived`, and otherwise a uniform time."""
+    """The time from the end of a frame until the device is free again.
+
+    It is `arrived` if the frame arrived, and otherwise uniform from `shortest` to `longest`.
+    """
 
     arrived: float
     shortest: float
@@ -64,19 +65,19 @@ def region(values: Values) -> Region:
 
 
 def air_times(values: Values) -> np.ndarray:
-    """Of a frame with 1, 2, ... `threshold` readings."""
+    """The air time of a frame with 1, 2, ... `threshold` readings."""
     sizes = _HEADER_BYTES + values["payload"] * np.arange(1, values["threshold"] + 1)
     return _time_on_air(values["spreading_factor"], sizes, _BANDWIDTH, crc_bits=16)
 
 
 def ack_time(values: Values) -> float:
-    """Of an acknowledgement in RX1."""
+    """The air time of an acknowledgement in RX1."""
     bandwidth = region(values).downlink_bandwidth
     return float(_time_on_air(values["spreading_factor"], _ACK_BYTES, bandwidth, crc_bits=0))
 
 
 def busy(values: Values) -> float:
-    """From the end of a frame until RX2 has closed empty."""
+    """The time from the end of a frame until RX2 has closed with nothing received."""
     return region(values).busy + values["rx1_delay"] - 1
 
 
@@ -93,7 +94,7 @@ def empty_windows(values: Values) -> float:
 
 
 def link_success(values: Values) -> float:
-    """The chance that a frame arrives if it meets no other."""
+    """The chance that a lone frame arrives, which is that a normal SNR is above the demodulation floor."""
     if values["snr"] is None:
         return values["link_success"]
     floor = -7.5 - 2.5 * (values["spreading_factor"] - 7)
@@ -102,7 +103,7 @@ def link_success(values: Values) -> float:
 
 
 def per_uplink(values: Values, chance: float) -> float:
-    """The mean number of frames, if each arrives with this chance."""
+    """The mean number of frames in an uplink, if each arrives with this chance."""
     most = values["transmissions"]
     return sum((1 - chance) ** failed for failed in range(most)) if values["confirmed"] else most
 

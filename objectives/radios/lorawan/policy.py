@@ -12,18 +12,18 @@ from objectives.radios.lorawan.frames import DAY, HOUR
 from objectives.simulation import proofs
 from objectives.simulation.facts import Facts, Guarantee, Range
 from objectives.simulation.rules import ROUNDING
-from objectives.traffic import parameters as traffic
 from objectives.traffic.source import Source
 
 _MOST_ACKNOWLEDGING = 0.003
-"""The share of the time that a gateway may spend on acknowledgements. At 1.2%, the least that was run,
-ns-3's nodes sent 1.43 frames a packet where this model sends 1.01. A quarter of that is a convention."""
-_MOST_MEMORY = 2**16
-_DEFAULT_CHANNELS = 3  # those of EU868, which share one band
+"""The model is trusted while the gateway spends at most this share of its time on acknowledgements.
+
+In the lightest run of ns-3 the share was 1.2%, and nodes sent 1.43 frames a packet where this model sends
+1.01. Taking a quarter of that share is a convention."""
+_MOST_MEMORY = 2**16  # in readings; this limits the warm-up of a run
+_DEFAULT_CHANNELS = 3  # The default channels of EU868 all lie in one band.
 
 
 def faults(values: Values) -> Iterator[tuple[Any, str]]:
-    yield from traffic.faults(values, required=False)
     name, factor, sizes = values["region"], values["spreading_factor"], frames.region(values).most_bytes
     if factor - 7 >= len(sizes):
         yield True, f"`spreading_factor` is at most {len(sizes) + 6} in {name}"
@@ -74,33 +74,30 @@ def stack_options(values: Values) -> Iterator[str]:
 
 
 def bands(values: Values) -> int:
+    """The number of duty-cycle bands in which the device sends."""
     return values["bands"] or (1 if values["channels"] <= _DEFAULT_CHANNELS else 2)
 
 
 def charges(air: np.ndarray) -> np.ndarray:
-    """What frames take from the budget: their air times, rounded up to whole milliseconds."""
+    """What frames are charged to the hourly budget: their air times, rounded up to whole milliseconds."""
     return np.ceil(np.rint(air * 1e6) / 1000) / 1000
 
 
 def hourly_budget(values: Values) -> float:
-    """In seconds on air, for each band."""
+    """The seconds of air time that each band allows in an hour."""
     duty = frames.region(values).duty
     return HOUR * duty if values["duty_rule"] == "budget" and duty < 1 else math.inf
 
 
 def silence(values: Values) -> float:
-    """After a frame, over its air time."""
+    """The silence that must follow a frame, as a multiple of its air time. This is ns-3's duty-cycle rule."""
     return 1 / frames.region(values).duty - 1 if values["duty_rule"] == "silence" else 0.0
 
 
 def memory(values: Values) -> int:
-    """Under a budget, the device remembers an hour's readings."""
+    """The readings for which the device's past matters: those in its queue or, under a budget, an hour's."""
     in_an_hour = Source.of(values).rate * HOUR if hourly_budget(values) < math.inf else 0
     return max(values["capacity"], math.ceil(min(in_an_hour, _MOST_MEMORY)))
-
-
-def cost(values: Values) -> float:
-    return 3e-8 + 3e-9 * values["transmissions"]
 
 
 def facts(values: Values) -> Facts:
@@ -129,7 +126,7 @@ def uplink_time(values: Values, air: np.ndarray, success: float) -> np.ndarray:
 
 
 def given_up(values: Values, failures: np.ndarray) -> Range:
-    """The chance that no frame of an uplink arrives. `failures` has a row for 1, 2, ... readings."""
+    """The least and the most chance that no frame of an uplink arrives, over the sizes that can occur."""
     chances = failures[_sizes(values)].prod(axis=1)
     return float(chances.min()), float(chances.max())
 
@@ -144,34 +141,34 @@ def _timer_can_fire(values: Values) -> bool:
 
 
 def _sizes(values: Values) -> slice:
-    """The frames that can occur, among those of 1, 2, ... `threshold` readings."""
+    """Which frames of 1, 2, ... `threshold` readings can occur. Without a timer, only full ones can."""
     return slice(0 if _timer_can_fire(values) else -1, None)
 
 
 def _most_uplinks(values: Values) -> float:
-    """In a second. Those that the timer starts are at least `max_wait` apart."""
+    """The most uplinks in a mean second. Those that the timer starts are at least `max_wait` apart."""
     rate = Source.of(values).rate
     by_timer = 1 / max(values["max_wait"], 1e-12) if _timer_can_fire(values) else 0.0
     return min(rate / values["threshold"] + by_timer, rate)
 
 
 def _guarantees(values: Values, source: Source, air: np.ndarray) -> tuple[Guarantee, ...]:
-    """There is one only if the hourly budget is sure never to hold an uplink back."""
+    """The slowest service of a backlog. It is known only if the hourly budget can never delay an uplink."""
     threshold, timer = values["threshold"], _timer_can_fire(values)
     full, charge, pauses = float(air[-1]), float(charges(air)[-1]), frames.pauses(values)
     never_fails = values["nodes"] == 1 and frames.link_success(values) == 1
     pause = max(pauses.arrived if never_fails else pauses.longest, full * silence(values))
     most_frames = frames.per_uplink(values, float(never_fails))
     uplink = most_frames * (frames.region(values).sensing + full + pause)
-    if timer:  # an uplink may then have a single reading
+    if timer:  # An uplink may then have a single reading.
         guarantee = Guarantee(0.0, uplink, held_back=threshold - 1)
     else:
         guarantee = Guarantee(uplink, 0.0, group=threshold, round=uplink, held_back=threshold - 1)
-    readings = (
-        proofs.most_arrivals(source, HOUR) + proofs.worst_case((source,), *map(float, guarantee)).backlog
-    )
+    # The most that is sent in one hour is what arrives in it, and what was waiting at its start.
+    backlog = proofs.worst_case((source,), *map(float, guarantee)).backlog
+    readings = proofs.most_arrivals(source, HOUR) + backlog
     by_timer = HOUR / max(values["max_wait"], 1e-12) + 1 if timer else 0
     charged = min(readings / threshold + by_timer, readings) * most_frames * charge
-    # A frame is held back only if it fits in no band, and each may be left with almost enough for one.
+    # A frame is held back only if it fits in no band, and each band may have almost a frame's worth left.
     enough = bands(values) * (hourly_budget(values) - charge) + charge
     return (guarantee,) if charged <= enough * (1 - ROUNDING) else ()

@@ -3,20 +3,19 @@
 from objectives.declaration import common
 from objectives.declaration.common import TIME
 from objectives.declaration.kinds import PERIOD, Word
-from objectives.declaration.model import Cautious, Model, Parameter
+from objectives.declaration.model import Cautious, Parameter
 from objectives.declaration.service import ServiceTime
 from objectives.radios import declaration as radio
-from objectives.radios.poll import schedule
+from objectives.radios.poll import policy
 from objectives.simulation.contract import Simulator
-from objectives.traffic import parameters as traffic
 
 _SIMULATOR = Simulator(
-    facts=schedule.facts,
+    facts=policy.facts,
     observe=radio.observer("objectives.radios.poll.simulator"),
     vectorised=("capacity", "expiry", "listen_time", *radio.ENERGIES, "poll_energy", "report_energy"),
     memory=lambda values: values["capacity"],
     length=2**17,
-    cost=schedule.simulation_cost,
+    cost=policy.cost,
     service=lambda values: values["service"].distribution,
 )
 _EXAMPLE = """
@@ -35,11 +34,10 @@ battery = "220 mAh"
 poll_period = { from = "0.25 s", to = "10 s", step = "0.25 s" }
 """
 
-MODEL = Model(
+MODEL = radio.model(
     name="poll",
     summary="Messages that wait for a sleeping receiver: Thread, Zigbee, Matter, Wi-Fi's DTIM, eDRX",
     parameters=(
-        *traffic.declare(),
         Parameter("poll_period", PERIOD, "from the start of one poll to the next", role="setting"),
         Parameter("service", ServiceTime(), "time to fetch one message; assumed", 0.005),
         radio.capacity(16, "messages that the parent holds, the one being fetched included", Cautious(2)),
@@ -66,11 +64,10 @@ MODEL = Model(
         loss="share of messages for which the parent has no room, or that expire there",
         delay="mean time from reaching the parent to the end of the fetch",
     ),
-    curves=(radio.energy_curve(_SIMULATOR),),
-    check=schedule.faults,
-    caution=schedule.caution,
-    stack_options=schedule.stack_options,
+    check=policy.faults,
+    caution=policy.caution,
+    stack_options=policy.stack_options,
     simulator=_SIMULATOR,
-    traffic=radio.takes_traces(lambda values: min(values["poll_period"], schedule.longest_sleep(values))),
+    timescale=policy.idle_period,
     example=_EXAMPLE,
 )

@@ -1,27 +1,29 @@
-"""A parent's queue for its sleepy child, message by message."""
+"""A parent's queue for its sleepy child, message by message. Times are in ticks.
+
+Under the generic rules, a poll fetches all that waits, and all that comes while the device fetches or
+listens. A message is lost if it finds the queue full, or if its fetch has not begun within `expiry`. No frame
+is lost on the air. OpenThread's rules differ in these ways:
+
+- A message that finds the queue full evicts the oldest.
+- A fetch follows another at once only if its message was waiting when that one began (Frame Pending).
+- A fetch restarts the poll timer.
+- A report that finds a message waiting is also a poll.
+"""
 
 import numpy as np
 
 from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
 from objectives.radios.observing import Sent
-from objectives.radios.poll import openthread, schedule
-from objectives.radios.poll.clock import (
-    Clock,
-    Timers,
-    advance,
-    become_active,
-    note_totals,
-    started,
-    stay_awake,
-)
+from objectives.radios.poll import policy, polling
+from objectives.radios.poll.polling import Device, Timers, advance, become_active, note_totals, stay_awake
 from objectives.simulation.packets import LOST
 from objectives.simulation.timeline import Timeline
 
 
 def simulate(values: Values, line: Timeline) -> Sent:
     times, service, reports = line.packets[0].times, values["service"].distribution, values["report_period"]
-    slow, fast = schedule.periods(values)
+    slow, fast = policy.periods(values)
     seconds = Timers(
         poll_period=slow,
         fast_period=fast,
@@ -33,11 +35,12 @@ def simulate(values: Values, line: Timeline) -> Sent:
     random = service.shortest < service.longest
     fetches = line.ticks(service.sample(line.random(), len(times)) if random else [service.mean])
     expiry = np.inf if values["expiry"] is None else float(line.ticks(values["expiry"]))
-    queue = (times, fetches, line.edges, int(schedule.places(values)), expiry, started(timers), timers)
-    if schedule.is_openthread(values):
-        delays, totals = openthread.fetch_messages(*queue, float(line.ticks(reports or np.inf)))
+    queue = (times, fetches, line.edges, int(policy.places(values)), expiry)
+    device = polling.new_device(timers)
+    if policy.is_openthread(values):
+        delays, totals = _fetch_openthread(*queue, device, timers, float(line.ticks(reports or np.inf)))
     else:
-        delays, totals = _fetch(*queue)
+        delays, totals = _fetch_generic(*queue, device, timers)
     polls, awake = np.diff(totals)
     energy = {
         "polls": values["poll_energy"] * polls,
@@ -48,55 +51,111 @@ def simulate(values: Values, line: Timeline) -> Sent:
 
 
 @kernel
-def _fetch(
+def _fetch_generic(
     arrivals: np.ndarray,
     fetches: np.ndarray,
     edges: np.ndarray,
-    capacity: int,
+    places: int,
     expiry: float,
-    clock: Clock,
+    device: Device,
     timers: Timers,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each message's delay, and the polls made and the ticks awake up to each edge.
+    """Each message's delay, and the polls made and the ticks awake up to each edge of a window.
 
-    The queue is first in, first out, so a message's fate is known as it arrives. `fetches` has the ticks
-    that each takes, or one value for all.
+    `fetches` has the ticks that each fetch takes, or one value for all. The queue is first in, first out, so
+    what will become of a message is known when it arrives.
     """
     delays, totals = np.full(len(arrivals), LOST), np.empty((2, len(edges)))
-    # When messages leave: by a fetch, or by expiry. Each list is in rising order, and ends in infinity.
+    # The times at which messages leave by a fetch, and by expiry. Each list rises, and ends in infinity.
     ends, expiries = np.full(len(arrivals) + 1, np.inf), np.full(len(arrivals) + 1, np.inf)
-    fetched = ended = doomed = expired = edge = 0
+    to_fetch = fetched = to_expire = expired = edge = (
+        0  # the entries of each list, and those that have passed
+    )
     free = -np.inf
 
-    def advance_and_count(until: float, edge: int) -> int:
-        """Returns the next edge. It is an inner function because numba inlines those."""
+    def advance_to(until: float, edge: int) -> int:
+        """It returns the next edge, and is an inner function because numba inlines those."""
         if edge < len(edges) and edges[edge] <= until:
-            edge = note_totals(clock, timers, until, edges, edge, totals)
-        advance(clock, timers, until)
+            edge = note_totals(device, timers, until, edges, edge, totals)
+        advance(device, timers, until)
         return edge
 
     for message, arrival in enumerate(arrivals):
-        while ends[ended] <= arrival:
-            ended += 1
+        while ends[fetched] <= arrival:
+            fetched += 1
         while expiries[expired] <= arrival:
             expired += 1
-        if fetched - ended + doomed - expired >= capacity:
+        if to_fetch - fetched + to_expire - expired >= places:
             continue
         begin = free
         if arrival > free:
-            edge = advance_and_count(arrival, edge)
-            while arrival > clock.last_poll + timers.listen_time:
-                wake = min(clock.next_poll, clock.next_report)
-                edge = advance_and_count(wake, edge)
-            begin = max(arrival, clock.last_poll)
+            edge = advance_to(arrival, edge)
+            while arrival > device.last_poll + timers.listen_time:
+                edge = advance_to(min(device.next_poll, device.next_report), edge)
+            begin = max(arrival, device.last_poll)
         if begin - arrival > expiry:
-            expiries[doomed], doomed = arrival + expiry, doomed + 1
+            expiries[to_expire], to_expire = arrival + expiry, to_expire + 1
             continue
         fetch = fetches[message if len(fetches) > 1 else 0]
         delays[message], free = begin - arrival + fetch, begin + fetch
-        ends[fetched], fetched = free, fetched + 1
-        stay_awake(clock, begin, fetch)
-        edge = advance_and_count(min(free, edges[-1]), edge)
-        become_active(clock, timers, free)
-    advance_and_count(edges[-1], edge)
+        ends[to_fetch], to_fetch = free, to_fetch + 1
+        stay_awake(device, begin, fetch)
+        edge = advance_to(min(free, edges[-1]), edge)
+        become_active(device, timers, free)
+    advance_to(edges[-1], edge)
+    return delays, totals
+
+
+@kernel
+def _fetch_openthread(
+    arrivals: np.ndarray,
+    fetches: np.ndarray,
+    edges: np.ndarray,
+    places: int,
+    expiry: float,
+    device: Device,
+    timers: Timers,
+    report_period: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `_fetch_generic`. `report_period` is that of all reports, even if they start no fast polls.
+
+    A full queue evicts its oldest message, so those that wait are the latest: from `oldest` up to `coming`.
+    """
+    count = len(arrivals)
+    delays, totals = np.full(count, LOST), np.empty((2, len(edges)))
+    oldest = coming = edge = 0
+    now, frame_pending = -np.inf, False
+    while oldest < count:
+        if not frame_pending:
+            now = max(now, arrivals[oldest])
+            if edge < len(edges) and edges[edge] <= now:
+                edge = note_totals(device, timers, now, edges, edge, totals)
+            advance(device, timers, now)
+            if now > device.last_poll + timers.listen_time:
+                now = device.next_poll = min(device.next_poll, polling.first_report(report_period, now))
+                if edge < len(edges) and edges[edge] <= now:
+                    edge = note_totals(device, timers, now, edges, edge, totals)
+                advance(device, timers, now)
+        while coming < count and arrivals[coming] <= now:
+            coming += 1
+        oldest = max(oldest, coming - places)
+        while oldest < coming and now - arrivals[oldest] > expiry:
+            oldest += 1
+        frame_pending = coming - oldest > 1
+        if oldest == coming:
+            continue
+
+        begin, fetch = now, fetches[oldest if len(fetches) > 1 else 0]
+        now = begin + fetch
+        while coming < count and arrivals[coming] < now:
+            coming += 1
+        oldest = max(oldest, coming - places)
+        delays[oldest], oldest = begin - arrivals[oldest] + fetch, oldest + 1
+
+        # The fetch restarts the timer, and no poll or report interrupts it.
+        stay_awake(device, begin, max(fetch, timers.listen_time))
+        device.last_poll, device.next_poll = begin, max(now, begin + timers.poll_period)
+        device.next_report = polling.first_report(timers.report_period, now) if now < edges[-1] else np.inf
+        become_active(device, timers, now)
+    note_totals(device, timers, edges[-1], edges, edge, totals)
     return delays, totals

@@ -8,7 +8,6 @@ import numpy as np
 
 from objectives.declaration.model import Values
 from objectives.simulation.facts import Clock, Facts, Guarantee, Numbers
-from objectives.traffic import parameters as traffic
 from objectives.traffic.source import Source
 
 
@@ -16,26 +15,28 @@ def is_openthread(values: Values) -> bool:
     return values["stack"] == "openthread"
 
 
-def longest_sleep(values: Values) -> float:
-    return values["supervision"] if is_openthread(values) else math.inf
+def _is_woken_by_supervision(values: Values) -> bool:
+    """OpenThread's child supervision wakes a device that has not polled for `supervision`."""
+    return is_openthread(values) and values["poll_period"] >= values["supervision"]
+
+
+def idle_period(values: Values) -> float:
+    return values["supervision"] if _is_woken_by_supervision(values) else values["poll_period"]
 
 
 def places(values: Values) -> Numbers:
     """The buffers that are left for the traffic. OpenThread takes one, and another for child supervision."""
-    taken = is_openthread(values) + (values["poll_period"] >= longest_sleep(values))
-    return np.maximum(values["capacity"] - taken, 0)
+    return np.maximum(values["capacity"] - is_openthread(values) - _is_woken_by_supervision(values), 0)
 
 
 def periods(values: Values) -> tuple[float, float]:
-    """Between polls: while it is idle, and while it is active. Frequent reports keep it active for good."""
-    slow = min(values["poll_period"], longest_sleep(values))
-    active, reports = values["active_time"], values["report_period"]
+    """The slow and the fast poll period. If reports keep the device active all the time, both are fast."""
+    slow, active, reports = idle_period(values), values["active_time"], values["report_period"]
     fast = min(values["fast_period"], slow) if values["fast_period"] and active else slow
     return fast if reports and reports <= active else slow, fast
 
 
 def faults(values: Values) -> Iterator[tuple[Any, str]]:
-    yield from traffic.faults(values, required=False)
     too_long = np.greater(values["listen_time"], values["poll_period"])
     yield too_long, "`listen_time` is above `poll_period`; it can be at most that"
 
@@ -45,7 +46,7 @@ def caution(values: Values) -> str | None:
         return "`active_time` has no effect without `fast_period`; to stay awake instead, set `listen_time`"
     if not places(values):
         return "OpenThread's own messages take all of this `capacity`, so every message is lost"
-    if values["poll_period"] >= longest_sleep(values):
+    if _is_woken_by_supervision(values):
         return (
             "`poll_period` is not under `supervision`, which wakes the device that often and takes a buffer"
         )
@@ -71,7 +72,10 @@ def facts(values: Values) -> Facts:
 
 
 def _clock(values: Values, slow: float, fast: float) -> Clock:
-    """A message or a report moves the polls after it if there is an active time, and always in OpenThread."""
+    """The timer against which regular traffic has a phase: that of the reports if they set when it polls.
+
+    A message or a report restarts the poll timer if there are fast polls, and always in OpenThread.
+    """
     reports, restarts = values["report_period"], fast < slow or is_openthread(values)
     if reports and (fast < slow or (restarts and reports > slow)):
         return Clock(reports, "report_period", restarts)
@@ -101,10 +105,10 @@ def stack_options(values: Values) -> Iterator[str]:
 
 
 def _milliseconds(seconds: float) -> int:
-    """At least 1, since a poll period of 0 tells OpenThread to choose its own."""
+    """The result is at least 1, since a poll period of 0 tells OpenThread to choose its own."""
     return max(round(seconds * 1e6) // 1000, 1)
 
 
-def simulation_cost(values: Values) -> float:
-    """Each message may come after reports, whose polls take a few steps to skip."""
+def cost(values: Values) -> float:
+    """The seconds to simulate a message. Skipping the fast polls that reports start takes more steps."""
     return 1e-7 if values["report_period"] and values["fast_period"] else 3e-8
