@@ -1,22 +1,20 @@
-"""The network's metrics: delivery is the product of the acceptances along a path, and delay the sum."""
+"""The network's analysis. Along a path, the nodes' acceptances multiply and their delays add up."""
 
 from collections.abc import Collection
 
 import numpy as np
 
-from objectives.declaration.designs import single
 from objectives.declaration.model import Columns, Values
-from objectives.network import MODEL
 from objectives.network.layout import lay_out
-from objectives.network.tree import Tree
+from objectives.network.topology import Tree
 from objectives.tsch import chain
 from objectives.tsch.analysis import node_metrics
 
 
 def solve(values: Values, wanted: Collection[str]) -> Columns:
-    table = _by_node(values)
+    table = by_node(values)
     rates = np.broadcast_to(values["arrival_rate"], len(values["parents"]))
-    rates = rates if rates.any() else np.ones(len(rates))
+    rates = rates if rates.any() else np.ones(len(rates))  # Without any traffic, all nodes count alike.
     delivered = rates * table["path_pdr"]
     loss = (rates * table["path_loss"]).sum(axis=1) / rates.sum()
     return {
@@ -31,39 +29,30 @@ def solve(values: Values, wanted: Collection[str]) -> Columns:
     }
 
 
-def without_traffic(values: Values) -> Columns:
-    """One design's figures by node where no packet ever comes, so that there is nothing to simulate."""
-    silent = single(MODEL, {**values, "arrival_rate": 0.0}).arguments(np.arange(1))
-    zeros = dict.fromkeys(
-        ("queue_loss", "retry_loss", "lost_here", "handled", "load"), np.zeros(len(values["parents"]))
-    )
-    return {name: rows[0] for name, rows in _by_node(silent).items()} | zeros
-
-
 def along_paths(tree: Tree, *hops: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Delivery, loss and delay to the sink, from those of each node's own hop. Nodes are the last axis."""
     pdr, loss, delay = (each.copy() for each in hops)
     for node in tree.order[::-1]:
-        if (parent := tree.above[node]) >= 0:
+        if (parent := tree.parents[node] - 1) >= 0:
             loss[..., node] += pdr[..., node] * loss[..., parent]
             pdr[..., node] *= pdr[..., parent]
             delay[..., node] += delay[..., parent]
     return pdr, loss, delay
 
 
-def _by_node(values: Values) -> Columns:
-    """Arrays of [design, node]."""
+def by_node(values: Values) -> Columns:
+    """The metrics of each node's own hop and of its path to the sink, as arrays of [design, node]."""
     tree, designs = values["parents"], len(values["capacity"])
     size = len(tree)
     success = np.full(size, values["link_success"], dtype=float)
     mean = np.full(size, values["arrival_rate"], dtype=float) * values["slot_duration"]
     capacity = np.broadcast_to(values["capacity"].reshape(designs, -1), (designs, size)).copy()
-    totals, slotframes = np.empty((designs, size, 6)), np.empty((designs, 1))
+    totals, slotframes = np.empty((designs, size, chain.TOTALS)), np.empty((designs, 1))
     design = dict(values)
     for row in range(designs):
         design |= {name: values[name][row] for name in ("cells", "slotframe") if values[name] is not None}
         slotframe, slots, bounds = lay_out(design)
-        listener = np.repeat(tree.above, np.diff(bounds))
+        listener = np.repeat(tree.parent_array - 1, np.diff(bounds))
         heard = np.argsort(listener * slotframe + slots)
         heard_bounds = np.searchsorted(listener[heard], np.arange(size + 1))
         cells = (slots, bounds, heard, heard_bounds)

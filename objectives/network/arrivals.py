@@ -1,4 +1,4 @@
-"""What both simulators start from, and what they count."""
+"""The input and the output that the network's two simulators share. Radio 0 is the sink."""
 
 from typing import NamedTuple
 
@@ -6,37 +6,21 @@ import numpy as np
 
 from objectives.simulation.timeline import Timeline
 
-COUNTS = np.dtype(
-    [
-        (name, np.float64)
-        for name in (
-            # Of a radio's own packets, with their slots to the sink.
-            "offered",
-            "delivered",
-            "travelled",
-            # Of all the packets that come to it, with the slots that those passed on spent there.
-            "handled",
-            "no_room",
-            "given_up",
-            "waited",
-            # Of its slots. It `hears` a frame, whole or not, in some of those in which it `listens`.
-            "sends",
-            "listens",
-            "hears",
-        )
-    ]
-)
-"""An array of these has a row per batch, one more for what is not counted, and a column per radio.
+_OF_OWN_PACKETS = ("offered", "delivered", "travelled")  # `travelled` sums their slots to the sink
+_OF_ALL_PACKETS = ("handled", "no_room", "given_up", "waited")  # `waited` sums the slots of those passed on
+_OF_SLOTS = ("sends", "listens", "hears")  # it `hears` a frame, intact or not, in some where it `listens`
+COUNTS = np.dtype([(name, np.float64) for name in (*_OF_OWN_PACKETS, *_OF_ALL_PACKETS, *_OF_SLOTS)])
+"""What a radio counts. An array of these has a column per radio, and a row per batch.
 
-Radio 0 is the sink. A packet counts in the batch of its birth.
+A last row takes what belongs to no batch, such as the warm-up. A packet counts in the batch of its birth.
 """
 
 
 class Arrivals(NamedTuple):
     """Radio r's own packets are born in `slots[first[r]:first[r + 1]]`.
 
-    Window w runs from slot `edges[w]` to `edges[w + 1]`, and counts in row `rows[w]`.
-    Row r has `spans[r]` slots.
+    Window w runs from slot `edges[w]` to `edges[w + 1]`, and counts in the row `rows[w]` of the `COUNTS`.
+    `spans` has the number of slots in each row.
     """
 
     slots: np.ndarray

@@ -1,6 +1,7 @@
-"""The network on cells that nothing disturbs.
+"""The network on dedicated cells that carry only data.
 
-No node holds back its children, so each is served whole in its turn, from the leaves up.
+What a node sends does not depend on its parent. So the nodes are simulated one after the other, from the
+leaves to the sink, each for the whole run.
 """
 
 from collections.abc import Callable
@@ -12,11 +13,12 @@ from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
 from objectives.network.arrivals import Arrivals
 from objectives.network.layout import lay_out
+from objectives.tsch import schedule
 from objectives.tsch.serving import NO_ROOM, Link, draw_attempts, serve
 
 
 class _Flow(NamedTuple):
-    """Packets, by the `slots` in which they reach a node. `numbers` are places in `Arrivals.slots`."""
+    """Packets in the order of the `slots` in which they reach a node. `numbers` index `Arrivals.slots`."""
 
     slots: np.ndarray
     numbers: np.ndarray
@@ -26,24 +28,23 @@ def simulate(values: Values, arrivals: Arrivals, random: Callable[[int], np.rand
     """The `COUNTS` of one design. `random(node)` gives that node's random numbers."""
     tree, layout, counts = values["parents"], lay_out(values), arrivals.blank_counts()
     success, capacity = (np.broadcast_to(values[name], len(tree)) for name in ("link_success", "capacity"))
+    most_attempts = float(schedule.most_attempts(values, on_stack=False))
     rows, sources = _label(arrivals, counts)
-    inbox: list[list[_Flow]] = [[] for _ in range(len(tree) + 1)]
+    inbox: dict[int, list[_Flow]] = {}
     for node in tree.order.tolist():
         radio, parent, cells = node + 1, tree.parents[node], layout.of(node)
         first, last = arrivals.first[radio : radio + 2]
         # A forwarded packet is complete only at the end of its slot, so own packets go first.
-        flow = _merged(
-            [_Flow(arrivals.slots[first:last], np.arange(first, last, dtype=np.int32)), *inbox[radio]]
-        )
-        inbox[radio] = []
+        own = _Flow(arrivals.slots[first:last], np.arange(first, last, dtype=np.int32))
+        flow = _merged([own, *inbox.pop(radio, [])])
         bounds = np.searchsorted(flow.slots, arrivals.edges)
         bounds[0], bounds[-1] = 0, len(flow.slots)
         attempts = draw_attempts(success[node], len(flow.slots), random(node))
-        link = Link.of(layout.slotframe, cells, values["max_retries"])
+        link = Link(layout.slotframe, cells, most_attempts)
         leaves, totals, _ = serve(flow.slots, attempts, bounds, link, int(capacity[node]))
         onward = _pass_on(flow, leaves, rows, counts[:, radio])
         if parent:
-            inbox[parent].append(onward)
+            inbox.setdefault(parent, []).append(onward)
         else:
             _deliver(onward, arrivals.slots, rows, sources, counts)
         counts["sends"][:, radio] = np.bincount(arrivals.rows, totals["sends"])
@@ -53,7 +54,7 @@ def simulate(values: Values, arrivals: Arrivals, random: Callable[[int], np.rand
 
 
 def _merged(flows: list[_Flow]) -> _Flow:
-    """Two at a time, so that a packet is moved about log(flows) times."""
+    """Merge flows in pairs, as merge sort does, so that each packet is moved only about log2(flows) times."""
     while len(flows) > 1:
         pairs = [_merge(one, other) for one, other in zip(flows[::2], flows[1::2])]
         flows = pairs + flows[2 * len(pairs) :]
@@ -68,7 +69,7 @@ def _merge(one: _Flow, other: _Flow) -> _Flow:
     slots, numbers = np.empty(size, dtype=np.int64), np.empty(size, dtype=np.int32)
     i = j = 0
     while i < len(left) and j < len(right):
-        # Arithmetic in place of a branch, which the processor would guess wrong half the time.
+        # Arithmetic avoids a branch that would often be mispredicted. Unsigned indices are quicker too.
         later = right[np.uint64(j)] < left[np.uint64(i)]
         number = left_numbers[np.uint64(i)]
         slots[np.uint64(i + j)] = min(left[np.uint64(i)], right[np.uint64(j)])
@@ -83,7 +84,7 @@ def _merge(one: _Flow, other: _Flow) -> _Flow:
 
 @kernel
 def _label(arrivals: Arrivals, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each packet's row and source. Counts it as offered."""
+    """Count the packets that are offered, and return each one's row of the counts and its source."""
     slots, first, edges, window_rows, _ = arrivals
     rows, sources = np.empty(len(slots), dtype=np.int16), np.empty(len(slots), dtype=np.int16)
     for radio in range(1, len(first) - 1):
@@ -99,7 +100,7 @@ def _label(arrivals: Arrivals, counts: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 @kernel
 def _pass_on(flow: _Flow, leaves: np.ndarray, rows: np.ndarray, counts: np.ndarray) -> _Flow:
-    """Counts what became of the packets at a node, and moves those that left to the front of the arrays."""
+    """Count what became of the packets at a node, and return those that left. It reuses the arrays."""
     slots, numbers = flow
     passed = 0
     for packet in range(len(slots)):

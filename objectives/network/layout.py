@@ -1,4 +1,4 @@
-"""From a schedule's description to the slots in which each node sends."""
+"""The slots in which each node sends, from `tx_slots`, `cells` or `schedule`."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from objectives.declaration.model import Values
-from objectives.network.contiki import settings
+from objectives.network import contiki
 from objectives.tsch import schedule
 
 
 class Layout(NamedTuple):
-    """Node n (from 0) sends in `slots[bounds[n]:bounds[n + 1]]`, in rising order."""
+    """The node with index n sends in `slots[bounds[n]:bounds[n + 1]]`, in rising order."""
 
     slotframe: int
     slots: np.ndarray
@@ -22,7 +22,7 @@ class Layout(NamedTuple):
 
 
 def cell_counts(values: Values) -> np.ndarray:
-    """Sending cells per node. `cells` passes through, whatever its shape."""
+    """Each node's number of sending cells. `cells` is returned as it is, so it may be one number for all."""
     tree = values["parents"]
     if values["tx_slots"] is not None:
         return np.array([len(slots) for slots in values["tx_slots"]])
@@ -32,9 +32,9 @@ def cell_counts(values: Values) -> np.ndarray:
 
 
 def slotframe_of(values: Values) -> int:
-    """One design's length, whether it is set or not."""
-    if settings.has_own_schedule(values):
-        return int(settings.slotframe(values))
+    """One design's `slotframe`. If that is unset, it is the stack's default or the fewest slots that do."""
+    if contiki.chooses_cells(values):
+        return int(contiki.slotframe(values))
     if values["slotframe"] is not None:
         return int(values["slotframe"])
     if values["tx_slots"] is not None:
@@ -45,12 +45,12 @@ def slotframe_of(values: Values) -> int:
 def lay_out(values: Values) -> Layout:
     """One design's slots.
 
-    Counted cells get a slot each to themselves, since nothing is known of who hears whom. A node's cells are
-    spread evenly over the slotframe, and among equals a child comes before its parent.
+    Where only the number of cells is given, no two share a slot, since their links might interfere. A node's
+    cells are spread evenly over the slotframe, and a child comes before a parent that has as many cells.
     """
     tree, slotframe = values["parents"], slotframe_of(values)
-    if settings.has_own_schedule(values):
-        return Layout(slotframe, settings.sending_slots(values), np.arange(len(tree) + 1))
+    if contiki.chooses_cells(values):
+        return Layout(slotframe, contiki.sending_slots(values), np.arange(len(tree) + 1))
     cells = np.broadcast_to(cell_counts(values), len(tree))
     bounds = np.concatenate([[0], np.cumsum(cells)])
     if values["tx_slots"] is not None:
@@ -67,8 +67,8 @@ def lay_out(values: Values) -> Layout:
 def faults(values: Values) -> Iterator[tuple[Any, str]]:
     """Why designs cannot be laid out. `cells`, `capacity` and `slotframe` have a row per design."""
     tree, listed = values["parents"], values["tx_slots"]
-    if settings.has_own_schedule(values):
-        yield from settings.faults(values, settings.slotframe(values))
+    if contiki.chooses_cells(values):
+        yield from contiki.faults(values, contiki.slotframe(values))
         return
     if listed is not None:
         if len(listed) != len(tree):
@@ -79,8 +79,8 @@ def faults(values: Values) -> Iterator[tuple[Any, str]]:
         reason = f"node {tree.name(node + 1)} sends in slot {needed - 1}, past the end of `slotframe`"
     else:
         cells = cell_counts(values)
-        shared = values["cells"] is not None and cells.ndim == 1
-        needed = cells * len(tree) if shared else cells.sum(axis=-1)
+        same_for_all = values["cells"] is not None and cells.ndim == 1
+        needed = cells * len(tree) if same_for_all else cells.sum(axis=-1)
         count = f"{needed.flat[0]:,} " if np.ptp(needed) == 0 else ""
         reason = f"the {count}cells need a slot each, more than `slotframe` has"
     slotframe = values["slotframe"]
@@ -91,7 +91,7 @@ def faults(values: Values) -> Iterator[tuple[Any, str]]:
     lengths = needed if slotframe is None else slotframe
     yield schedule.too_large(lengths, capacity)
     if values["control"]:
-        yield from settings.faults(values, lengths)
+        yield from contiki.faults(values, lengths)
 
 
 def _clashes(values: Values) -> Iterator[tuple[Any, str]]:
@@ -103,9 +103,6 @@ def _clashes(values: Values) -> Iterator[tuple[Any, str]]:
             for radio in (node, parent):
                 if (other := sender.setdefault((radio, slot), node)) != node:
                     busy = f"node {tree.name(radio)}" if radio else "the sink"
-                    yield (
-                        True,
-                        f"`tx_slots`: nodes {tree.name(other)} and {tree.name(node)} clash in slot {slot}, "
-                        f"as both need the radio of {busy}",
-                    )
+                    nodes = f"nodes {tree.name(other)} and {tree.name(node)}"
+                    yield True, f"`tx_slots`: {nodes} clash in slot {slot}, as both need the radio of {busy}"
                     return

@@ -1,4 +1,4 @@
-"""One design node by node, by simulation, and what its worst node deserves a warning for."""
+"""One design's figures for each node, by simulation, and the warnings about a design."""
 
 from collections.abc import Hashable
 from functools import lru_cache
@@ -6,38 +6,38 @@ from typing import Any
 
 import numpy as np
 
+from objectives.declaration.designs import single
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import Columns, Values
-from objectives.network import MODEL, analysis, sources, work
-from objectives.network.contiki import settings
+from objectives.network import MODEL, analysis, contiki, work
 from objectives.network.layout import lay_out, slotframe_of
 from objectives.network.simulator import count
 from objectives.simulation.estimates import ratios
 
-_WORTH_A_WORD = 1e-3
-# A congested network loses up to three times what the rules give, so this is where 15% comes within reach.
-_CONGESTED = 0.05
+_NOTABLE_LOSS = 1e-3  # From this loss on, a warning names the bottleneck.
+_CONGESTED_LOSS = 0.05  # In congestion the real stack lost up to three times as much, so this may mean 15%.
 
 
 def nodes(values: Values) -> Columns:
-    tree, layout, table = values["parents"], lay_out(values), _by_node(tuple(values.items()))
+    tree, layout = values["parents"], lay_out(values)
+    table = {name: column.copy() for name, column in _by_node(tuple(values.items())).items()}
     bottleneck = _bottleneck(table)
     return {
-        "node": [tree.name(node + 1) for node in range(len(tree))],
+        "node": tree.node_names,
         "parent": [tree.name(parent) for parent in tree.parents],
         "tx_slots": [" ".join(map(str, layout.of(node))) for node in range(len(tree))],
         "capacity": np.broadcast_to(values["capacity"], len(tree)),
         "loss": table["queue_loss"] + table["retry_loss"],
-        "delay [s]": table["delay"].copy(),
-        "path_pdr": table["path_pdr"].copy(),
-        "path_delay [s]": table["path_delay"].copy(),
-        "duty_cycle": table["duty_cycle"].copy(),
-        "power [W]": table["power"].copy(),
-        "lifetime [s]": table["lifetime"].copy(),
+        "delay [s]": table["delay"],
+        "path_pdr": table["path_pdr"],
+        "path_delay [s]": table["path_delay"],
+        "duty_cycle": table["duty_cycle"],
+        "power [W]": table["power"],
+        "lifetime [s]": table["lifetime"],
         "slotframe": [layout.slotframe] * len(tree),
-        "queue_loss": table["queue_loss"].copy(),
-        "retry_loss": table["retry_loss"].copy(),
-        "load": table["load"].copy(),
+        "queue_loss": table["queue_loss"],
+        "retry_loss": table["retry_loss"],
+        "load": table["load"],
         "bottleneck": ["yes" if node == bottleneck else "" for node in range(len(tree))],
     }
 
@@ -47,7 +47,7 @@ def caution(values: Values) -> str | None:
 
 
 def _may_relay(values: Values) -> str | None:
-    """For a star under `orchestra`. Any other network in one room is outside the model's range."""
+    """A warning for a star under `orchestra`. With `all_hear`, `rpl.outside` covers all other networks."""
     parents = values["parents"].parents
     if not (values["schedule"] == "orchestra" and values["all_hear"]) or len(parents) == 1 or any(parents):
         return None
@@ -59,7 +59,7 @@ def _may_relay(values: Values) -> str | None:
 
 def _in_step(values: Values) -> str | None:
     """The simulator has no RPL, so it cannot show that a node never joins."""
-    if not settings.applies(values) or values["schedule"] == "minimal":
+    if not contiki.applies(values) or values["schedule"] == "minimal":
         return None
     length, common = slotframe_of(values), values["common_slotframe"]
     if length % common:
@@ -73,39 +73,42 @@ def _in_step(values: Values) -> str | None:
 def _losses(values: Values) -> str | None:
     try:
         table = _by_node(tuple(values.items()))
-    except ParameterError:  # too large to simulate, which whatever needs the simulation reports
+    except ParameterError:  # The design is too large to simulate. Whatever needs its metrics reports that.
         return None
-    loss, node = table["lost_here"].sum(), _bottleneck(table)
-    if loss < _WORTH_A_WORD:
+    loss, node = table["share_of_all_lost"].sum(), _bottleneck(table)
+    if loss < _NOTABLE_LOSS:
         return None
     full = table["queue_loss"][node] >= table["retry_loss"][node]
     share = table["queue_loss"][node] + table["retry_loss"][node]
-    said = (
+    warning = (
         f"the bottleneck is node {values['parents'].name(node + 1)}: it loses "
         f"{100 * share:.3g}% of the packets that come to it, "
         f"mostly {'to a full queue' if full else 'at the retry limit'}"
     )
-    if loss < _CONGESTED or not settings.applies(values):
-        return said
+    if loss < _CONGESTED_LOSS or not contiki.applies(values):
+        return warning
     return (
-        f"{said}. The network loses {loss:.0%} and is congested. A congested network falls apart, as nodes "
-        "lose synchronisation and leave, so expect worse than these figures"
+        f"{warning}. The network loses {loss:.0%} and is congested. A congested network falls apart, as "
+        "nodes lose synchronisation and leave, so expect worse than these figures"
     )
 
 
 def _bottleneck(table: Columns) -> int:
     """The node that loses the most packets. If none loses any, the busiest of those with the highest load."""
-    if table["lost_here"].any():
-        return int(np.argmax(table["lost_here"]))
+    if table["share_of_all_lost"].any():
+        return int(np.argmax(table["share_of_all_lost"]))
     return int(np.lexsort((-table["handled"], -table["load"]))[0])
 
 
 @lru_cache(maxsize=32)
 def _by_node(design: tuple[tuple[str, Hashable], ...]) -> Columns:
-    """Kept, since a run asks for a pick's listing and for its warning."""
+    """It is cached, since a run needs it both for a pick's listing and for its warning."""
     values: dict[str, Any] = dict(design)
-    if not sources.rates(values).any():
-        return analysis.without_traffic(values)
+    if not work.rates(values).any():  # There is nothing to simulate, and the analysis gives the energy.
+        exact = analysis.by_node(single(MODEL, values | {"arrival_rate": 0.0}).arguments(np.arange(1)))
+        table = {name: rows[0] for name, rows in exact.items()}
+        unused = ("queue_loss", "retry_loss", "share_of_all_lost", "handled", "load")
+        return table | dict.fromkeys(unused, np.zeros(len(values["parents"])))
     assert MODEL.simulator is not None
     counted = count(values, MODEL.simulator.length)
     total = {name: counted.counts[name].sum(axis=1) for name in counted.counts.dtype.names or ()}
@@ -115,14 +118,13 @@ def _by_node(design: tuple[tuple[str, Hashable], ...]) -> Columns:
         "queue_loss": total["no_room"] / np.maximum(handled, 1),
         "retry_loss": total["given_up"] / np.maximum(handled, 1),
         "delay": total["waited"] / np.maximum(handled - lost, 1) * values["slot_duration"],
-        "lost_here": lost / max(total["offered"].sum(), 1),
+        "share_of_all_lost": lost / max(total["offered"].sum(), 1),
         "handled": handled,
         "load": work.loads(values),
     }
-    # A relay has no packets of its own to follow, so its path is put together from the hops.
-    pdr, _, delay = analysis.along_paths(
-        values["parents"], 1 - lost / np.maximum(handled, 1), np.zeros(len(lost)), table["delay"]
-    )
+    # A node with no packets of its own gets the figures for its path from those of the hops.
+    loss = lost / np.maximum(handled, 1)
+    pdr, _, delay = analysis.along_paths(values["parents"], 1 - loss, loss, table["delay"])
     with np.errstate(divide="ignore", invalid="ignore"):
         offered, delivered = total["offered"], total["delivered"]
         own_delay = np.where(delivered > 0, total["travelled"] / delivered * values["slot_duration"], np.inf)

@@ -1,4 +1,4 @@
-"""From a design to a simulator's counts, and from those to the observations."""
+"""Runs the simulator that suits a design, and turns its counts into observations."""
 
 from typing import NamedTuple
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import Values
-from objectives.network import arrivals, dedicated, work
-from objectives.network.contiki import contention, settings
+from objectives.network import arrivals, contiki, dedicated, work
+from objectives.network.contiki import contention
 from objectives.simulation.contract import Effort
 from objectives.simulation.observations import Mean, Observations, Worst
 from objectives.simulation.packets import Tally
@@ -19,7 +19,7 @@ _MOST_SLOTS = 1e14
 
 
 class Counted(NamedTuple):
-    """`counts` are by node, from 0, and by batch. `spans` are the batches' slots."""
+    """The `COUNTS` by node and batch, without the sink, and the number of slots in each batch."""
 
     counts: np.ndarray
     spans: np.ndarray
@@ -50,7 +50,7 @@ def observe(values: Values, line: Timeline, tally: Tally) -> Observations:
 
 
 def count(values: Values, packets: int) -> Counted:
-    """In a run of about so many packets."""
+    """Simulate one design for about so many packets."""
     effort = Effort(packets, memory=int(np.max(values["capacity"])))
     return _count(values, timeline_of(work.facts(values), effort))
 
@@ -59,7 +59,7 @@ def _count(values: Values, line: Timeline) -> Counted:
     if line.edges[-1] / line.ticks(values["slot_duration"]) > _MOST_SLOTS:
         raise ParameterError(f"the traffic is too light: a simulation is limited to {_MOST_SLOTS:.0e} slots")
     born = line.derived(arrivals.in_slots, values["slot_duration"])
-    if settings.applies(values):
+    if contiki.applies(values):
         counts = contention.simulate(values, born, line.random(0))
     else:
         counts = dedicated.simulate(values, born, line.random)

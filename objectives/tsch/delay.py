@@ -1,35 +1,35 @@
-"""The distribution of the delay: a packet that ends its slot in place m waits for m successful sends."""
+"""The exact distribution of the delay.
+
+A packet that has m packets ahead of it at the end of its arrival slot leaves with the (m + 1)th successful
+send after that slot. The number of successes in some attempts is binomial.
+"""
 
 import math
 
 import numpy as np
 
 from objectives.maths.compiled import kernel
+from objectives.tsch.chain import AT_LEAST, EXACTLY, Node
 
 
 @kernel
-def walk(
-    slotframe: int,
-    tx: np.ndarray,
-    rx: np.ndarray,
-    rx_prob: np.ndarray,
-    success: float,
-    first: np.ndarray,
-    own: np.ndarray,
-    cutoff: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Step through a slotframe from the levels `first`, leaving out bursts rarer than `cutoff`.
+def walk(node: Node, first: np.ndarray, own: np.ndarray, cutoff: float) -> tuple[np.ndarray, np.ndarray]:
+    """Follow the distribution of the level through a slotframe, slot by slot, from `first` at its start.
 
-    Returns the mean levels at the start of a slot, and the share of accepted packets by [they arrive
-    before this slot, packets ahead of them at the end of their slot].
+    `own` is the table of the node's own arrivals in a slot. Numbers of arrivals that are rarer than `cutoff`
+    times the chance of any are left out.
+
+    It returns the distribution of the level at the start of a random slot, and an array whose entry [s, m] is
+    the share of accepted packets that arrive before slot s, and end their slot with m packets ahead of them.
     """
+    slotframe, tx, rx, rx_prob, success, _ = node
     capacity = len(first) - 1
     shares, mean = np.zeros((slotframe + 1, capacity)), np.zeros(capacity + 1)
     levels, after, sends, heard = first.copy(), np.empty(capacity + 1), 0, 0
     for slot in range(slotframe):
-        gone = forwarded = 0.0
+        sent = forwarded = 0.0  # the chances that a packet leaves, and that one comes from a child
         if sends < len(tx) and tx[sends] == slot:
-            gone, sends = success, sends + 1
+            sent, sends = success, sends + 1
         if heard < len(rx) and rx[heard] == slot:
             forwarded, heard = rx_prob[heard], heard + 1
         row = shares[slot + 1]
@@ -38,34 +38,39 @@ def walk(
         for ahead in range(capacity):
             row[ahead] = shares[slot, ahead]
         for count in range(capacity + 1):
-            exactly = (1 - forwarded) * own[0, count] + (forwarded * own[0, count - 1] if count else 0.0)
-            at_least = own[1, count] + (forwarded * own[0, count - 1] if count else 0.0)
-            if count and at_least <= cutoff * own[1, 1]:
+            by_forwarding = forwarded * own[EXACTLY, count - 1] if count else 0.0
+            exactly = (1 - forwarded) * own[EXACTLY, count] + by_forwarding
+            at_least = own[AT_LEAST, count] + by_forwarding
+            if count and at_least <= cutoff * own[AT_LEAST, 1]:
                 break
+            # From any level up to `room`, arrival number `count` is accepted.
             room = capacity - count
             ends, places, starts = after[count:], row[max(count - 1, 0) :], levels[: room + 1]
             for level in range(room):
-                ends[level] += (1 - gone) * exactly * starts[level]
-            ends[room] += (1 - gone) * at_least * starts[room]
+                ends[level] += (1 - sent) * exactly * starts[level]
+            ends[room] += (1 - sent) * at_least * starts[room]
             for level in range(room + 1 if count else 0):
-                places[level] += (1 - gone) * at_least * starts[level]
-            for level in range(room + 1 if gone else 0):
-                left = level - 1 if level else 0  # an empty queue sends nothing
-                after[left + count] += gone * (exactly if level < room else at_least) * starts[level]
+                places[level] += (1 - sent) * at_least * starts[level]
+            for level in range(room + 1 if sent else 0):
+                left = level - 1 if level else 0  # An empty queue sends nothing.
+                after[left + count] += sent * (exactly if level < room else at_least) * starts[level]
                 if count:
-                    places[left] += gone * at_least * starts[level]
+                    places[left] += sent * at_least * starts[level]
         levels, after = after, levels
     total = shares[slotframe].sum()
     return mean, shares / total if total else shares
 
 
 @kernel
-def later_than(shares: np.ndarray, tx: np.ndarray, success: float, delay: int) -> float:
-    """P(the delay exceeds so many slots), over stretches of arrival slots that get equally many attempts."""
-    slotframe, capacity = len(shares) - 1, shares.shape[1]
+def later_than(shares: np.ndarray, node: Node, delay: int) -> float:
+    """The chance that a packet's delay exceeds so many slots, from the `shares` of `walk`.
+
+    It sums over stretches of arrival slots whose packets see equally many attempts within the delay.
+    """
+    slotframe, tx, success, capacity = node.slotframe, node.tx, node.success, shares.shape[1]
     frames, rest = delay // slotframe, delay % slotframe
-    total, slot, before, upto = 0.0, 0, 0, 0  # sending slots up to `slot`, and up to `slot + rest`
-    following = tx[0] - rest
+    total, slot, before, upto = 0.0, 0, 0, 0  # the last two count sending slots to `slot` and `slot + rest`
+    following = tx[0] - rest  # the slot at which `upto` next grows
     while slot < slotframe:
         before += before < len(tx) and tx[before] == slot
         while following <= slot:
@@ -74,7 +79,7 @@ def later_than(shares: np.ndarray, tx: np.ndarray, success: float, delay: int) -
         stop = min(following, tx[before] if before < len(tx) else slotframe)
         attempts, chance = frames * len(tx) + upto - before, 0.0
         log_term = attempts * math.log1p(-success) if success < 1 else -np.inf
-        for ahead in range(capacity):  # `chance` is that of at most so many successes
+        for ahead in range(capacity):  # `chance` becomes that of at most `ahead` successes.
             if ahead >= attempts:
                 chance = 1.0
             elif success < 1:
@@ -86,14 +91,14 @@ def later_than(shares: np.ndarray, tx: np.ndarray, success: float, delay: int) -
 
 
 @kernel
-def quantile(shares: np.ndarray, tx: np.ndarray, success: float, tail: float) -> int:
-    """The least delay, in slots, that at most `tail` of the packets exceed."""
+def quantile(shares: np.ndarray, node: Node, tail: float) -> int:
+    """The least delay, in slots, that at most `tail` of the packets exceed, by bisection."""
     low, high = -1, len(shares)
-    while later_than(shares, tx, success, high) > tail * (1 + 1e-10):
+    while later_than(shares, node, high) > tail * (1 + 1e-10):
         low, high = high, 2 * high
     while high - low > 1:
         middle = (low + high) // 2
-        if later_than(shares, tx, success, middle) > tail * (1 + 1e-10):
+        if later_than(shares, node, middle) > tail * (1 + 1e-10):
             low = middle
         else:
             high = middle

@@ -1,4 +1,4 @@
-"""What a single node and a network both say about slots and radios."""
+"""The parameters and rules about slots, retries and charges that `tsch` and `network` share."""
 
 import math
 from collections import Counter
@@ -8,19 +8,9 @@ from typing import Any
 import numpy as np
 
 from objectives.declaration import common
-from objectives.declaration.kinds import (
-    DURATION,
-    Kind,
-    ListOf,
-    Number,
-    ParameterError,
-    ReadUnit,
-    is_list,
-)
+from objectives.declaration.kinds import DURATION, Kind, ListOf, Number, ParameterError, ReadUnit, is_list
 from objectives.declaration.model import Cautious, Parameter, Values
-from objectives.simulation.facts import Clock, Facts, Guarantee, mean_attempts
-from objectives.traffic.source import Source
-from objectives.tsch.stack.defaults import MAX_RETRIES
+from objectives.tsch import stack
 
 SLOT_COUNT = Number(low=1, high=65_535, integer=True)
 CAPACITY = Number(low=1, high=4096, integer=True)
@@ -28,11 +18,11 @@ LINK = Number(low=1e-6, high=1)
 RETRIES = Parameter(
     "max_retries",
     Number(high=1e6, integer=True),
-    f"a packet is dropped after so many retries; unset: no limit, or {MAX_RETRIES} on Contiki-NG",
+    f"a packet is dropped after so many retries; unset: no limit, or {stack.MAX_RETRIES} on Contiki-NG",
     None,
     role="setting",
 )
-# The charges are those of the 6TiSCH simulator.
+# The default charges are those of the 6TiSCH simulator.
 RADIO = (
     Parameter("slot_duration", DURATION, "length of a slot", 0.01, role="slot_duration"),
     common.energy("tx_charge", "C", "charge of a slot that sends and awaits the ack", 54.5e-6),
@@ -54,10 +44,10 @@ RADIO = (
 
 @dataclass(frozen=True)
 class Slots(Kind):
-    """Different slot numbers, from 0. A sending schedule is never empty."""
+    """A list of distinct slot numbers, from 0. With `or_count`, a number of slots may be given instead."""
 
     or_count: bool = False
-    sends: bool = False
+    shortest: int = 1
     takes_list = True
 
     @property
@@ -68,9 +58,7 @@ class Slots(Kind):
         if self.or_count and not is_list(raw):
             return SLOT_COUNT.parse(raw, read)
         offset = Number(high=SLOT_COUNT.high - 1, integer=True)
-        slots = ListOf(offset, int(SLOT_COUNT.high), shortest=int(self.or_count or self.sends)).parse(
-            raw, read
-        )
+        slots = ListOf(offset, int(SLOT_COUNT.high), self.shortest).parse(raw, read)
         if len(set(slots)) < len(slots):
             raise ParameterError(f"slot {Counter(slots).most_common(1)[0][0]} is listed twice")
         return slots
@@ -86,48 +74,33 @@ def sending(tx_slots: int | tuple[int, ...], slotframe: int) -> np.ndarray:
     return np.sort(np.array(tx_slots, dtype=np.int64))
 
 
-def max_retries(values: Values, *, on_stack: bool) -> int | None:
-    """None is no limit."""
-    return MAX_RETRIES if values["max_retries"] is None and on_stack else values["max_retries"]
-
-
-def gives_up(values: Values) -> bool:
-    """Whether `max_retries` can drop a packet, which the analysis does not cover."""
-    return bool(values["max_retries"] is not None and np.min(values["link_success"]) < 1)
+def rx_chances(values: Values) -> np.ndarray:
+    return np.broadcast_to(np.array(values["rx_prob"], dtype=float), len(values["rx_slots"]))
 
 
 def most_attempts(values: Values, *, on_stack: bool) -> float:
-    retries = max_retries(values, on_stack=on_stack)
-    return math.inf if retries is None else retries + 1
+    """The attempts after which a packet is dropped. Only on Contiki-NG is there a limit by default."""
+    if values["max_retries"] is not None:
+        return values["max_retries"] + 1
+    return stack.MAX_RETRIES + 1 if on_stack else math.inf
+
+
+def gives_up(values: Values) -> bool:
+    """Whether `max_retries` can drop a packet. The analysis does not cover that."""
+    return bool(values["max_retries"] is not None and np.min(values["link_success"]) < 1)
 
 
 def too_large(slotframe: Any, capacity: Any) -> tuple[Any, str]:
     return slotframe * capacity > 10_000_000, "`slotframe` times `capacity` is past the limit of 10,000,000"
 
 
-def rx_chances(values: Values) -> np.ndarray:
-    return np.broadcast_to(np.array(values["rx_prob"], dtype=float), len(values["rx_slots"]))
-
-
-def facts(values: Values) -> Facts:
-    """Of one node. With `control`, the stack's own cells may take any slot, so nothing is guaranteed."""
-    slot, success, on_stack = values["slot_duration"], values["link_success"], values["control"]
-    cells, frame = sending(values["tx_slots"], values["slotframe"]), values["slotframe"] * slot
-    attempts = most_attempts(values, on_stack=on_stack)
-    forwards, given_up = float(rx_chances(values).sum()) / frame, (1 - success) ** attempts
-    needed = 1 if success == 1 else attempts
-    # A packet holds its room from the start of the slot in which it arrives.
-    longest_gap = np.diff(cells, append=cells[0] + values["slotframe"]).max() * slot
-    guarantees = [Guarantee(slot, needed * longest_gap)]
-    if needed <= len(cells):
-        guarantees.append(Guarantee(slot + frame, 0.0, group=len(cells) // needed, round=frame))
-    return Facts(
-        sources=(Source.of(values),),
-        background=forwards,
-        clock=Clock(frame, "slotframe", turns=len(cells)),
-        random=on_stack or success < 1 or forwards > 0,
-        least_service=mean_attempts(success, attempts) * frame / len(cells),
-        capacity=values["capacity"],
-        guarantees=() if on_stack else tuple(guarantees),
-        given_up=(given_up, 1.0 if on_stack else given_up),
+def charge(
+    values: Values, sends: np.ndarray, listens: np.ndarray, hears: np.ndarray, span: Any
+) -> np.ndarray:
+    """The coulombs for `span` slots. The radio `hears` a frame in some of those in which it `listens`."""
+    return (
+        values["tx_charge"] * sends
+        + values["rx_charge"] * hears
+        + values["idle_charge"] * (listens - hears)
+        + values["sleep_charge"] * np.maximum(span - sends - listens, 0)
     )

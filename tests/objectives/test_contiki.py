@@ -15,7 +15,7 @@ from objectives.simulation.judging import simulate
 from tests.support import slots
 
 RUNS = json.loads(Path(__file__).with_name("contiki_runs.json").read_text())
-"""Measured as docs/contiki-ng.md describes. `duty_cycle` and `power` are those of node 1."""
+"""Runs of Contiki-NG 5.0, built for its Cooja target. `duty_cycle` and `power` are those of node 1."""
 STAR = {"parents": [0, 0, 0], "schedule": "orchestra", "arrival_rate": 0.3, "capacity": 7}
 
 
@@ -50,7 +50,7 @@ def test_congested_runs_of_the_stack(run):
 
 
 @pytest.mark.parametrize("run", json.loads(slots.RESULTS.read_text()))
-def test_against_every_slot(run):
+def test_against_a_simulator_that_visits_every_slot(run):
     found, table = measured(2**18, **run["given"]), nodes(**run["given"])
     for cause in ("queue_loss", "retry_loss"):
         assert found[cause] == pytest.approx(run[cause], abs=0.008)
@@ -113,7 +113,7 @@ def test_the_listing_gives_each_nodes_slot(schedule, sending):
 
 
 @pytest.mark.parametrize("schedule", ["minimal", "orchestra", "orchestra-sender"])
-def test_one_room_is_every_link(schedule):
+def test_all_hear_is_the_same_as_listing_every_link(schedule):
     given = STAR | {"parents": [0, 0, 1, 2], "schedule": schedule, "slotframe": 2, "arrival_rate": 2}
     room = measured(2**13, **given, all_hear=True)
     assert room == measured(2**13, **given, links=list(combinations(range(5), 2)))

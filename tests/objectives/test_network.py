@@ -11,11 +11,8 @@ from objectives.network.listing import nodes
 from objectives.simulation.contract import Effort
 from objectives.simulation.judging import simulate
 from optimizer.spec.load import load
+from tests.objectives.test_contiki import values
 from tests.support.models import close, curve, part
-
-
-def values(**given):
-    return MODEL.parse(given) | MODEL.defaults(given)
 
 
 def test_a_parent_receives_what_its_child_sends():

@@ -1,4 +1,4 @@
-"""Where RPL gives way. Measured figures are from Contiki-NG 5.0, as docs/contiki-ng.md describes."""
+"""The designs in which RPL may not keep its routes. The measured losses are from runs of Contiki-NG 5.0."""
 
 import json
 from collections import Counter
@@ -82,7 +82,7 @@ def test_outside_names_the_cause(given, cause):
         {"link_success": 0.7, "max_retries": 1},  # a loss that more traffic does not add to
     ],
 )
-def test_inside(given):
+def test_designs_inside_the_range_get_no_reason(given):
     assert reason(**LIGHT | given) == ""
 
 

@@ -1,156 +1,84 @@
-"""The network on Contiki-NG, from one attempt to send data to the next.
+"""The network on Contiki-NG 5.0, from one attempt to send data to the next.
 
-No other slot is visited. A node's own packets join its queue when it next sends or receives, its backoff is
-counted off as soon as it is drawn, and its beacon timer is consulted only in a slot that carries data. What
-the radios do without data is known in closed form, so the kernel counts only how data changes that.
+- A node sends in its next cell towards its parent, unless another of its cells wins that slot (see `stack`).
+- A frame gets through if the parent listens on its channel, and the link succeeds. If it overlaps other data
+  frames or beacons there, a random one of them survives with the chance `capture`.
+- After a failure in a shared cell, the backoff exponent grows, and the node skips a random number of shared
+  cells. A success resets the exponent.
+- Routes are fixed. RPL's messages, keep-alives and clock drift are left out.
+
+Slots without data are not visited. What radios do in those is known in closed form (`stack.overhead`), so the
+kernel counts only how data changes that.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
-from objectives.network import hearing
+from objectives.network import contiki
 from objectives.network.arrivals import Arrivals
-from objectives.network.contiki import settings
-from objectives.network.contiki.cells import Channels, beacon_senders, install
-from objectives.tsch.stack.defaults import EARLIEST_BEACON
-from objectives.tsch.stack.quiet import Slotframes, chance_queued, quiet, situations
-from objectives.tsch.stack.rules import (
-    BEACON_FRAME,
-    BEACON_QUEUED,
-    COMMON_CELL,
-    COMMON_FRAME,
-    NOWHERE,
-    OWN_BEACON_CELL,
-    PARENT_BEACON_CELL,
-    SENDING_CELL,
-    TO_PARENT,
-    Rules,
-    rules,
-)
+from objectives.network.contiki import cells
+from objectives.network.contiki.state import PACKET, Mac, new_radios
+from objectives.tsch import stack
+from objectives.tsch.stack import COMMON_CELL, EARLIEST_BEACON, NOWHERE, OWN_BEACON_CELL
 
-_RADIO_BITS = 14  # a turn is its slot, followed by these bits for the radio
-_NEVER = 2**48  # a slot
-_STARVED = 4096  # cells lost in a row, which shows that beacons take them all
-
-# `came` is the slot in which it reached the radio that holds it.
-_PACKET = np.dtype([("born", np.int64), ("came", np.int64), ("source", np.int32), ("row", np.int32)])
-_RADIO = np.dtype(
-    [
-        (name, np.int64)
-        for name in (
-            "parent",
-            "capacity",
-            "ring",  # where its queue starts in the array of all queues
-            "head",
-            "held",
-            "next_own",
-            "window",  # of that packet
-            "attempts",  # of the packet at the head
-            "exponent",
-            "ready",  # the first slot after its backoff
-            "cells_lost",
-            "sent_at",
-            "heard_at",
-            "heard",  # frames in that slot
-            "heard_from",  # the one of them that may get through
-        )
-    ]
-    + [("success", np.float64), ("beacon_timer", np.float64), ("beacon_chance", np.float64)]
-)
-
-
-class _Limits(NamedTuple):
-    most_attempts: int
-    min_exponent: int
-    max_exponent: int
-    beacon_period: float  # in slots
-    beacon_queued: float  # the chance, in a beacon cell
-    capture: float
+_RADIO_BITS = 14  # A turn to send is one integer: its slot, followed by so many bits for the radio.
+_NEVER = 2**48  # a slot beyond every run
+_STARVED = 4096  # A node that loses so many sending cells in a row is taken to lose them all to beacons.
 
 
 def simulate(values: Values, arrivals: Arrivals, rng: np.random.Generator) -> np.ndarray:
-    """The `COUNTS` of one design. Dedicated cells stand in the place of Orchestra's unicast slotframe."""
-    tree, (frames, channels) = values["parents"], install(values)
-    ruled = rules(values["schedule"] if settings.has_own_schedule(values) else "orchestra-dedicated")
-    period = values["beacon_period"] / values["slot_duration"]
-    queued = chance_queued(frames.beacon_length / period)
-    limits = _Limits(
-        1 + (settings.max_retries(values) or 0),
-        values["min_backoff_exponent"],
-        values["max_backoff_exponent"],
-        period,
-        queued,
-        float(values["capture"]),
-    )
-    beacon_chance = 1 - (1 - queued) ** beacon_senders(values, frames)
-    radios = np.zeros(len(tree) + 1, dtype=_RADIO)
-    radios["parent"][1:], radios["success"][1:] = tree.above + 1, values["link_success"]
-    radios["capacity"][1:] = values["capacity"]
-    radios["ring"] = np.cumsum(radios["capacity"]) - radios["capacity"]
-    radios["next_own"], radios["exponent"] = arrivals.first[:-1], limits.min_exponent
-    radios["sent_at"] = radios["heard_at"] = -1
-    radios["beacon_timer"], radios["beacon_chance"] = -np.inf, beacon_chance
-    queues, counts = np.empty(radios["capacity"].sum(), dtype=_PACKET), arrivals.blank_counts()
+    """The `COUNTS` of one design."""
+    frames, channels = cells.install(values)
+    rules = stack.rules(values["schedule"]) if contiki.chooses_cells(values) else stack.rules()
+    mac = Mac.of(values, frames)
+    beacon_chance = 1 - (1 - mac.beacon_queued) ** cells.beacon_senders(values, frames)
+    radios = new_radios(values, arrivals, beacon_chance)
+    queues, counts = np.empty(radios["capacity"].sum(), dtype=PACKET), arrivals.blank_counts()
+    neighbours = cells.neighbours(values)
     streams = rng.integers(0, 2**64, 2 * len(radios), dtype=np.uint64)
-    neighbours = hearing.neighbours(values)
-    _contend(arrivals, frames, channels, ruled, neighbours, limits, radios, queues, streams, counts)
-    idle = quiet(situations(frames, queued), ruled, beacon_chance)
-    for name in ("sends", "listens", "hears"):
-        counts[name] += arrivals.spans[:, None] * getattr(idle, name)
+    _contend(arrivals, frames, channels, rules, neighbours, mac, radios, queues, streams, counts)
+    overhead = stack.overhead(stack.situation_shares(frames, mac.beacon_queued), rules, beacon_chance)
+    for name, shares in overhead._asdict().items():
+        counts[name] += arrivals.spans[:, None] * shares
     return counts
-
-
-@kernel
-def _gaps(flags: np.ndarray, flag: int) -> np.ndarray:
-    """By radio and slot, the slots until the next cell with this flag, which may be that slot itself."""
-    gaps = np.empty(flags.shape, dtype=np.uint16)
-    for radio in range(len(flags)):
-        gap = 0
-        for _ in range(2):
-            for slot in range(flags.shape[1] - 1, -1, -1):
-                gap = 0 if flags[radio, slot] & flag else gap + 1
-                gaps[radio, slot] = gap
-    return gaps
 
 
 @kernel
 def _contend(
     arrivals: Arrivals,
-    frames: Slotframes,
-    channels: Channels,
-    ruled: Rules,
-    neighbours: hearing.Neighbours,
-    limits: _Limits,
+    frames: stack.Slotframes,
+    channels: cells.Channels,
+    rules: stack.Rules,
+    neighbours: cells.Neighbours,
+    mac: Mac,
     radios: np.ndarray,
     queues: np.ndarray,
     streams: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    """Adds to `counts` what data does.
-
-    The steps are inner functions because numba inlines those, and then counts no references to arrays.
-    """
+    """The steps are inner functions because numba inlines those, and so counts no references to arrays."""
     births, first_own, edges, rows, _ = arrivals
     flags, common, beacons, beacon_slot, parent_slot = frames
     sending_channel, listening_channel, beacon_channel = channels
-    sends_data, _, listens_in, backoff_steps, beacon_frame, shared = ruled
+    sends_data, _, listens_in, backoff_steps, beacon_frame, shared = rules
     within_reach, first_heard, last_heard = neighbours
     size, unicast = flags.shape
-    to_parent_cell, to_sending_cell = _gaps(flags, TO_PARENT), _gaps(flags, SENDING_CELL)
+    to_parent_cell = cells.slots_until(flags, stack.TO_PARENT)
+    to_sending_cell = cells.slots_until(flags, stack.SENDING_CELL)
     last_window = len(rows) - 1
-    # A tournament: radio r's turn is at `size + r`, each place holds the earlier of two, and 1 the earliest.
+    # A tournament tree. Radio r's next turn is at `size + r`, and the earliest of all turns is at 1.
     turns = np.full(2 * size, _NEVER << _RADIO_BITS)
     senders = np.empty(size, dtype=np.int64)
 
     def remainder(slot: int, length: int) -> int:
+        """Division is quicker with unsigned integers."""
         return int(np.int64(np.uint64(slot) % np.uint64(length)))
 
     def uniform(stream: int) -> float:
-        """SplitMix64. Each radio has its own streams, so that designs get much the same draws."""
+        """A form of SplitMix64. Each radio has its own streams, so designs get common random numbers."""
         streams[stream] += np.uint64(0x9E3779B97F4A7C15)
         bits = streams[stream]
         bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -166,7 +94,7 @@ def _contend(
             turns[place] = turn
 
     def plan_turn(radio: int, earliest: int) -> None:
-        """Its next cell towards the parent in which it has a packet and no backoff."""
+        """Set a radio's turn to its next cell towards the parent in which it has a packet and no backoff."""
         node = radios[radio]
         if node.held == 0:
             more = node.next_own < first_own[radio + 1]
@@ -186,6 +114,7 @@ def _contend(
             node.held += 1
 
     def admit_own(radio: int, until: int) -> None:
+        """Queue a radio's own packets up to a slot. That can wait until it next sends or receives."""
         node = radios[radio]
         while node.next_own < first_own[radio + 1] and births[node.next_own] <= until:
             born = births[node.next_own]
@@ -196,10 +125,10 @@ def _contend(
             node.next_own += 1
 
     def has_beacon(radio: int, slot: int) -> bool:
-        """Whether its timer ran out since its previous beacon cell. After long, its phase is random."""
-        node, since, period = radios[radio], slot - beacons, limits.beacon_period
+        """Whether a radio's beacon timer has fired since its previous beacon cell."""
+        node, since, period = radios[radio], slot - beacons, mac.beacon_period
         if node.beacon_timer < since - 2 * period:
-            # A random instant falls into a gap with a chance in proportion to the gap's length.
+            # A timer that is long past is drawn anew, as a uniform part of a length-biased gap.
             gap = period * math.sqrt(EARLIEST_BEACON**2 + (1 - EARLIEST_BEACON**2) * uniform(size + radio))
             node.beacon_timer = since + gap * uniform(size + radio)
         while node.beacon_timer < since:
@@ -208,18 +137,19 @@ def _contend(
 
     def cells_at(radio: int, in_unicast: int, in_beacons: int, at_common: int) -> int:
         own = OWN_BEACON_CELL if in_beacons == beacon_slot[radio] else 0
-        parents = PARENT_BEACON_CELL if in_beacons == parent_slot[radio] else 0
+        parents = stack.PARENT_BEACON_CELL if in_beacons == parent_slot[radio] else 0
         return int(flags[radio, in_unicast] | at_common | own | parents)
 
     def situation_of(radio: int, slot: int, in_unicast: int, in_beacons: int, at_common: int) -> int:
         situation = cells_at(radio, in_unicast, in_beacons, at_common)
         if situation & OWN_BEACON_CELL and has_beacon(radio, slot):
-            situation |= BEACON_QUEUED
+            situation |= stack.BEACON_QUEUED
         return situation
 
     def back_off(radio: int, slot: int) -> None:
+        """Draw a backoff, and count it down at once to find the slot in which it ends."""
         node = radios[radio]
-        node.exponent = min(node.exponent + 1, limits.max_exponent)
+        node.exponent = min(node.exponent + 1, mac.max_exponent)
         left, ready = int(uniform(radio) * (1 << node.exponent)), slot + 1
         while left > 0:
             to_common = remainder(common - remainder(ready, common), common)
@@ -239,8 +169,7 @@ def _contend(
                 found += 1
         return found
 
-    def pass_on(radio: int, slot: int, acknowledged: bool) -> None:
-        """Take the packet at the head off the queue."""
+    def dequeue(radio: int, slot: int, acknowledged: bool) -> None:
         node = radios[radio]
         packet = queues[node.ring + node.head]
         node.head = node.head + 1 if node.head + 1 < node.capacity else 0
@@ -285,6 +214,7 @@ def _contend(
             set_turn(radio, _NEVER)
             count = counts[row, radio]
             count.sends += 1
+            # The overhead has counted this slot as if the radio had no data.
             count.listens -= listens_in[situation] != NOWHERE
             count.hears -= node.beacon_chance if listens_in[situation] == beacon_frame else 0.0
 
@@ -298,18 +228,19 @@ def _contend(
                 frame = listens_in[situation_of(other, slot, in_unicast, in_beacons, at_common)]
                 if frame == NOWHERE or listener.sent_at == slot:
                     continue
-                tuned = 0 if frame == COMMON_FRAME else listening_channel[other, in_unicast]
-                if channel != (beacon_channel if frame == BEACON_FRAME else tuned):
+                tuned = 0 if frame == stack.COMMON_FRAME else listening_channel[other, in_unicast]
+                if channel != (beacon_channel if frame == stack.BEACON_FRAME else tuned):
                     continue
                 if listener.heard_at == slot:
                     listener.heard += 1
-                    if limits.capture > 0 and uniform(radio) * listener.heard < 1:  # each is as likely
+                    if mac.capture > 0 and uniform(radio) * listener.heard < 1:  # reservoir sampling
                         listener.heard_from = radio
                 else:
                     listener.heard_at, listener.heard, listener.heard_from = slot, 1, radio
+                    # The overhead has already counted the chance that it hears a beacon here.
                     unheard = 1 - listener.beacon_chance if frame == beacon_frame else 1.0
                     if frame == beacon_frame and in_beacons == beacon_slot[radio]:
-                        unheard /= 1 - limits.beacon_queued  # this sender has no beacon
+                        unheard /= 1 - mac.beacon_queued  # This sender is known to send no beacon.
                     counts[row, other].hears += unheard
 
         # Whose packet gets through?
@@ -321,15 +252,15 @@ def _contend(
             overlapping = parent.heard
             if through and sending_channel[radio, in_unicast] == beacon_channel:
                 overlapping += beacons_heard(node.parent, slot, in_beacons)
-            if through and overlapping > 1:  # the frame that survives may be a beacon
-                through = limits.capture > 0 and uniform(radio) * overlapping < limits.capture * parent.heard
+            if through and overlapping > 1:  # The frame that survives may be a beacon.
+                through = mac.capture > 0 and uniform(radio) * overlapping < mac.capture * parent.heard
             node.attempts += 1
             if through:
-                node.exponent = limits.min_exponent
+                node.exponent = mac.min_exponent
             elif shared:
                 back_off(radio, slot)
-            if through or node.attempts == limits.most_attempts:
-                pass_on(radio, slot, through)
+            if through or node.attempts == mac.most_attempts:
+                dequeue(radio, slot, through)
             plan_turn(radio, slot + 1)
 
     for radio in range(1, size):

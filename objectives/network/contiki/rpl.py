@@ -1,6 +1,7 @@
-"""Where RPL gives way. The simulator has fixed routes, so it is right only while RPL keeps them.
+"""The designs in which RPL may not keep its routes. The simulator has fixed routes, so it is wrong there.
 
-The conditions come from RPL's sources and from runs of the stack, as docs/contiki-ng.md describes.
+The conditions come from RPL's source in Contiki-NG 5.0, and from 113 random designs that were run on that
+stack (tests/objectives/contiki_picks.json). No run tested `_WEAKEST_LINK` or `_LONGEST_SLOTFRAME`.
 """
 
 from collections.abc import Hashable, Mapping
@@ -11,27 +12,29 @@ import numpy as np
 
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import Values
-from objectives.network import simulator, sources, work
-from objectives.network.contiki import cells, settings
+from objectives.network import contiki, simulator, work
+from objectives.network.contiki import cells
 from objectives.network.layout import slotframe_of
-from objectives.tsch import schedule
-from objectives.tsch.stack.rules import LISTENING_CELL
+from objectives.tsch import schedule, stack
 
-_DAO_TIMEOUT = 5.0  # seconds, in RPL Lite's rpl-conf.h
-_SENDER_BASED = ("orchestra-sender", "orchestra-dedicated")  # these run under RPL Classic
-# MRHOF drops a parent at an ETX of 4. A moving average with a mean of 2.5 gets there now and then.
+_DAO_TIMEOUT = 5.0  # in seconds, from RPL Lite's rpl-conf.h
+_SENDER_BASED = ("orchestra-sender", "orchestra-dedicated")  # These run RPL Classic, and the others RPL Lite.
+# RPL's objective function, MRHOF, drops a parent when its moving average of the attempts per packet (ETX)
+# reaches 4. On a link that needs 2.5 attempts on average, that happens now and then.
 _WEAKEST_LINK = 0.4
-_LONGEST_SLOTFRAME = 3.0  # seconds; the runs of the stack go up to 2.5
-# Room for RPL's own packets: so much more traffic may add at most so much loss. Both are tuned.
+_LONGEST_SLOTFRAME = 3.0  # in seconds; the longest that was run on the stack is 2.5
+# There is room for RPL's own packets if so many times the traffic adds at most so much loss. Both numbers
+# were tuned on the runs.
 _MORE_TRAFFIC, _MOST_ADDED_LOSS = 1.5, 0.005
-_PACKETS = 2**14  # in each run that tests for that room
-# Designs that differ only in these share those runs.
-_ENERGY = {parameter.name for parameter in schedule.RADIO} - {"slot_duration"}
+_PACKETS = 2**14  # the length of the simulations that test for that room
+_ENERGY = {parameter.name for parameter in schedule.RADIO} - {
+    "slot_duration"
+}  # These cannot change the loss.
 
 
 def outside(values: Values, metrics: Mapping[str, float]) -> str | None:
-    """The first condition that a design on Contiki-NG fails. The one that simulates comes last."""
-    if not settings.applies(values):
+    """The first condition that a design on Contiki-NG fails. The one that needs simulations comes last."""
+    if not contiki.applies(values):
         return None
     if values["all_hear"] and any(values["parents"].parents):
         return (
@@ -48,16 +51,14 @@ def outside(values: Values, metrics: Mapping[str, float]) -> str | None:
             f"a `link_success` is below {_WEAKEST_LINK}, and RPL drops a parent once a packet takes "
             "4 attempts on average"
         )
-    if values["schedule"] not in _SENDER_BASED and _slowest_path(values, metrics) > _DAO_TIMEOUT / 2:
+    sender_based = values["schedule"] in _SENDER_BASED
+    if not sender_based and _slowest_path(values, metrics) > _DAO_TIMEOUT / 2:
         return (
             f"a node takes over {_DAO_TIMEOUT / 2:g} s to reach the sink, and RPL Lite repeats a route "
             f"registration (DAO) that has no answer after {_DAO_TIMEOUT:g} s, so the network may never form. "
             "Shorten `slotframe`, or use `orchestra-sender`"
         )
-    if (
-        values["schedule"] in _SENDER_BASED
-        and slotframe_of(values) * values["slot_duration"] > _LONGEST_SLOTFRAME
-    ):
+    if sender_based and slotframe_of(values) * values["slot_duration"] > _LONGEST_SLOTFRAME:
         return (
             f"a node has a cell less than once in {_LONGEST_SLOTFRAME:g} s, so keep-alives and RPL's own "
             "packets, which are not simulated, take a large share of its cells. Shorten `slotframe`"
@@ -77,23 +78,23 @@ def outside(values: Values, metrics: Mapping[str, float]) -> str | None:
 
 
 def _slowest_path(values: Values, metrics: Mapping[str, float]) -> float:
-    """A node without traffic is not in `worst_delay`, but sends DAOs. It waits half a slotframe a hop."""
-    hops = values["parents"].depths[sources.rates(values) == 0].max(initial=0)
+    """`worst_delay` leaves out nodes without traffic. Their DAOs wait half a slotframe at each hop."""
+    hops = values["parents"].depths[work.rates(values) == 0].max(initial=0)
     return max(metrics["worst_delay"], float(hops * slotframe_of(values) * values["slot_duration"] / 2))
 
 
 def _without_free_slot(values: Values) -> int | None:
-    """A radio whose unicast cells cover the common cell wherever that falls."""
+    """The first radio that has a unicast cell in every slot, which then always beats the common cell."""
     if values["schedule"] not in ("orchestra", *_SENDER_BASED):
         return None
     flags = cells.install(values)[0].flags
-    taken = flags if values["schedule"] in _SENDER_BASED else flags & LISTENING_CELL
+    taken = flags if values["schedule"] in _SENDER_BASED else flags & stack.LISTENING_CELL
     return next(iter(np.flatnonzero(taken.all(axis=1)).tolist()), None)
 
 
 @lru_cache(maxsize=4096)
 def _is_nearly_full(design: tuple[tuple[str, Hashable], ...]) -> bool:
-    """Longer slots stand for more traffic, whatever its kind."""
+    """More traffic is simulated by making the slots longer, which works for traces and all other traffic."""
     values: dict[str, Any] = dict(design)
     if work.loads(values).max() * _MORE_TRAFFIC > 1:
         return True
@@ -101,7 +102,7 @@ def _is_nearly_full(design: tuple[tuple[str, Hashable], ...]) -> bool:
     try:
         loss = _loss(busier)
         return loss > _MOST_ADDED_LOSS and loss - _loss(values) > _MOST_ADDED_LOSS
-    except ParameterError:  # too large to simulate, which whatever needs the simulation reports
+    except ParameterError:  # The design is too large to simulate. Whatever needs its metrics reports that.
         return False
 
 
