@@ -1,7 +1,8 @@
 """A one-place buffer that new packets overwrite, and that drops a packet close to its deadline.
 
 From Aoun and Argyriou, "Queueing model and optimization of packet dropping in real-time wireless sensor
-networks", here with any service distribution.
+networks", here with any service distribution. A waiting packet is dropped when less than `threshold` remains
+until its deadline. A packet that finds the node idle is always sent.
 """
 
 from collections.abc import Iterator
@@ -38,7 +39,7 @@ def _check(values: Values) -> Iterator[tuple[Any, str]]:
 
 
 def _facts(values: Values) -> Facts:
-    """A node holds the packet that it sends, and one more. That one is lost if it starts too late."""
+    """A node holds the packet that it sends, and one more, which is lost if its service starts too late."""
     service, hops = values["service"].distribution, values["hops"]
     margin = np.maximum(np.ravel(values["threshold"]), service.longest) if hops == 1 else 0.0
     return Facts(
@@ -53,11 +54,8 @@ def _facts(values: Values) -> Facts:
 
 
 def _approximation(values: Values) -> str | None:
-    return (
-        "forwarded packets are taken to be Poisson"
-        if values["hops"] > 1 and traffic.is_poisson(values)
-        else None
-    )
+    is_approximate = values["hops"] > 1 and traffic.is_poisson(values)
+    return "forwarded packets are taken to be Poisson" if is_approximate else None
 
 
 MODEL = Model(

@@ -15,7 +15,7 @@ def observe(values: Values, line: Timeline, tally: Tally) -> Observations:
     services = line.ticks(service.sample(line.random(), line.packet_count))
 
     def totals(threshold: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
-        """Packets delivered, and ticks that the last node sends for, by batch."""
+        """For each batch, the packets delivered and the ticks for which the last node sends."""
         times, born, done, used = _chain(own, services, deadline, deadline - np.broadcast_to(threshold, hops))
         delivered = np.diff(line.bounds(np.sort(born[done >= 0], kind="stable")))
         return line.batches(delivered), line.sums(used, line.bounds(times))
@@ -30,16 +30,16 @@ def observe(values: Values, line: Timeline, tally: Tally) -> Observations:
 
 
 def _chain(
-    own: list[np.ndarray], services: np.ndarray, deadline: float, oldest: np.ndarray
+    own: list[np.ndarray], services: np.ndarray, deadline: float, longest_wait: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    """For each packet at the last node: its arrival, birth, on-time delivery (or -1) and time on air.
+    """For each packet at the last node: its arrival, its birth, and the two results of `_hop`.
 
-    A packet takes its service time by its number, so that it is the same under every threshold. Each hop
-    starts at another place in the same draws.
+    A packet's number chooses its service time, so that all thresholds have common random numbers. Each hop
+    uses the same draws, shifted by a further golden section of their length.
     """
     times = born = own[0]
     numbers, generated = np.empty(0, dtype=np.int64), len(times)
-    done, used = _hop(times, services[:generated], deadline, float(oldest[0]))
+    done, used = _hop(times, services[:generated], deadline, float(longest_wait[0]))
     for hop in range(1, len(own)):
         passed = np.flatnonzero(done >= 0)
         fresh = generated + np.arange(len(own[hop]))
@@ -49,20 +49,24 @@ def _chain(
         numbers = np.concatenate([numbers[passed] if hop > 1 else passed, fresh])[order]
         times, born = times[order], np.concatenate([born[passed], own[hop]])[order]
         drawn = services[(numbers + int(0.6180339887 * hop * len(services))) % len(services)]
-        done, used = _hop(times, drawn, deadline, float(oldest[hop]))
+        done, used = _hop(times, drawn, deadline, float(longest_wait[hop]))
     return times, born, done, used
 
 
 @kernel
 def _hop(
-    times: np.ndarray, services: np.ndarray, deadline: float, oldest: float
+    times: np.ndarray, services: np.ndarray, deadline: float, longest_wait: float
 ) -> tuple[np.ndarray, np.ndarray]:
+    """When each packet is delivered, or -1 if it is lost or late, and its air time.
+
+    A packet that would have to wait for longer than `longest_wait` is dropped.
+    """
     done, used = np.full(len(times), -1.0), np.zeros(len(times))
     free = -np.inf
     for packet in range(len(times)):
         wait = max(free - times[packet], 0.0)
         overwritten = packet + 1 < len(times) and times[packet + 1] < free
-        if not overwritten and wait <= oldest:
+        if not overwritten and wait <= longest_wait:
             free = max(free, times[packet]) + services[packet]
             used[packet] = services[packet]
             if wait + services[packet] <= deadline:

@@ -2,8 +2,9 @@
 
 From Kempa, "Probabilistic analysis of a buffer overflow duration in data transmission in wireless sensor
 networks" and "On time-to-buffer overflow distribution in a single-machine discrete-time system with finite
-capacity". In a slot the arrival comes first, so it is lost if the slot began full, and a packet that finds
-the system empty starts service in the next slot.
+capacity". In a slot the arrival comes first, so it is lost if the slot began full. A packet that finds the
+system empty starts service in the next slot. An overflow begins with a slot that ends full, and lasts until
+the next departure.
 """
 
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from objectives.declaration.kinds import DURATION, Flag, Number, ParameterError
-from objectives.declaration.model import Curve, Metric, Model, Parameter, Traffic, Values, late
+from objectives.declaration.model import Columns, Curve, Metric, Model, Parameter, Traffic, Values, late
 from objectives.declaration.service import ServiceSlots
 from objectives.simulation.contract import Simulator
 from objectives.traffic import parameters as traffic
@@ -49,8 +50,14 @@ def _fit(values: Values, times: np.ndarray) -> dict[str, Any]:
     return {"arrival_prob": per_slot}
 
 
-def _tail(name: str, what: str) -> Curve:
-    return Curve(name, f"chance that {what} is at least k slots", late("objectives.overflow.tails", name))
+def _tail(name: str, what: str, function: str, *, later: bool = False) -> Curve:
+    """A `later` overflow is the first after the departure that ended the one before."""
+
+    def compute(values: Values) -> Columns:
+        start = values["capacity"] - 1 if later else values["initial"]
+        return late("objectives.overflow.analysis", function)(values, start)
+
+    return Curve(name, f"chance that {what} is at least k slots", compute)
 
 
 MODEL = Model(
@@ -96,16 +103,16 @@ MODEL = Model(
             "overflow_probability",
             "",
             "chance of an overflow by the horizon",
-            True,
+            share=True,
             needs="horizon",
             guards_loss=True,
         ),
     ),
     curves=(
-        _tail("overflow_duration", "the first overflow"),
-        _tail("time_to_overflow", "the time to the first overflow"),
-        _tail("next_overflow_duration", "a later overflow"),
-        _tail("time_to_next_overflow", "the time between overflows"),
+        _tail("overflow_duration", "the first overflow", "duration_curve"),
+        _tail("time_to_overflow", "the time to the first overflow", "time_curve"),
+        _tail("next_overflow_duration", "a later overflow", "duration_curve", later=True),
+        _tail("time_to_next_overflow", "the time between overflows", "time_curve", later=True),
     ),
     vectorised=("capacity", "initial"),
     solve=late("objectives.overflow.analysis", "solve"),

@@ -35,12 +35,13 @@ def facts(values: Values) -> Facts:
 
 
 def observe(values: Values, line: Timeline, tally: Tally) -> Observations:
-    """A slot may bring several packets. An overflow that the run never sees takes for ever, and lasts 0."""
+    """A slot may bring several packets. An overflow that is never seen has an infinite time and length 0."""
     source, times, instant = _source(values), line.packets[0].times, values["count_instant"]
     slots, bounds = line.slots(times, source.slot), line.bounds(times)
     services = Slots.of(values["service"]).sample(line.random(), len(slots))
     totals = [
-        line.batches(_run(slots, services, bounds, size, instant).T) for size in values["capacity"].tolist()
+        line.batches(_totals(slots, services, bounds, size, instant).T)
+        for size in values["capacity"].tolist()
     ]
     offered, lost, waited, overflows, full, between = np.stack(totals, axis=1)
     means = {
@@ -48,17 +49,17 @@ def observe(values: Values, line: Timeline, tally: Tally) -> Observations:
         "time_to_next_overflow": Mean(between, overflows),
     }
 
-    def fresh_starts(horizon: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    def first_overflows(horizon: int) -> list[tuple[np.ndarray, np.ndarray]]:
         starts, designs = _starts(source, line), zip(values["capacity"].tolist(), values["initial"].tolist())
         return [
-            _fresh_starts(slots, services, starts, size, instant, held, horizon) for size, held in designs
+            _first_overflows(slots, services, starts, size, instant, held, horizon) for size, held in designs
         ]
 
     if "time_to_overflow" in tally.wanted or "overflow_duration" in tally.wanted:
-        firsts, lengths = zip(*fresh_starts(_NEVER))
+        firsts, lengths = zip(*first_overflows(_NEVER))
         means |= {"time_to_overflow": Mean.of_runs(firsts), "overflow_duration": Mean.of_runs(lengths, 0.0)}
     if "overflow_probability" in tally.wanted and (horizon := values["horizon"]):
-        in_time = [first <= horizon for first, _ in fresh_starts(horizon)]
+        in_time = [first <= horizon for first, _ in first_overflows(horizon)]
         means["overflow_probability"] = Mean.of_runs(in_time, 0.0)
     return Observations(
         offered=offered, delivered=offered - lost, seconds=line.seconds, waited=waited, means=means
@@ -66,7 +67,7 @@ def observe(values: Values, line: Timeline, tally: Tally) -> Observations:
 
 
 def service_times(values: Values) -> Atoms | None:
-    """In seconds, where they are listed. A geometric service has no heavy tail."""
+    """The service times in seconds, if they are listed. Only a list can hide a rare, long time from a run."""
     if not isinstance(chances := values["service"], tuple):
         return None
     return Atoms(np.arange(1, len(chances) + 1) * _source(values).slot, np.array(chances))
@@ -79,13 +80,13 @@ def _source(values: Values) -> Source:
 
 
 def _starts(source: Source, line: Timeline) -> np.ndarray:
-    """A row for each fresh run: the first slot in which it may begin, and its pause after the run before.
+    """A row for each run to a first overflow: its earliest slot, and its pause after the run before.
 
-    A trace is met from its first packet. Other traffic is met at a random phase.
+    On a trace, a run starts with each pass through it. Other traffic is met at a random phase.
     """
     if source.replay:
-        laps = line.slots(line.edges[1:-2], source.slot)
-        return np.column_stack([laps, np.zeros_like(laps)])
+        passes = line.slots(line.edges[1:-2], source.slot)
+        return np.column_stack([passes, np.zeros_like(passes)])
     count = min(_MOST_STARTS, len(line.packets[0].times))
     pauses = source.burst_length + source.jitter + (source.period or 0.0) * line.random(1).random(count)
     first = np.full(count, line.slots(line.edges[1], source.slot))
@@ -93,21 +94,25 @@ def _starts(source: Source, line: Timeline) -> np.ndarray:
 
 
 @kernel
-def _run(
+def _totals(
     slots: np.ndarray, services: np.ndarray, bounds: np.ndarray, capacity: int, count_instant: bool
 ) -> np.ndarray:
-    """Totals for the packets between each pair of bounds."""
+    """A row for each window, which has the packets from one of the `bounds` to the next.
+
+    Its columns are the packets offered and lost, the slots waited, the overflows, their slots, and the slots
+    between them. The very first overflow has none before it, so it is not counted.
+    """
     totals = np.zeros((len(bounds) - 1, 6))
     leaves = np.full(capacity, -1)  # the slots in which the latest `capacity` accepted packets leave
-    oldest = last = ended = 0
-    for part in range(len(bounds) - 1):
+    oldest = last = ended = 0  # `ended` is the slot in which the latest overflow ends
+    for window in range(len(bounds) - 1):
         lost = overflows = full = between = 0
         waited = 0.0
-        for packet in range(bounds[part], bounds[part + 1]):
+        for packet in range(bounds[window], bounds[window + 1]):
             now = slots[packet]
             if leaves[oldest] >= now:
                 lost += 1
-                if ended < now:  # several packets came in the slot of a departure: an overflow of length 0
+                if ended < now:  # Several packets came in the slot of a departure, so it lasts 0 slots.
                     overflows, between = (overflows + 1, between + now - ended) if ended else (0, 0)
                     ended = now
                 continue
@@ -119,14 +124,14 @@ def _run(
                 if ended:
                     overflows, full, between = overflows + 1, full + length, between + now - ended
                 ended = leaves[oldest]
-        row = totals[part]
-        row[0], row[1], row[2] = bounds[part + 1] - bounds[part], lost, waited
+        row = totals[window]
+        row[0], row[1], row[2] = bounds[window + 1] - bounds[window], lost, waited
         row[3], row[4], row[5] = overflows, full, between
     return totals
 
 
 @kernel
-def _fresh_starts(
+def _first_overflows(
     slots: np.ndarray,
     services: np.ndarray,
     starts: np.ndarray,
@@ -135,9 +140,9 @@ def _fresh_starts(
     initial: int,
     horizon: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The slot (from 1) and length of the first overflow in runs that do not overlap.
+    """The slot (from 1) and length of the first overflow, in runs that each start with `initial` packets.
 
-    A run stops early once past the horizon. The run that the end of the traffic cuts off is left out.
+    Runs do not overlap, and stop once past the horizon. One that the end of the traffic cuts off is left out.
     """
     times, lengths = np.empty(len(starts)), np.empty(len(starts))
     runs = drawn = packet = 0

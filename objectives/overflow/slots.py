@@ -1,7 +1,7 @@
-"""Service times in slots, and the Bernoulli arrivals that fall in one."""
+"""Service times in slots, and the Bernoulli arrivals that come during a service."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,11 +10,11 @@ from objectives.maths.compiled import kernel
 from objectives.maths.markov import Arrivals
 
 
-@dataclass(frozen=True)
-class Slots:
-    """`chances[k]` is the chance of k + 1 slots, after the last of which service goes on with chance `stay`.
+class Slots(NamedTuple):
+    """The distribution of a service time. `chances[k]` is the chance that it takes k + 1 slots.
 
-    So geometric service is one slot that repeats, and any other has `stay` 0.
+    A geometric service has one slot, which repeats with the chance `stay` and ends with the chance `leave`.
+    Both are kept, since 1 - `stay` would lose digits.
     """
 
     chances: np.ndarray
@@ -50,9 +50,10 @@ class Slots:
         return rng.choice(len(self.chances), size, p=self.chances) + 1
 
     def early(self, prob: float, size: int, spared: int = 1) -> np.ndarray:
-        """Rows P(B = j), P(B >= j) and E[max(B - j, 0)], for the arrivals B before a service's last slots.
+        """Rows P(B = j), P(B >= j) and E[max(B - j, 0)], for each j below `size`.
 
-        Services shorter than `spared` slots are left out.
+        B is the number of arrivals in a service before its last `spared` slots. A service that is shorter
+        than those adds nothing to any row.
         """
         if not self.stay:
             return _binomial_mixture(self.chances[spared - 1 :].copy(), prob, size)
@@ -61,22 +62,22 @@ class Slots:
         return np.array([at_least / (1 + odds), at_least, at_least * odds])
 
     def arrivals(self, prob: float, size: int) -> tuple[Arrivals, np.ndarray]:
-        """The arrivals in a whole service, and P(A = j)."""
+        """The tables about the number A of arrivals in a whole service, and P(A = j)."""
         exactly, at_least, excess = self.early(prob, size + 1)
         excess = excess + prob * at_least
         at_least = at_least + prob * np.append(0.0, exactly[:-1])
         exactly = (1 - prob) * exactly + prob * np.append(0.0, exactly[:-1])
-        # One packet in and one out in every slot never moves the level; any tiny chance of falling says so.
+        # If one packet comes and one leaves in every slot, the level never falls, and a busy period never
+        # ends. A tiny chance of no arrival lets it end, and changes no result.
         never = -math.inf if at_least[2] else -600.0
         log_none = math.log(exactly[0]) if exactly[0] > 0 else never
-        return Arrivals(
-            at_least[:-1], excess[:-1], at_least[1:] / prob, excess[:-1] / prob, log_none
-        ), exactly
+        time_at, time_from = at_least[1:] / prob, excess[:-1] / prob
+        return Arrivals(at_least[:-1], excess[:-1], time_at, time_from, log_none), exactly
 
 
 @kernel
 def _binomial_mixture(chances: np.ndarray, prob: float, size: int) -> np.ndarray:
-    """Add one slot at a time, by Horner's rule."""
+    """The rows of `Slots.early`, if there are n slots with the chance `chances[n]`, by Horner's rule."""
     table = np.zeros((3, size))
     for slots in range(len(chances) - 1, -1, -1):
         for j in range(min(size, len(chances) - slots) - 1, -1, -1):

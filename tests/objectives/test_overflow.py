@@ -161,7 +161,7 @@ def test_never_nan_and_the_same_alone_as_in_an_array(log_prob, service, capacity
 
 
 def test_a_horizon_past_the_limit_is_refused_before_any_step(monkeypatch):
-    monkeypatch.delattr("objectives.overflow.tails._walk")
+    monkeypatch.delattr("objectives.overflow.survival._walk")
     with pytest.raises(ValueError, match="`horizon` takes more than the limit"):
         evaluate(
             "overflow",
