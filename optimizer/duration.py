@@ -7,17 +7,17 @@ import logging
 import time
 from collections.abc import Callable
 
-from optimizer.search.methods import first_pass_seconds
+from optimizer.search.methods import SAMPLERS, explore_seconds
 from optimizer.spec.study import Study
 from optimizer.units import readable
 from optimizer.workers.tasks import Progress
 
 LONG = 1800.0
 """Seconds of work that call for a warning. It is less than an hour because the guess may be low."""
-_FULL_RUNS = 60  # in a case that is simulated: for the finalists, the picks and the sensitivity
-_SCENARIO_SECONDS = 0.15  # for the calls of the model about the picks, besides what they compute
+_FULL_RUNS = 60  # that a simulated case takes for the race, the picks and the sensitivity
+_SCENARIO_SECONDS = 0.15  # the overhead of all the calls of the model that check the picks
 _PACKET_SECONDS = 4e-8  # for drawing a packet and counting it
-_TIMED_SECONDS = 20.0  # of a stage, before its pace is believed
+_TIMED_SECONDS = 20.0  # A stage has to run so long before its pace is believed.
 
 _log = logging.getLogger("motetune")
 
@@ -38,10 +38,10 @@ def announce(
 
 def guess(study: Study, method: str) -> float:
     """The seconds on one core, for the search and for checking its picks."""
-    return len(study.cases) * (first_pass_seconds(study, method) + _after_first_pass(study))
+    return len(study.cases) * (explore_seconds(study, method) + _seconds_after_exploring(study))
 
 
-def _after_first_pass(study: Study) -> float:
+def _seconds_after_exploring(study: Study) -> float:
     budget = study.budget
     full_run = budget.seconds(budget.full) + _PACKET_SECONDS * max(budget.full.length, budget.least)
     runs = _FULL_RUNS if study.simulates(study.deciding) else budget.picks
@@ -49,7 +49,7 @@ def _after_first_pass(study: Study) -> float:
 
 
 class _Timed:
-    """Passes progress on, and warns once if the rest of a stage would be long at its pace so far."""
+    """Passes progress on, and warns once if the rest of a stage would take long at the pace so far."""
 
     def __init__(self, study: Study, method: str, progress: Progress, clock: Callable[[], float]) -> None:
         self._study, self._method, self._progress, self._clock = study, method, progress, clock
@@ -72,9 +72,9 @@ class _Timed:
 def _warn(study: Study, method: str, duration: str) -> None:
     scenarios = len(study.cases) * study.budget.scenarios
     ways = [f"fewer scenarios (it has {scenarios:,})"] if scenarios > 1 else []
-    if method in ("nsga2", "tpe"):
+    if method in SAMPLERS:
         ways.append("fewer `trials`")
-    elif study.model.slow or first_pass_seconds(study, method) > _after_first_pass(study):
+    elif study.model.slow or explore_seconds(study, method) > _seconds_after_exploring(study):
         ways.append("fewer values in [search]")
     if study.simulates(study.deciding):
         ways.append("a lower `effort`")

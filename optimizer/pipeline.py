@@ -79,7 +79,7 @@ def execute(
 
 
 def _find(runner: Runner, method: str, trials: TrialStore) -> Findings:
-    """All that calls the model. Whatever does belongs here, where Ctrl-C stops it at once."""
+    """Everything that calls the model. It runs in a thread, so that Ctrl-C can abandon it at once."""
     codec = Codec(runner.study)
     found = search(runner, method, lambda case, batch: trials.add(codec.trials(case, batch)))
     return recommend(runner, method, found)

@@ -10,7 +10,7 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
-# Pint's full registry takes a quarter of a second to load, and would read "4 m" as metres.
+# Pint gets only these units. Its full registry takes a quarter of a second to load, and reads "m" as metres.
 _DEFINITIONS = """
 pico- = 1e-12 = p-
 nano- = 1e-9 = n-
@@ -61,17 +61,23 @@ _EXPECTED = {
     "B/s": 'a data rate, such as "20 kB/s" or "700 kb/s"',
     "slots": "a number of slots",
 }
-# What a datasheet gives in a unit's place, and the power of the voltage that converts it.
+# For each unit, the one that a datasheet may give in its place, and the exponent of the converting voltage.
 _BY_VOLTAGE = {"W": ("A", 1), "J": ("C", 1), "A": ("W", -1), "C": ("J", -1)}
 _TIMES = (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60), ("s", 1))
 _PREFIXES = (("M", 1e6), ("k", 1e3), ("", 1.0), ("m", 1e-3), ("u", 1e-6), ("n", 1e-9))
-_COUNTED = (" year", " month", " week", " day", " hour", " minute", " second")  # which have a plural
+_WITH_PLURAL = (" year", " month", " week", " day", " hour", " minute", " second")
+_PREFIXED = ("s", "W", "J", "C", "V", "A")
 
 NEARLY_ALL = 0.99999
-"""A share between this and 1 is shown as more than this."""
-_NEXT_TO_NONE = (1e-6, 1e-9, 1e-12, 1e-15)  # a smaller share is shown as less than the first that is fair
+"""A share between this and 1 is shown as ">99.999%"."""
+_TINY_SHARES = (
+    1e-6,
+    1e-9,
+    1e-12,
+    1e-15,
+)  # A share below one of these may be shown as "<0.0001%" or the like.
 Fair = Callable[[float], bool]
-"""Whether a rounded value, in SI, may stand for the true one."""
+"""Tests whether a rounded value, in SI, may be shown for the true one. It may not if it crosses a limit."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +88,7 @@ class Unit:
     scale: Fraction
 
     def rounds_fairly(self, digits: str, value: float, fair: Fair) -> bool:
+        """Whether these digits pass the test `fair`, and do not round a share up to 100%."""
         rounded = float(min(Fraction(digits.replace(",", "")) * self.scale, Fraction(sys.float_info.max)))
         return fair(rounded) and not (self.suffix == "%" and value < 1 <= rounded)
 
@@ -91,7 +98,7 @@ PERCENT = Unit("%", Fraction(1, 100))
 
 @dataclass(frozen=True)
 class Quantity:
-    """A number and its unit as somebody wrote them. 0 does not tell the size of its unit."""
+    """A number and its unit as somebody wrote them. `unit` is None for 0, from which no scale follows."""
 
     text: str
     number: float
@@ -108,11 +115,11 @@ class Quantity:
 
 @dataclass
 class Reader:
-    """`to_si` at a study's voltage. `converted` lists the texts that needed it. Without one, `why` not."""
+    """Reads quantities as `to_si` does, and also a current for a power, or a charge for an energy."""
 
     voltage: float | None = None
-    why: str = "this model has no `voltage`"
-    converted: list[str] = field(default_factory=list)
+    why: str = "this model has no `voltage`"  # the reason, if there is no voltage
+    converted: list[str] = field(default_factory=list)  # the texts that needed the voltage
 
     def __call__(self, text: str, unit: str) -> float:
         try:
@@ -153,14 +160,14 @@ def to_si(text: str, unit: str) -> float:
 
 
 def as_written(text: str, value: float) -> Quantity | None:
-    """A text that was read as this value. None for a bare number."""
+    """The number and the unit in a text whose SI value is known. None for a bare number."""
     match = _QUANTITY.fullmatch(_plain(text))
     if match is None or not (match["above"] or match["below"]):
         return None
     above, number = match["above"] or "", Fraction(match["number"])
     suffix = above if above in ("", "%") else f" {above}"
     suffix += f"/{match['count'] or ''}{match['below']}" if match["below"] else ""
-    plural = f"{suffix}s" if suffix in _COUNTED else suffix
+    plural = f"{suffix}s" if suffix in _WITH_PLURAL else suffix
     unit = Unit(plural, as_decimal(value) / number) if number else None
     return Quantity(match["number"] + suffix, float(number), unit)
 
@@ -183,7 +190,7 @@ def usual_unit(value: float, unit: str, *, share: bool = False) -> Unit:
                 return Unit(f"/{name.replace('days', 'day')}", Fraction(1, seconds))
     if unit == "B/s" and size >= 999.5:
         return Unit(" kB/s", Fraction(10**3)) if size < 999_500 else Unit(" MB/s", Fraction(10**6))
-    if unit in ("s", "W", "J", "C", "V", "A") and 1e-9 <= size < math.inf:
+    if unit in _PREFIXED and 1e-9 <= size < math.inf:
         steps = [(prefix + unit, scale) for prefix, scale in _PREFIXES]
         if unit == "s":
             steps = [*_TIMES, *steps[3:]]
@@ -193,11 +200,11 @@ def usual_unit(value: float, unit: str, *, share: bool = False) -> Unit:
 
 
 def in_unit(value: float, unit: Unit, error: float = 0.0, fair: Fair = lambda rounded: True) -> str:
-    """It takes more digits where fewer would not be `fair`, or would round a share up to 100%."""
+    """A value as text. It gets more digits than usual where the usual ones would not round fairly."""
     percent, scaled = unit.suffix == "%", float(value / unit.scale)
     if percent and NEARLY_ALL < value < 1 and error < 1 - NEARLY_ALL and fair(NEARLY_ALL):
         return f">{NEARLY_ALL:.3%}"
-    for floor in _NEXT_TO_NONE if percent else ():
+    for floor in _TINY_SHARES if percent else ():
         if 0 < value < floor - 2 * error and fair(math.nextafter(floor, 0)) and fair(math.ulp(0.0)):
             return f"<{100 * floor:g}%"
     usual = 5 if percent and 0.99 < value < 1 else 3
@@ -206,7 +213,7 @@ def in_unit(value: float, unit: Unit, error: float = 0.0, fair: Fair = lambda ro
         if not math.isfinite(scaled) or unit.rounds_fairly(digits, value, fair):
             break
         digits = _digits(scaled, 0.0, count)
-    return digits + (unit.suffix[:-1] if digits == "1" and unit.suffix[:-1] in _COUNTED else unit.suffix)
+    return digits + (unit.suffix[:-1] if digits == "1" and unit.suffix[:-1] in _WITH_PLURAL else unit.suffix)
 
 
 def _digits(value: float, error: float, digits: int) -> str:
@@ -237,16 +244,13 @@ def _registry() -> Any:
 
 @cache
 def _factor(above: str, below: str, unit: str) -> Fraction | None:
+    """What one `above` per `below` is in `unit`, or None if it is not that kind of thing. "packet" is 1."""
     # Importing pint takes a sixth of a second, which the plainest units need not pay.
-    if (
-        below == "packet"
-        and unit in ("s", "W", "J", "C", "V", "A")
-        and above in (unit, f"m{unit}", f"u{unit}")
-    ):
+    if below == "packet" and unit in _PREFIXED and above in (unit, f"m{unit}", f"u{unit}"):
         return Fraction(1, {"m": 10**3, "u": 10**6}.get(above[0], 1))
     if (above, below, unit) in (("%", "packet", ""), ("packet", "s", "1/s")):
         return Fraction(1, 100 if above == "%" else 1)
-    if unit == "dB":  # which is logarithmic, so no other unit converts to it
+    if unit == "dB":  # Decibels are logarithmic, so no other unit converts to them.
         return Fraction(1) if (above.lower(), below) == ("db", "packet") else None
     import pint
 
@@ -260,7 +264,7 @@ def _factor(above: str, below: str, unit: str) -> Fraction | None:
 def _unit(name: str) -> Any:
     registry = _registry()
     name = "percent" if name == "%" else name
-    # Letter case tells milli from mega. It is forgiven only where no prefix depends on it.
+    # Wrong letter case is forgiven, except where a capital M could mean either mega or milli.
     spellings = [name]
     if not name.startswith("M") or name.lower().startswith(("mi", "mo")):
         spellings += [name.lower(), name.capitalize(), name[0] + name[1:].capitalize()]

@@ -1,19 +1,29 @@
-"""Whether two calculations of a metric agree: an analysis or the search's run, and a fresh simulation."""
+"""Whether a fresh simulation agrees with a metric's value from an analysis, or from the search's run."""
 
 import math
-from collections.abc import Sequence
+import warnings
 from dataclasses import replace
 
+from objectives.declaration.kinds import ParameterError
+from objectives.declaration.model import AccuracyWarning, Values
+from objectives.simulation.contract import Effort
 from objectives.simulation.estimates import Doubt, Estimate
+from objectives.simulation.judging import simulate
 from objectives.simulation.rules import ROUNDING, STEADY
 from optimizer.review.holds import AGREES, DISAGREES, UNCHECKED, Comparison
+from optimizer.search.evaluator import reason_for
 from optimizer.spec import rules
 from optimizer.spec.limits import Limit
+from optimizer.spec.study import Study
 from optimizer.spec.verdict import Check, breaks
 
 
 def verdict(claimed: float, estimate: Estimate, allowance: float = 0.0) -> str:
-    """The claim is taken as a limit from above and one from below. `allowance` is relative."""
+    """Whether an estimate agrees with a claim, disagrees, or cannot tell. `allowance` is relative.
+
+    It disagrees if a very wide confidence interval still excludes the claim. It agrees only if it is also
+    reliable or precise, since a vague estimate is consistent with anything.
+    """
     if estimate.doubt or math.isinf(estimate.error) or math.isnan(estimate.value):
         return AGREES if claimed == estimate.value and math.isinf(estimate.samples) else UNCHECKED
     size, gap = abs(estimate.value), abs(claimed - estimate.value)
@@ -21,19 +31,37 @@ def verdict(claimed: float, estimate: Estimate, allowance: float = 0.0) -> str:
     slack = (allowance + ROUNDING + rules.UNRELIABLE_ALLOWANCE * few_events) * size
     limits = Limit("", "<=", claimed + slack), Limit("", ">=", claimed - slack)
     if any(Check.of(limit, estimate, rules.DISAGREEMENT).broken for limit in limits):
-        # A mean that never varied in a run says little of a claim that rests on rare events.
+        # A mean of 0 from a run without events cannot refute a claim that rests on rare events.
         return UNCHECKED if few_events and not estimate.share and not size else DISAGREES
     low, high = estimate.interval
-    known = high - low <= 4 * STEADY * size and gap <= (allowance + STEADY) * size + (high - low)
-    return AGREES if estimate.reliable or known or gap == estimate.error == 0 else UNCHECKED
+    precise = high - low <= 4 * STEADY * size and gap <= (allowance + STEADY) * size + (high - low)
+    return AGREES if estimate.reliable or precise or gap == estimate.error == 0 else UNCHECKED
 
 
-def with_analysis(claimed: float, estimate: Estimate, limits: Sequence[Limit], *, exact: bool) -> Comparison:
-    """A loss of 1e-12 cannot be measured, but it agrees with a run that shows its `limits` to be met.
+def cross_check(
+    study: Study, values: Values, computed: dict[str, float], effort: Effort, *, exact: bool
+) -> dict[str, Comparison]:
+    """Simulate one scenario, and compare the metrics that an analysis `computed`. Raises ParameterError."""
+    if not computed:
+        return {}
+    try:
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            found = simulate(study.model, study.as_judged(values), tuple(computed), effort)
+    except MemoryError:
+        raise
+    except Exception as error:  # A user's own model may raise anything.
+        raise ParameterError(reason_for(error)) from error
+    return {name: _with_analysis(study, name, computed[name], found[name], exact=exact) for name in found}
 
-    An approximation may be a little off, but not across a limit.
+
+def _with_analysis(study: Study, name: str, claimed: float, estimate: Estimate, *, exact: bool) -> Comparison:
+    """A loss of 1e-12 cannot be measured, but it agrees with a run that shows the limit on it to be met.
+
+    An exact objective has to be measured to agree. An approximation may be a little off, but not across a
+    limit.
     """
     answer = verdict(claimed, estimate, 0.0 if exact else rules.APPROXIMATION_ALLOWANCE)
+    limits = [] if exact and study.optimizes(name) else study.limits_on(name)
     checks = [Check.of(limit, replace(estimate, doubt=Doubt.NONE, unseen=0.0)) for limit in limits]
     if not exact and any(check.broken and not breaks(check.limit, claimed) for check in checks):
         answer = DISAGREES
@@ -43,9 +71,9 @@ def with_analysis(claimed: float, estimate: Estimate, limits: Sequence[Limit], *
 
 
 def with_search(searched: float, error: float, estimate: Estimate) -> Comparison:
-    """The search's run has an error of its own.
+    """Compare a fresh estimate with the search's value, which has a standard `error` of its own.
 
-    A run that saw nothing confirms nothing. If it was the search's, it refutes nothing either.
+    If the fresh run saw no loss, nothing is checked. If the search's run saw none, the two cannot disagree.
     """
     both = replace(estimate, error=math.hypot(error, estimate.error))
     random = estimate.share and estimate.interval[0] < estimate.interval[1]

@@ -1,71 +1,67 @@
-"""The numbers that the user did not give: those that a `yes` would rest on, and those that matter."""
+"""The numbers that the user did not give: those that a `yes` would rest on, and those that move a result."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable
 
 from objectives.declaration.kinds import Word
 from objectives.declaration.model import Parameter, Values
 from objectives.simulation.rules import CONFIDENCE
+from optimizer.review.configuration import Configuration, Reading
 from optimizer.review.findings import Pick
 from optimizer.review.holds import Fragile
 from optimizer.review.probe import Probe, is_energy, scaled, size_of
-from optimizer.search.evaluator import Reading
 from optimizer.spec import rules
 from optimizer.spec.study import Case, Study
 
-Trial = Callable[[Values, bool], Fragile | None]
-"""Judges a design with some values changed, and gives a limit that it is then not shown to meet.
-
-If told to do so quickly, it makes no run longer than the design's own.
-"""
-_NEUTRAL = ("time_scale", "pack")  # at their defaults, the traffic is just as the user described it
+Fails = Callable[[Values], Fragile | None]
+"""Judges a design with some values changed, and gives a limit that it is then not shown to meet."""
+_NEUTRAL = ("time_scale", "pack")  # At their defaults, the traffic is just as the user described it.
 
 
-def needed(study: Study, design: Values, scenarios: Sequence[Values], fails: Trial) -> Fragile | None:
-    """The defaults whose cautious values break a limit, with what each has to be.
+def needed(config: Configuration, design: Values, fails: Fails, fails_quickly: Fails) -> Fragile | None:
+    """The defaults whose cautious values break a limit, with the value that each has to have.
 
     Each is tried alone before all are tried together, since one can hide another: a short queue keeps the
-    delay low on a poor link.
+    delay low on a poor link. `fails_quickly` makes shorter runs, for the many steps of a bisection.
     """
-    about_energy = any(map(study.is_about_energy, study.limited))
-    cautious = {
-        parameter.name: value
-        for parameter, value in _cautious(study, design, scenarios)
-        if about_energy or not is_energy(parameter)
-    }
+    study, declared = config.study, config.study.model.parameter
+    cautious = _cautious(config, design)
+    if not any(map(study.is_about_energy, study.limited)):
+        cautious = {name: value for name, value in cautious.items() if not is_energy(declared[name])}
 
-    def bound(name: str, beside: Values) -> Any:
-        parameter = study.model.parameter[name]
-        return _bound(parameter, cautious[name], lambda value: not fails({**beside, name: value}, True))
+    def bound(name: str, beside: Values) -> object:
+        return _bound(declared[name], cautious[name], lambda x: not fails_quickly({**beside, name: x}))
 
-    alone = {name: found for name, value in cautious.items() if (found := fails({name: value}, False))}
-    if alone:
+    if alone := {name: found for name, value in cautious.items() if (found := fails({name: value}))}:
         check = next(iter(alone.values())).check
         return Fragile({name: cautious[name] for name in alone}, check, {x: bound(x, {}) for x in alone})
-    if len(cautious) < 2 or not (together := fails(cautious, False)):
+    if len(cautious) < 2 or not (together := fails(cautious)):
         return None
     for name in cautious:  # Leave out those without which a limit still breaks.
         fewer = {other: value for other, value in together.changed.items() if other != name}
-        together = fails(fewer, False) or together
+        together = fails(fewer) or together
     *others, last = together.changed
     return together._replace(needs={last: bound(last, {name: cautious[name] for name in others})})
 
 
-def _cautious(study: Study, design: Values, scenarios: Sequence[Values]) -> Iterator[tuple[Parameter, Any]]:
-    for parameter in (study.model.parameter[name] for name in study.left_at_default(design)):
-        if (cautious := parameter.cautious) and not (
-            cautious.unless and all(values[cautious.unless] is not None for values in scenarios)
-        ):
-            yield parameter, parameter.parse(cautious.value)
+def _cautious(config: Configuration, design: Values) -> dict[str, object]:
+    """The cautious value of each default that has one."""
+    found = {}
+    for name in config.study.left_at_default(design):
+        parameter = config.study.model.parameter[name]
+        if cautious := parameter.cautious:
+            waived = cautious.unless and all(x[cautious.unless] is not None for x in config.scenarios)
+            if not waived:
+                found[name] = parameter.parse(cautious.value)
+    return found
 
 
-def _bound(parameter: Parameter, failing: Any, holds: Callable[[Any], bool]) -> Any:
-    """The value nearest to a `failing` one at which the limits hold, as they do at the default."""
+def _bound(parameter: Parameter, failing: object, holds: Callable[[float], bool]) -> object:
+    """Bisect between the default, at which the limits hold, and a `failing` value. Returns one that holds."""
     held, number = parameter.parsed_default, parameter.kind.number
     if number is None or not isinstance(failing, int | float):
         return held
-    while held is None:  # The default is no limit at all.
+    while held is None:  # The default is "unlimited", so doubling has to find a finite value that holds.
         if (larger := 2 * failing) > number.high or not larger:
             return None
         held, failing = (larger, failing) if holds(larger) else (None, larger)
@@ -79,32 +75,29 @@ def _bound(parameter: Parameter, failing: Any, holds: Callable[[Any], bool]) -> 
 
 
 def that_matter(study: Study, case: Case, pick: Pick, names: tuple[str, ...] = ()) -> tuple[str, ...]:
-    """The defaults for which another likely value moves one of these metrics, or else of the headline.
+    """The defaults for which another likely value moves one of the metrics `names`, or of the headline.
 
-    The defaults of a user's own function are the user's.
+    The user chose the defaults of their own function, so those are not questioned.
     """
+    declared = study.model.parameter
     left = [] if study.own or study.model.slow else study.left_at_default(pick.design)
-    cautious = {p.name: x for p, x in _cautious(study, pick.design, study.in_scenarios(case, pick.design))}
-    others = {name: _likely(study.model.parameter[name], cautious.get(name)) for name in left}
-    tried = [(name, value) for name, values in others.items() for value in values]
+    cautious = _cautious(Configuration.of(study, case, pick.design), pick.design)
+    tried = [(name, value) for name in left for value in _likely(declared[name], cautious.get(name))]
     if not tried:
         return ()
     names = tuple(name for name in names or study.headline if name in pick.metrics)
     probe = Probe(study, case, pick, names, study.budget.headroom)
-    readings = probe.read([(((name, value),),) * len(case.scenarios) for name, value in tried])
+    readings = probe.read([probe.base.with_values({name: value}) for name, value in tried])
     usual, fragile = probe.unchanged, pick.evidence.fragile
-    asked = fragile.changed if fragile and fragile.needs else {}
-    moving = {
-        name
-        for (name, _), reading in zip(tried, readings)
-        if usual
-        and reading
-        and _moves(study, usual, reading, noisy=not is_energy(study.model.parameter[name]))
-    }
-    return tuple(name for name in left if name in moving or name in asked)
+    found = set(fragile.changed if fragile and fragile.needs else ())
+    for (name, _), reading in zip(tried, readings):
+        # A change of an energy leaves every event of the run as it was, and so adds no noise.
+        if usual and reading and _moves(study, usual, reading, noisy=not is_energy(declared[name])):
+            found.add(name)
+    return tuple(name for name in left if name in found)
 
 
-def _likely(parameter: Parameter, cautious: Any) -> list[Any]:
+def _likely(parameter: Parameter, cautious: object) -> list[object]:
     """The cautious value, each other word, or half and twice the number. What is off by default stays off."""
     default, number = parameter.parsed_default, parameter.kind.number
     if cautious is not None:
@@ -121,12 +114,16 @@ def _likely(parameter: Parameter, cautious: Any) -> list[Any]:
 
 
 def _moves(study: Study, usual: Reading, other: Reading, *, noisy: bool) -> bool:
-    """A share goes by the packets that go wrong, and those count only where they are near to mattering."""
+    """Whether some metric differs notably between two readings.
+
+    A change in a share is measured against the packets that go wrong or, if more, those that may. So a loss
+    that doubles from 1e-9 does not count.
+    """
     for name, old in usual.metrics.items():
         new, metric = other.metrics[name], study.model.metric[name]
         size = min(abs(old), abs(new))
         if metric.share:
-            limits = [limit.allowed for limit in study.limits if limit.name == name]
+            limits = [limit.allowed for limit in study.limits_on(name)]
             size = max(1 - old if metric.higher_is_better else old, min(limits, default=rules.NOTABLE_SHARE))
         noise = CONFIDENCE * math.hypot(usual.errors.get(name, 0.0), other.errors.get(name, 0.0))
         if abs(new - old) > max(rules.NOTABLE_CHANGE * size, noise if noisy else 0.0):

@@ -16,37 +16,34 @@ from optimizer.spec.verdict import breaks
 
 SAFE = "safe"
 MOST_CASES = 25
-"""So many cases get the views that the report plots."""
+"""Only the first so many cases get plots, and remarks on their defaults and ranges."""
 MOST_GROWTH = 1024.0
 """The factor up to which faster traffic is tried."""
 
 
 class Headroom(NamedTuple):
-    """How far the traffic can change before a limit breaks. NaN stands for a change that was not tried.
+    """How far the traffic can change before a limit breaks.
 
-    It can become `faster` times as fast, and `slower` times as slow, and each burst can have `burst` more
-    packets. Where larger bursts break a limit sooner than faster traffic does, `by_bursts` is the factor by
-    which they can grow. Infinity means that nothing broke as far as the search went. `outside` says that
-    a search ended where the model does not apply.
+    NaN means that a change was not tried, and infinity that it broke nothing as far as it was tried.
     """
 
-    faster: float = math.nan
-    slower: float = math.nan
-    burst: float = math.nan
-    by_bursts: float = math.inf
-    outside: bool = False
+    faster: float = math.nan  # a factor
+    slower: float = math.nan  # a factor
+    burst: float = math.nan  # more packets in each burst
+    by_bursts: float = math.inf  # the factor by which bursts can grow, if that is less than `faster`
+    outside: bool = False  # A search ended where the model does not apply.
 
 
 class Bound(NamedTuple):
-    """A value up to which the limits hold, whether one `breaks` past it, and the log of the factor to it."""
+    """How far one number can move in one direction while the limits hold."""
 
     value: float = math.nan
-    breaks: bool = False
-    distance: float = 0.0
+    breaks: bool = False  # Past this value a limit fails. Otherwise the search just went no further.
+    distance: float = 0.0  # the logarithm of the factor from the number's own value to this one
 
 
 class Sensitivity(NamedTuple):
-    """One number that was not searched. `changes` has each objective's, in percent for 1% more, or NaN."""
+    """One number that was not searched. `changes` has the % by which 1% more of it moves each objective."""
 
     parameter: str
     value: float
@@ -65,20 +62,17 @@ class RangeEnd(NamedTuple):
 
 @dataclass(frozen=True)
 class Pick:
-    """A recommended design, or a baseline. `errors` are the standard errors of the simulated metrics.
-
-    `load` is its traffic over what its link can carry.
-    """
+    """A recommended design, or a baseline."""
 
     name: str
     design: Values
     metrics: dict[str, float]
-    errors: dict[str, float] = field(default_factory=dict)
-    point: np.ndarray | None = None
+    errors: dict[str, float] = field(default_factory=dict)  # the standard errors of the simulated metrics
+    point: np.ndarray | None = None  # None for a design that the search did not find, such as a baseline
     evidence: Evidence = field(default_factory=Evidence)
     room: Headroom = field(default_factory=Headroom)
-    load: float = 0.0
-    listings: dict[str, Columns] = field(default_factory=dict)
+    load: float = 0.0  # its traffic over what its link can carry, or 0 if that is not known
+    listings: dict[str, Columns] = field(default_factory=dict)  # the model's tables with a row per node
 
     @property
     def holds(self) -> str:
@@ -107,7 +101,7 @@ class Pick:
         return [limit for limit in study.limits if breaks(limit, self.value(study, limit.name))]
 
     def verdict(self, study: Study) -> str:
-        """Any metric can disagree. Otherwise the objectives and limits count."""
+        """It disagrees if any metric does, and agrees only if all the objectives and limits do."""
         found = {name: each.verdict for name, each in self.evidence.comparisons.items()}
         if DISAGREES in found.values():
             return DISAGREES
@@ -117,24 +111,22 @@ class Pick:
 
 @dataclass(frozen=True)
 class Outcome:
-    """One case. If no design meets the limits there are no picks, and there may be a `nearest` design.
-
-    `dropped` are the search's picks that missed a limit on fresh seeds. `sensitivity` is about the lead,
-    and so are the `views`, which are JSON for the report, the `defaults` that move its figures, and the
-    `edges` of searched ranges beyond which it would gain.
-    `cautions`, `approximations` and `assumptions` are what the model says of the picks.
-    """
+    """The findings for one case. If no design meets the limits, there are no picks."""
 
     case: Case
     front: Scores
     picks: list[Pick]
     baselines: list[Pick] = field(default_factory=list)
-    dropped: list[Pick] = field(default_factory=list)
-    nearest: Pick | None = None
+    dropped: list[Pick] = field(default_factory=list)  # the search's picks that missed a limit in a fresh run
+    nearest: Pick | None = None  # without picks, the design that comes nearest to the limits
+
+    # About the lead.
     sensitivity: list[Sensitivity] = field(default_factory=list)
-    views: dict[str, Any] = field(default_factory=dict)
-    defaults: tuple[str, ...] = ()
-    edges: tuple[RangeEnd, ...] = ()
+    views: dict[str, Any] = field(default_factory=dict)  # JSON for the report's plots
+    defaults: tuple[str, ...] = ()  # those that move its figures
+    edges: tuple[RangeEnd, ...] = ()  # the ends of searched ranges beyond which it would gain
+
+    # What the model says of the picks.
     cautions: tuple[str, ...] = ()
     approximations: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
@@ -143,7 +135,7 @@ class Outcome:
     # ranges with which one does, or else the test that the nearest design fails.
     margin: Stress | None = None
     no_safe: RangeEnd | Failure | None = None
-    # The pick of a fit, and that of Poisson traffic, with their values on the trace.
+    # The designs that fitted traffic and Poisson traffic would pick, with their values on the trace itself.
     fit_on_trace: Pick | None = None
     poisson: Pick | None = None
     poisson_infeasible: bool = False
@@ -163,23 +155,23 @@ class Outcome:
         return None if self.no_safe else self.margin
 
     def with_each(self, change: Callable[[Pick], Pick]) -> "Outcome":
+        """The outcome with a change made to every pick, baseline and dropped pick."""
         picks, baselines, dropped = (list(map(change, x)) for x in (self.picks, self.baselines, self.dropped))
         return replace(self, picks=picks, baselines=baselines, dropped=dropped)
 
 
 @dataclass(frozen=True)
 class Findings:
-    """`too_coarse_for` is a service time that is shorter than a tick of the trace's clock, if any."""
-
     study: Study
     method: str
     outcomes: list[Outcome]
     tally: Tally
     trace: TraceFacts | None = None
-    too_coarse_for: float | None = None
+    too_coarse_for: float | None = None  # a service time that is shorter than a tick of the trace's clock
 
     @property
     def met(self) -> list[Outcome]:
+        """The outcomes in which some design meets the limits."""
         return [outcome for outcome in self.outcomes if outcome.picks]
 
     @property

@@ -16,7 +16,7 @@ NO_SIMULATOR = "the model has no simulator"
 
 
 class Comparison(NamedTuple):
-    """A `claimed` value beside a fresh `estimate`. The claim is the search's, unless it was `computed`."""
+    """A value beside a fresh estimate. An analysis `claimed` it if it was `computed`, and else the search."""
 
     claimed: float
     estimate: Estimate
@@ -25,17 +25,14 @@ class Comparison(NamedTuple):
 
 
 class Stress(NamedTuple):
-    """A stress test on one `part` of a trace, or on all of it. The default is the trace as recorded.
+    """A stress test: a changed replay of a trace. The default is the whole trace as recorded."""
 
-    It has a share of `extra` packets, or gaps that are `slower` times as long.
-    """
-
-    extra: float = 0.0
-    slower: float = 1.0
-    part: int | None = None
+    extra: float = 0.0  # the share of packets that arrive twice
+    slower: float = 1.0  # the factor on the gaps between packets
+    part: int | None = None  # the index of the part to replay, or None for the whole trace
 
 
-# A margin stands for its extra packets in one test and its slower traffic in another, on every part.
+# A margin stands for several tests: one with its extra packets and one with its slower traffic, on each part.
 WIDE = Stress(rules.EXTRA_IF_UNEVEN, rules.SLOWER)
 NARROW = Stress(rules.EXTRA_IF_EVEN, rules.SLOWER)
 AS_RECORDED = Stress()
@@ -50,9 +47,9 @@ class Failure(NamedTuple):
 
 
 class Fragile(NamedTuple):
-    """A limit that the design meets as it is, but is not shown to meet with these other values.
+    """A limit that the design meets as it is, but is not shown to meet with some values `changed`.
 
-    Where those are the cautious values of defaults, `needs` has the nearest ones with which it does.
+    If those are the cautious values of defaults, `needs` has the nearest values with which it does meet it.
     """
 
     changed: dict[str, object]
@@ -61,26 +58,24 @@ class Fragile(NamedTuple):
 
 
 class Evenness(Enum):
-    PERIODIC = auto()
-    EVEN = auto()
+    """How alike the parts of a trace are."""
+
+    PERIODIC = auto()  # They have the same gaps.
+    EVEN = auto()  # They have similar rates.
     UNEVEN = auto()
-    UNKNOWN = auto()  # too few packets or bursts for all the parts
+    UNKNOWN = auto()  # The trace has too few packets or bursts to be cut into all the parts.
 
 
 @dataclass(frozen=True)
 class TraceFacts:
-    """What a recording can show. Its `events` are the independent chances for a loss.
-
-    It is too short for the `unshowable` limits. `evenness` is None where nothing is claimed for later
-    traffic. `drift` has the rates of the slowest and the fastest part, if they differ by more than chance.
-    """
+    """What a recording can show."""
 
     packets: int
-    events: int
-    unshowable: tuple[Limit, ...]
-    replayable: bool = True
-    evenness: Evenness | None = None
-    drift: tuple[float, float] | None = None
+    events: int  # the independent chances for a loss: a burst is only one
+    unshowable: tuple[Limit, ...]  # the limits that need more events than that
+    replayable: bool = True  # False if only a fit can give the study's metrics
+    evenness: Evenness | None = None  # None where nothing is claimed about later traffic
+    drift: tuple[float, float] | None = None  # the lowest and highest rate of a part, if the rate drifts
 
     @property
     def margin(self) -> Stress:
@@ -94,26 +89,19 @@ class TraceFacts:
 
 @dataclass(frozen=True)
 class Evidence:
-    """What a fresh run showed: a check of each limit, and comparisons by metric.
+    """What the fresh runs of one design showed."""
 
-    `outside` is why the model is not known to be right for the design, and `failure` why there was no run.
-    The gravest doubt would be settled by a `looser` limit, or by this `effort`, where those are set. On a
-    `trace`, `failed` is the first stress test that the design did not pass. A design may also be
-    `fragile`, within a parameter's tolerance or with the cautious values of defaults. An `idle` node has no
-    traffic, which leaves the limits on its packets `untested`.
-    """
-
-    checks: tuple[Check, ...] = ()
-    comparisons: dict[str, Comparison] = field(default_factory=dict)
-    outside: str = ""
-    failure: str = ""
-    looser: Limit | None = None
-    effort: int | None = None
+    checks: tuple[Check, ...] = ()  # one for each limit
+    comparisons: dict[str, Comparison] = field(default_factory=dict)  # by metric
+    outside: str = ""  # why the model is not known to be right for the design
+    failure: str = ""  # why no simulation confirms the values
+    looser: Limit | None = None  # a limit that would settle the gravest doubt
+    effort: int | None = None  # an `effort` that would settle it
     trace: TraceFacts | None = None
-    failed: Failure | None = None
-    fragile: Fragile | None = None
-    idle: bool = False
-    untested: tuple[Limit, ...] = ()
+    failed: Failure | None = None  # the first stress test that the design did not pass
+    fragile: Fragile | None = None  # It fails within a tolerance, or with the cautious values of defaults.
+    idle: bool = False  # The node has no traffic.
+    untested: tuple[Limit, ...] = ()  # the limits on packets, if the node is idle
 
     @property
     def gravest(self) -> Check:
@@ -139,6 +127,6 @@ def holds(evidence: Evidence) -> str:
 
 
 def holds_as_stated(evidence: Evidence) -> str:
-    """The answer if the study's defaults, and its lack of traffic, are taken to be meant."""
-    asks = evidence.fragile and evidence.fragile.needs
-    return holds(replace(evidence, fragile=None if asks else evidence.fragile, untested=()))
+    """The answer if the user meant the defaults, and meant an idle node to have no traffic."""
+    about_defaults = evidence.fragile and evidence.fragile.needs
+    return holds(replace(evidence, fragile=None if about_defaults else evidence.fragile, untested=()))

@@ -10,64 +10,63 @@ from objectives.simulation.estimates import Doubt
 from objectives.simulation.judging import UNSETTLED, can_draw, long_runs
 from optimizer.errors import InputError
 from optimizer.review import defaults
-from optimizer.review.evidence import cross_check, examined, pick_for
+from optimizer.review.agreement import cross_check
+from optimizer.review.configuration import Configuration
+from optimizer.review.evidence import examined, pick_for
 from optimizer.review.findings import Pick
 from optimizer.review.holds import Evidence
 from optimizer.review.traces import facts
 from optimizer.review.views import listings
-from optimizer.search import evaluator
 from optimizer.spec import rules
 from optimizer.spec.budget import LATER_SECONDS
 from optimizer.spec.study import Case, Study
 from optimizer.spec.traffic import TraceUse, traffic_of, with_time_scale
 
-_SEED = 1000  # fresh random numbers that the run has not used
-_CROSS_CHECK = 5_000_000  # steps
+_SEED = 1000  # a stream of random numbers that the run has not used
+_CROSS_CHECK_STEPS = 5_000_000
 
 
 def measure(model: Model, values: Values, seed: int, *, cross_checked: bool) -> tuple[Pick, tuple[str, ...]]:
     """One design with every metric, and the model's warnings about their accuracy.
 
-    An approximate analysis stands. A run grows until its queue has settled, as in `objectives.evaluate`.
+    As in `objectives.evaluate`, an approximate analysis is accepted, and a run is lengthened until its queue
+    has settled.
     """
-    study = _alone(model, values)
+    study = _study_of(model, values)
+    config = Configuration(study, [values])
     for effort in long_runs(model, seed):
-        [reading] = evaluator.read(study, [values], study.every_metric, effort)
+        reading = config.read(study.every_metric, effort)
         unsettled = any(each.doubt == Doubt.UNSETTLED for each in reading.estimates[0].values())
         if not unsettled:
             break
-    if all(map(math.isnan, reading.metrics.values())):
+    metrics, errors, compared = reading.metrics, reading.errors, {}
+    if all(map(math.isnan, metrics.values())):
         raise ParameterError(reading.failure)
-    computed = {
-        name: x for name, x in reading.metrics.items() if cross_checked and name not in reading.errors
-    }
-    compared = cross_check(
-        study, values, computed, Effort(_CROSS_CHECK, (seed, 1)), exact=not model.approximation(values)
-    )
-    outside = evaluator.outside(study, [values], reading.metrics)
-    evidence = Evidence(comparisons=compared, outside=outside, idle=evaluator.idle(study, [values]))
-    pick = Pick(
-        "", values, reading.metrics, reading.errors, evidence=evidence, listings=listings(model, values)
-    )
+    if cross_checked:
+        computed = {name: value for name, value in metrics.items() if name not in errors}
+        effort = Effort(_CROSS_CHECK_STEPS, (seed, 1))
+        compared = cross_check(study, values, computed, effort, exact=not model.approximation(values))
+    evidence = Evidence(comparisons=compared, outside=config.outside(metrics), idle=config.load() == 0)
+    pick = Pick("", values, metrics, errors, evidence=evidence, listings=listings(model, values))
     return pick, (*reading.cautions, UNSETTLED) if unsettled else reading.cautions
 
 
 def assumed(model: Model, pick: Pick, unset: frozenset[str]) -> tuple[str, ...]:
     """Those of the `unset` parameters of a measured design whose defaults move any of its cheap metrics."""
-    study = replace(_alone(model, pick.design), defaults=unset)
+    study = replace(_study_of(model, pick.design), defaults=unset)
     return defaults.that_matter(study, study.cases[0], replace(pick, design={}), study.cheap)
 
 
-def _alone(model: Model, values: Values) -> Study:
+def _study_of(model: Model, values: Values) -> Study:
+    """A study with nothing to search, in which an approximate analysis counts as exact."""
     return Study(name="", source="", model=replace(model, approximation=lambda values: None), given=values)
 
 
 def curve(model: Model, values: Values, name: str) -> Columns:
     curves = {each.name: each for each in model.curves}
     if fold(name) not in curves:
-        raise ParameterError(
-            f"unknown curve `{name}`; {suggest(name, curves) if curves else 'this model has none'}"
-        )
+        hint = suggest(name, curves) if curves else "this model has none"
+        raise ParameterError(f"unknown curve `{name}`; {hint}")
     chosen = curves[fold(name)]
     if chosen.needs and values[chosen.needs] is None:
         raise ParameterError(f"the curve `{chosen.name}` needs `{chosen.needs}`; set it")
@@ -88,7 +87,7 @@ def on_recording(study: Study, trace: TraceUse) -> Study:
         raise ParameterError(f"it searches `{searched[0]}`, so its picks each have a traffic of their own")
     model = study.model if study.trace else with_time_scale(study.model)
     given = {"time_scale": 1.0} | {k: x for k, x in study.given.items() if k not in traffic.replaces}
-    # As a fit, so that `replayed` drops what a replay ignores.
+    # `replayed` turns a fit into a replay, and in doing so drops the parameters that a replay ignores.
     on_trace = facts.replayed(replace(study, model=model, given=given, trace=replace(trace, method="fit")))
     if on_trace is None:
         ignored = "`, `".join(traffic.ignores)
@@ -97,7 +96,7 @@ def on_recording(study: Study, trace: TraceUse) -> Study:
 
 
 def replay(study: Study, case: Case, pick: Pick) -> Pick:
-    """`study` is from `on_recording`, and `case` is the run's own.
+    """A pick judged on another recording. `study` is from `on_recording`, and `case` is the run's own.
 
     The answer is about this recording alone. So its traffic need not be even, and a value past a limit
     breaks it, even where another replay might have given one within it.
@@ -108,10 +107,9 @@ def replay(study: Study, case: Case, pick: Pick) -> Pick:
         {k: x for k, x in each.items() if k not in displaced} for each in (pick.design, *case.scenarios)
     )
     distinct = tuple(each for place, each in enumerate(scenarios) if each not in scenarios[:place])
+    case = replace(case, scenarios=distinct)
     try:
-        pick = examined(
-            study, replace(case, scenarios=distinct), Pick(pick.name, design, {}), _SEED, LATER_SECONDS
-        )
+        pick = examined(study, case, Pick(pick.name, design, {}), _SEED, LATER_SECONDS)
     except ParameterError as error:
         raise InputError(f"`{pick.name}` cannot be replayed on this trace: {error}") from None
     missed = pick.missed(study)
@@ -122,7 +120,7 @@ def replay(study: Study, case: Case, pick: Pick) -> Pick:
 
 def as_built(study: Study, case: Case, design: Values, added: Values) -> Pick:
     """A design with the values that firmware has rounded, and with those that it has `added`."""
-    # What is added may bring in a simulator, and the study sizes its runs by what it is given.
+    # An added value may call for the simulator. It goes into `given`, by which the budget sizes its runs.
     study, name = replace(study, given={**study.given, **added}), "the design as the firmware has it"
     built = pick_for(study, case, {**design, **added}, name, study.every_metric, study.budget.fresh(1))
     return examined(study, case, built, rules.REPLACEMENT_ROUNDS, LATER_SECONDS)

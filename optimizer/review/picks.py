@@ -1,7 +1,7 @@
 """Picks that fresh evidence does not contradict.
 
-A pick whose fresh values miss a limit leaves the front, and its neighbours get their chance. The random
-numbers that dropped it help to choose its successor, so the successor is examined on new ones.
+A pick whose fresh values miss a limit leaves the front, and its neighbours are judged in its place. They get
+the random numbers on which it failed, so its successor has to be examined on yet other ones.
 """
 
 from dataclasses import replace
@@ -10,13 +10,13 @@ import numpy as np
 
 from objectives.declaration.model import Values
 from optimizer.errors import InputError
+from optimizer.review.configuration import Configuration
 from optimizer.review.evidence import examined, pick_for
 from optimizer.review.findings import Outcome, Pick
 from optimizer.review.headroom import headroom
-from optimizer.search import evaluator
 from optimizer.search.front import best_of, choose
 from optimizer.search.moves import nearby
-from optimizer.search.scores import Scores, among, design_of
+from optimizer.search.scores import Scores, among, design_of, errors_by_name
 from optimizer.search.sweep import score_all
 from optimizer.spec import rules
 from optimizer.spec.study import Case, Study
@@ -33,19 +33,21 @@ def outcome_of(study: Study, case: Case, front: Scores) -> Outcome:
 
 def pick_at(study: Study, scores: Scores, name: str, row: int) -> Pick:
     metrics, point = dict(zip(scores.names, scores.metrics[row].tolist())), scores.points[row]
-    return Pick(name, design_of(study, point), metrics, scores.errors_of(row), point)
+    return Pick(
+        name, design_of(study, point), metrics, errors_by_name(scores.names, scores.errors[row]), point
+    )
 
 
 def baselines(study: Study) -> dict[str, Values]:
-    """By the names of their picks."""
+    """The baselines' designs, by the names that their picks have."""
     return {f"baseline {name}".strip(): design for name, design in study.baselines.items()}
 
 
 def check_baselines(study: Study) -> None:
-    """An impossible baseline should not cost a whole search."""
+    """Refuse an impossible baseline now, and not after a whole search."""
     for name, design in baselines(study).items():
         for case in study.cases:
-            if reason := evaluator.impossible(study, study.in_scenarios(case, design)):
+            if reason := Configuration.of(study, case, design).impossible():
                 raise InputError(f"{study.source}: {name}: {reason}")
 
 
@@ -57,32 +59,29 @@ def confirmed(runner: InPlace, outcome: Outcome) -> Outcome:
     for turn in range(rules.REPLACEMENT_ROUNDS):
         picks = examine(runner, case, outcome.picks, turn, known=kept + dropped)
         kept += [pick for pick in picks if not pick.missed(study)]
-        missing = {
-            pick.point.tobytes(): pick
-            for pick in picks[::-1]
-            if pick.point is not None and pick.missed(study)
-        }
+        # One design may be several picks. It is dropped once, under the first of its names.
+        missing = {x.point.tobytes(): x for x in picks[::-1] if x.point is not None and x.missed(study)}
         if not missing or turn == rules.REPLACEMENT_ROUNDS - 1:
             break
-        dropped += list(missing.values())[::-1]
+        dropped += reversed(missing.values())
         outcome = outcome_of(study, case, _front_without(runner, outcome, dropped, len(missing), turn))
-    plain = [
+    unexamined = [
         pick_for(study, case, design, name, study.metrics, study.budget.full)
         for name, design in (baselines(study).items() if picks else ())
     ]
-    return replace(outcome, picks=picks, baselines=examine(runner, case, plain, 0), dropped=dropped)
+    return replace(outcome, picks=picks, baselines=examine(runner, case, unexamined, 0), dropped=dropped)
 
 
 def examine(
     runner: InPlace, case: Case, picks: list[Pick], seed: int, known: list[Pick] | None = None
 ) -> list[Pick]:
-    """The picks with their evidence and headroom. Equal designs, and those `known`, are examined once."""
+    """The picks with their evidence and headroom. No design is examined twice, nor one that is `known`."""
     study = runner.study
     seconds = 30 * study.cost + min(study.budget.evidence_seconds, 0.1 * len(case.scenarios))
 
     def key(pick: Pick) -> str:
         design = pick.name if pick.point is None else pick.point
-        return key_for(f"examine-{case.number}-{seed}", design, study.ungiven)
+        return key_for(f"examine-{case.number}-{seed}", design, study.defaults_key)
 
     done = {key(pick): pick for pick in known or ()}
     tasks = {key(x): Task(key(x), _examine, (case, x, seed), seconds) for x in picks if key(x) not in done}
@@ -97,7 +96,10 @@ def _examine(study: Study, case: Case, pick: Pick, seed: int) -> Pick:
 
 
 def _front_without(runner: InPlace, outcome: Outcome, dropped: list[Pick], new: int, seed: int) -> Scores:
-    """The front once the dropped designs have their fresh values. The last so many of them are `new`."""
+    """The front once the dropped designs have their fresh values, and their neighbours have been judged.
+
+    Only the last `new` of them get neighbours now, since the others had theirs in earlier rounds.
+    """
     study, front = runner.study, outcome.front
     points = [pick.point for pick in dropped if pick.point is not None]
     if study.model.slow and len(front) > len(dropped):

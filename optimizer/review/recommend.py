@@ -1,4 +1,4 @@
-"""From what a search found to the findings. Each step returns new outcomes, and changes none."""
+"""From what a search found to the findings. Each step returns new outcomes, and modifies none."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,7 +24,7 @@ def recommend(runner: Runner, method: str, found: list[Found]) -> Findings:
     study, tally = runner.study, Tally()
     for each in found:
         tally.add(each.tally)
-    outcomes = _chosen(runner, [outcome_of(study, each.case, each.best(study)) for each in found])
+    outcomes = _with_final_picks(runner, [outcome_of(study, each.case, each.best(study)) for each in found])
     met = [outcome for outcome in outcomes if outcome.picks]
     varied = _of_leads(runner, sensitivity, met if study.sensitivity else [], "Varying the inputs")
     drawn = _of_leads(runner, views, met[:MOST_CASES], "Drawing")
@@ -47,15 +47,16 @@ def recommend(runner: Runner, method: str, found: list[Found]) -> Findings:
     return Findings(study, method, outcomes, tally, facts.of(study), facts.too_coarse_for(study, met))
 
 
-def _chosen(runner: Runner, outcomes: list[Outcome]) -> list[Outcome]:
-    """The outcomes with their final picks. Each case is one task, unless it is worth many."""
+def _with_final_picks(runner: Runner, outcomes: list[Outcome]) -> list[Outcome]:
+    """Each case is one task. With only one case or a slow model, each step of a case is a task instead."""
     study, met = runner.study, [outcome for outcome in outcomes if outcome.picks]
     if study.model.slow or (len(met) == 1 and not study.trace):
         return [_choose(runner, outcome) if outcome.picks else outcome for outcome in outcomes]
     seconds, outcomes = 0.3 * study.budget.scenarios + 200 * study.cost, list(outcomes)
-    keys = (key_for(f"choose-{x.case.number}", x.front.points, study.ungiven) for x in met)
-    tasks = [Task(key, _task, (x,), seconds) for key, x in zip(keys, met)]
+    keys = (key_for(f"choose-{x.case.number}", x.front.points, study.defaults_key) for x in met)
+    tasks = [Task(key, _choose_as_task, (x,), seconds) for key, x in zip(keys, met)]
     for before, after in zip(met, runner.run(tasks, "Checking the picks")):
+        # Put back what `_choose_as_task` left out.
         after = replace(after, case=before.case, front=after.front if len(after.front) else before.front)
         outcomes[before.case.number] = after.with_each(lambda pick: _with_design(study, pick))
     return outcomes
@@ -68,15 +69,15 @@ def _choose(runner: InPlace, outcome: Outcome) -> Outcome:
     return with_safe(runner, outcome) if outcome.picks else outcome
 
 
-def _task(study: Study, before: Outcome) -> Outcome:
-    """A checkpoint cannot hold every value that a model may take, so scenarios and designs are left out.
+def _choose_as_task(study: Study, before: Outcome) -> Outcome:
+    """`_choose`, with a result that a checkpoint can hold.
 
-    So is the front, which can be large, unless it has changed.
+    That cannot hold every value that a model may take, so the scenarios and the designs are left out. So is
+    the front, which can be large, unless it has changed.
     """
     after = _choose(InPlace(study), before).with_each(lambda pick: replace(pick, design={}))
-    return replace(
-        after, case=Case(0, {}, ()), front=after.front[:0] if after.front is before.front else after.front
-    )
+    front = after.front[:0] if after.front is before.front else after.front
+    return replace(after, case=Case(0, {}, ()), front=front)
 
 
 def _with_design(study: Study, pick: Pick) -> Pick:
@@ -87,8 +88,9 @@ def _with_design(study: Study, pick: Pick) -> Pick:
 def _of_leads(
     runner: Runner, find: Callable[[Study, Case, Pick], T], met: list[Outcome], label: str
 ) -> dict[int, T]:
-    """Something about each design to choose, by the number of its case."""
-    ungiven = runner.study.ungiven
-    keys = (key_for(f"{find.__name__}-{x.case.number}", x.lead.point, x.lead.metrics, ungiven) for x in met)
-    tasks = [Task(key, find, (x.case, x.lead), 0.05 + 50 * runner.study.cost) for key, x in zip(keys, met)]
+    """What `find` gives for the lead of each outcome, by the number of its case."""
+    study, tasks = runner.study, []
+    for case, lead in ((outcome.case, outcome.lead) for outcome in met):
+        key = key_for(f"{find.__name__}-{case.number}", lead.point, lead.metrics, study.defaults_key)
+        tasks.append(Task(key, find, (case, lead), 0.05 + 50 * study.cost))
     return {each.case.number: found for each, found in zip(met, runner.run(tasks, label))}

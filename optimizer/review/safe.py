@@ -1,7 +1,7 @@
-"""`safe`: the best design that passes a test.
+"""The pick `safe`: the best design that passes a test.
 
-Such a design is seldom on the front, which has none with room to spare. So candidates come from the whole
-space or, if that is too large, from around the best so far. They are tried in the order of their merit.
+Such a design is seldom on the front, where none has room to spare. So the candidates come from the whole
+space or, if that is too large, from around the best design so far. The most balanced are tried first.
 """
 
 from collections.abc import Callable, Iterator
@@ -12,36 +12,33 @@ from typing import NamedTuple
 import numpy as np
 
 from objectives.simulation.estimates import Doubt
+from optimizer.review.configuration import Configuration
 from optimizer.review.findings import SAFE, Outcome, Pick
 from optimizer.review.holds import YES, Evidence, holds_as_stated
 from optimizer.review.picks import examine, pick_at
-from optimizer.search import evaluator
 from optimizer.search.front import distance_from_ideal
 from optimizer.search.moves import nearby
-from optimizer.search.scores import Scores, among, thin
+from optimizer.search.scores import Scores, among, row_order, thin
 from optimizer.search.sweep import score_all
 from optimizer.spec import rules
 from optimizer.spec.study import Study
 from optimizer.workers.tasks import InPlace
 
 _ROUNDS = 3
-_FRESH_RUNS = (0, 1, 3, 7)  # the places, among the candidates, of those that get one
+_FRESH_RUNS = (0, 1, 3, 7)  # The candidates at these places in the ranking get a fresh run.
 
 
 class Test(NamedTuple):
-    """`screen` gives those of at most about `most` points that are worth testing, with their values.
+    """What a design has to pass. Only a test that can tell which came `nearest` gets several rounds."""
 
-    `first_to_pass` gets them best first. A test that can tell the `nearest` to passing has several rounds.
-    """
-
-    most: int
-    screen: Callable[[np.ndarray], Scores]
-    first_to_pass: Callable[[Iterator[Pick]], Pick | None]
+    most: int  # about how many points one round may screen
+    screen: Callable[[np.ndarray], Scores]  # keeps the points that are worth testing, with their values
+    first_to_pass: Callable[[Iterator[Pick]], Pick | None]  # gets those, the best first
     nearest: Callable[[Scores], Pick] | None = None
 
 
 def search(study: Study, outcome: Outcome, test: Test) -> tuple[Pick, bool]:
-    """The best design that passes, and True; or else the nearest to passing, and False."""
+    """The best design that passes, or else the nearest to passing; and whether it passes."""
     centre, passes = outcome.usual, False
     known = outcome.front.points[thin(len(outcome.front), test.most // 4)]
     for _ in range(_ROUNDS if test.nearest else 1):
@@ -60,9 +57,9 @@ def search(study: Study, outcome: Outcome, test: Test) -> tuple[Pick, bool]:
 def _ranked(study: Study, outcome: Outcome, scores: Scores) -> Iterator[Pick]:
     """The most balanced first. Designs for which the model is not known to be right come last."""
     costs, outside = scores.costs(study), []
-    for row in np.lexsort([*costs.T[::-1], distance_from_ideal(study, outcome.front, costs)]):
+    for row in row_order(distance_from_ideal(study, outcome.front, costs)[:, None], costs):
         pick = pick_at(study, scores, SAFE, int(row))
-        if reason := evaluator.outside(study, study.in_scenarios(outcome.case, pick.design), pick.metrics):
+        if reason := Configuration.of(study, outcome.case, pick.design).outside(pick.metrics):
             outside.append(replace(pick, evidence=Evidence(outside=reason)))
         else:
             yield pick
@@ -70,29 +67,30 @@ def _ranked(study: Study, outcome: Outcome, scores: Scores) -> Iterator[Pick]:
 
 
 def with_safe(runner: InPlace, outcome: Outcome) -> Outcome:
-    """Where the lead is in doubt, the best design that gets `yes` on a fresh run. Other picks count too.
+    """If the lead is in doubt, add the best design that gets `yes` in a fresh run. It may be another pick.
 
-    On a trace only they count, since the stress tests have searched already. A doubt about what the study
-    left out is settled by giving that, and not by a costlier design.
+    On a trace only the other picks are candidates, since the stress tests have searched already. A doubt
+    about a default calls for the real number, and not for a costlier design, so it starts no search.
     """
     study, lead = runner.study, outcome.lead
     if holds_as_stated(lead.evidence) in (YES, "") or lead.name == SAFE:
         return outcome
     candidates = outcome.picks
     if not study.trace and not lead.evidence.failure:
-        candidates = [*candidates, search(study, outcome, _fresh_run(runner, outcome))[0]]
+        candidates = [*candidates, search(study, outcome, _fresh_run_test(runner, outcome))[0]]
     if not (holding := [pick for pick in candidates if holds_as_stated(pick.evidence) == YES]):
         return outcome
-    costs = [[x.value(study, o.name) * (-1 if o.maximize else 1) for o in study.objectives] for x in holding]
+    costs = [[pick.value(study, each.name) * each.sign for each in study.objectives] for pick in holding]
     best = holding[int(np.argmin(distance_from_ideal(study, outcome.front, np.array(costs, dtype=float))))]
     return replace(outcome, picks=[*outcome.picks, replace(best, name=SAFE)])
 
 
-def _fresh_run(runner: InPlace, outcome: Outcome) -> Test:
+def _fresh_run_test(runner: InPlace, outcome: Outcome) -> Test:
     study, case, names, budget = runner.study, outcome.case, outcome.front.names, runner.study.budget
     every_design = budget.around_pick(study.seconds(names, budget.full)) >= (study.space.size or 1024)
     effort = budget.full if every_design or study.model.slow else budget.second_round
-    # A pick's run is longer than these. If it showed enough of the lead, it may show enough of a candidate.
+    # A fresh run is longer than these, and may settle a doubt about rare events. Such a doubt rules out a
+    # candidate only if even the lead's fresh run was too short.
     too_short = Doubt.FEW_EVENTS <= outcome.lead.evidence.gravest.doubt <= Doubt.UNSETTLED
 
     def screen(points: np.ndarray) -> Scores:

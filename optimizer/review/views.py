@@ -13,10 +13,11 @@ from objectives.declaration.model import AccuracyWarning, Columns, Model, Values
 from objectives.simulation.estimates import Estimate
 from objectives.simulation.judging import can_draw
 from objectives.traffic import parameters as traffic
+from optimizer.review.configuration import Configuration
 from optimizer.review.findings import Outcome, Pick
 from optimizer.review.holds import Evidence
 from optimizer.review.picks import pick_at
-from optimizer.search import evaluator
+from optimizer.search.evaluator import only_possible, score
 from optimizer.search.moves import nearby
 from optimizer.search.scores import design_of, thin
 from optimizer.spec.labels import shown
@@ -29,15 +30,15 @@ _MOST_LOADS = 200
 
 
 def described(study: Study, outcome: Outcome) -> Outcome:
-    """With each pick's load and listings, and the model's words. Without picks, with the nearest."""
+    """Add each pick's load and listings, and the model's remarks. If there are no picks, add the nearest."""
     model, case = study.model, outcome.case
     if not outcome.picks:
         return replace(outcome, nearest=_nearest(study, outcome) if len(outcome.front) else None)
 
     def completed(pick: Pick) -> Pick:
-        scenarios = study.in_scenarios(case, pick.design)
-        tables = listings(model, study.as_judged(scenarios[-1]))
-        return replace(pick, load=evaluator.load(study, scenarios), listings=tables)
+        config = Configuration.of(study, case, pick.design)
+        tables = listings(model, study.as_judged(config.scenarios[-1]))
+        return replace(pick, load=config.load() or 0.0, listings=tables)
 
     def said(say: Callable[[Values], str | None], picks: list[Pick]) -> tuple[str, ...]:
         each = (say(values) for pick in picks for values in study.in_scenarios(case, pick.design))
@@ -57,13 +58,17 @@ def listings(model: Model, values: Values) -> dict[str, Columns]:
 
 
 def _nearest(study: Study, outcome: Outcome) -> Pick:
-    """Its load is the least of the designs around it, since a design may set the rate of the link."""
+    """The design nearest to the limits.
+
+    Its `load` tells the user that the link is overloaded. A searched parameter may set the link's rate, so
+    an overload counts only if the designs around it have one too.
+    """
     case, pick = outcome.case, pick_at(study, outcome.front, "nearest", 0)
-    loads = [evaluator.load(study, study.in_scenarios(case, pick.design))]
+    loads = [Configuration.of(study, case, pick.design).load() or 0.0]
     if loads[0] > 1:
         points = nearby(study.space, outcome.front.points[0], max(8, _MOST_LOADS // len(case.scenarios)))
-        points = points[evaluator.possible(evaluator.designs_at(study, case, points))]
-        loads += [evaluator.load(study, study.in_scenarios(case, design_of(study, x))) for x in points]
+        designs = (design_of(study, point) for point in only_possible(study, case, points))
+        loads += [Configuration.of(study, case, design).load() or 0.0 for design in designs]
     checks = tuple(
         Check.of(x, Estimate(pick.value(study, x.name), pick.errors.get(x.name, 0.0))) for x in study.limits
     )
@@ -75,17 +80,16 @@ def views(study: Study, case: Case, pick: Pick) -> dict[str, object]:
     point, axes = pick.point, study.space.axes
     assert point is not None
     varied = sorted((p for p, axis in enumerate(axes) if axis.size != 1), key=lambda p: axes[p].item or 0)
-    varied = [] if study.model.slow else varied[:_MOST_AXES]  # It gets no more designs than `trials`.
+    varied = [] if study.model.slow else varied[:_MOST_AXES]  # A slow model gets only its `trials`.
     affordable = (0.15 if study.trace else 0.5) / study.cost
     slices, heat = [], None
     for place in varied:
-        line = _around(axes[place], point[place], int(np.clip(affordable / len(varied), 7, 60)))
-        points = _grid(point, [place], [line])
-        points = points[evaluator.possible(evaluator.designs_at(study, case, points))]
+        line = _along(axes[place], point[place], int(np.clip(affordable / len(varied), 7, 60)))
+        points = only_possible(study, case, _grid(point, [place], [line]))
         axis = _axis(study, axes[place], points[:, place], point[place])
         slices.append(axis | _metrics(study, case, points, study.cheap))
     if len(varied) > 1:
-        lines = [_around(axes[p], point[p], int(np.clip(math.sqrt(affordable), 4, 32))) for p in varied[:2]]
+        lines = [_along(axes[p], point[p], int(np.clip(math.sqrt(affordable), 4, 32))) for p in varied[:2]]
         heat = _metrics(study, case, _grid(point, varied[:2], lines), study.deciding or study.metrics[:1])
         heat |= {key: _axis(study, axes[p], line, point[p]) for key, p, line in zip("xy", varied, lines)}
     curves = list(_curves(study, study.as_judged(study.values(case.scenarios[-1], pick.design))))
@@ -93,7 +97,7 @@ def views(study: Study, case: Case, pick: Pick) -> dict[str, object]:
 
 
 def _curves(study: Study, values: Values) -> Iterator[dict[str, object]]:
-    """A curve that is past a limit of the model is left out. Its accuracy is more than a plot shows."""
+    """A curve that the model refuses is left out. A plot is too coarse for accuracy warnings to matter."""
     for curve in study.model.curves:
         if not curve.listing and can_draw(study.model, values, curve):
             with suppress(ParameterError):
@@ -110,8 +114,8 @@ def _grid(point: np.ndarray, places: list[int], lines: list[np.ndarray]) -> np.n
     return points
 
 
-def _around(axis: Axis, at: float, most: int) -> np.ndarray:
-    """Coordinates over the whole axis, in rising order of value. On a long one they crowd near the pick."""
+def _along(axis: Axis, at: float, most: int) -> np.ndarray:
+    """Coordinates over the whole axis, in rising order of value. On a long axis they crowd near `at`."""
     low, high = axis.bounds
     if axis.size is None:
         line = (np.geomspace if axis.log else np.linspace)(low, high, most)
@@ -133,7 +137,7 @@ def _axis(study: Study, axis: Axis, line: np.ndarray, at: float) -> dict[str, ob
 
 
 def _metrics(study: Study, case: Case, points: np.ndarray, names: tuple[str, ...]) -> dict[str, object]:
-    scores = evaluator.score(study, case, points, names)[0]
+    scores = score(study, case, points, names).scores
     errors = {name: row.tolist() for name, row in zip(names, scores.errors.T) if not np.isnan(row).all()}
     metrics = dict(zip(names, scores.metrics.T.tolist()))
     return {"metrics": metrics, "errors": errors, "meets": (scores.miss == 0).tolist()}

@@ -1,4 +1,4 @@
-"""A first look at a front, for someone who is waiting. It goes by the clock, so no result may rest on it."""
+"""A first look at a front, for someone who is waiting. It depends on the clock, so no result may use it."""
 
 import time
 
@@ -13,9 +13,9 @@ from optimizer.spec.study import Case, Study
 
 _SECONDS = 0.3
 _FIRST_BATCH = 8
-_GROWTH = 3  # of each batch over the one before
-_MOST_SHUFFLED = 100_000
-_MOST_DRAWN = 320  # from a space that is larger, or continuous
+_GROWTH = 3  # Each batch is so many times as large as the one before.
+_MOST_SHUFFLED = 100_000  # A space up to this size is tried in random order.
+_MOST_DRAWN = 320  # A larger or continuous space gets so many random points.
 
 
 def draft(study: Study, case: Case) -> Scored | None:

@@ -11,16 +11,17 @@ from optimizer.search.scores import JUDGED, Scores, among
 from optimizer.spec.study import Case, Study
 from optimizer.workers.tasks import Runner
 
+SAMPLERS = ("nsga2", "tpe")
 MOST_DESIGNS = 10**10
 _MOST_TASKS = 1_000_000
-_AUTO_SECONDS = 900  # on one core, for one front
+_AUTO_SECONDS = 900  # "auto" sweeps if that takes at most so long, on one core and for one front.
 
 
 def method_for(study: Study) -> str:
     """One of exhaustive, refine, nsga2 and tpe. It depends on the study alone, never on the machine."""
-    size, combinations = study.space.size, sweep.discrete_size(study)
+    size, combinations = study.space.size, study.space.discrete_size
     continuous = [axis.name for axis in study.space.axes if axis.size is None]
-    if study.method in ("nsga2", "tpe"):
+    if study.method in SAMPLERS:
         return study.method
     if size is not None:
         chunks = size // sweep.chunk_size(study, len(study.deciding)) * len(study.cases)
@@ -38,31 +39,31 @@ def method_for(study: Study) -> str:
             f"{study.source}: [search]: the sweep is past the limit of {MOST_DESIGNS:,} designs or "
             f'{_MOST_TASKS:,} chunks; narrow it, or use method = "auto"'
         )
-    if study.model.slow:
-        return "nsga2"
-    if len(continuous) == len(study.objectives) == 1 and combinations <= max(1, 60 / refine.seconds(study)):
-        return "refine"
-    return "nsga2"
+    refinable = len(continuous) == len(study.objectives) == 1 and not study.model.slow
+    return "refine" if refinable and combinations <= max(1, 60 / refine.seconds(study)) else "nsga2"
 
 
-def first_pass_seconds(study: Study, method: str) -> float:
-    """A guess for one case, on one core."""
+def explore_seconds(study: Study, method: str) -> float:
+    """A guess at the time that `explore` takes for one case, on one core."""
     if method in ("exhaustive", "refine"):
-        return sweep.discrete_size(study) * (study.cost if method == "exhaustive" else refine.seconds(study))
+        return study.space.discrete_size * (study.cost if method == "exhaustive" else refine.seconds(study))
     trials = min(study.trials, study.space.size or study.trials)
     proposing = 4e-3 + 1.5e-5 * trials if method == "tpe" else 1e-3  # TPE looks at every earlier trial.
-    neighbours = 20 if study.method == "auto" and len(study.space.axes) > 2 else 0
+    neighbours = 20 if study.method == "auto" and len(study.space.axes) > 2 else 0  # for the local search
     return trials * (proposing + (1 + neighbours) * study.cost)
 
 
 def search(
     runner: Runner, method: str, tell: Callable[[Case, Scores], None] = lambda *_: None
 ) -> list[Found]:
-    """For each case, the front with every metric, or else the nearest design."""
+    """For each case, the front with every metric, or else the design nearest to the limits.
+
+    `tell` gets each batch of designs that a sampler proposed.
+    """
     found = explore(runner, method, tell)
     for each in found:
         race(runner, each)
-    if method not in ("nsga2", "tpe") and not runner.study.model.slow:
+    if method not in SAMPLERS and not runner.study.model.slow:
         _complete(runner, found)
     return found
 
@@ -70,14 +71,14 @@ def search(
 def explore(
     runner: Runner, method: str, tell: Callable[[Case, Scores], None] = lambda *_: None
 ) -> list[Found]:
-    """The first pass, in which simulations are short and approximations stand."""
-    if method in ("nsga2", "tpe"):
+    """The first stage of the search, in which simulations are short and an approximation is accepted."""
+    if method in SAMPLERS:
         return sample(runner, method, tell)
     return sweep.sweep(runner) if method == "exhaustive" else refine.refine(runner)
 
 
 def _complete(runner: Runner, found: list[Found]) -> None:
-    """The search asked only for the metrics that decide. The others are worth having for the front alone."""
+    """Give the designs on the fronts every metric. The search asked only for those that decide."""
     study, tasks = runner.study, []
     for each in found:
         points, each.parts = each.best(study).points, []

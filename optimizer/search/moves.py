@@ -1,4 +1,4 @@
-"""New points near known ones."""
+"""Points to try: random ones, those to start from, and those near known ones."""
 
 import itertools
 import math
@@ -10,8 +10,8 @@ from optimizer.search.evaluator import designs_at
 from optimizer.spec.space import Axis, Space
 from optimizer.spec.study import Case, Study
 
-_FINEST = 1 / 512  # of a continuous range
-_MOST_STEPS = 24  # each way on one
+_FINEST = 1 / 512  # the smallest step on a continuous axis, as a share of its range
+_MOST_STEPS = 24  # in each direction on a continuous axis
 
 
 def anywhere(space: Space, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -21,19 +21,22 @@ def anywhere(space: Space, count: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def neighbours(space: Space, parents: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Each moves along one axis or a few, mostly by a little, and may first take after a second parent."""
+    """Random children of some points, by the crossover and mutation of a genetic algorithm."""
     low, high, discrete = _box(space)
     first = rng.integers(len(parents), size=count)
     points = parents[first]
+    # A quarter of the children take about half of their coordinates from a parent that is near in the list.
     mates = parents[np.clip(first + rng.integers(-3, 4, count), 0, len(parents) - 1)]
     crossed = (rng.random((count, 1)) < 0.25) & (rng.random(points.shape) < 0.5)
     points = np.where(crossed, mates, points)
+    # Each child moves along one axis or a few, by a log-uniform share of the range, so mostly by a little.
     rows = np.repeat(np.arange(count), rng.geometric(0.55, count))
     places = rng.integers(len(low), size=len(rows))
-    reach = (high - low)[places] * 10 ** rng.uniform(np.where(discrete[places], -2.5, -5), -0.5)
+    at, least, most = points[rows, places], low[places], high[places]
+    reach = (most - least) * 10 ** rng.uniform(np.where(discrete[places], -2.5, -5), -0.5)
     steps = np.where(discrete[places], np.ceil(reach), reach) * rng.choice([-1.0, 1.0], len(rows))
-    outside = (points[rows, places] + steps < low[places]) | (points[rows, places] + steps > high[places])
-    turned = outside & ((points[rows, places] == low[places]) | (points[rows, places] == high[places]))
+    # From the end of a range, a step that would leave the range goes the other way.
+    turned = ((at + steps < least) | (at + steps > most)) & ((at == least) | (at == most))
     points[rows, places] += np.where(turned, -steps, steps)
     return np.clip(points, low, high)
 
@@ -49,9 +52,8 @@ def starts(study: Study, case: Case) -> np.ndarray:
         for place, axis in enumerate(space.axes):
             value = np.asarray(settings.get(axis.parameter))
             if axis.numeric and value.dtype.kind in "iuf" and value.size:
-                point[0, place] = axis.locate(
-                    float(value[axis.item - 1] if axis.item and value.ndim else value.max())
-                )
+                number = value[axis.item - 1] if axis.item and value.ndim else value.max()
+                point[0, place] = axis.locate(float(number))
             elif axis.name in space.choices and settings.get(axis.name):
                 point[0, place] = axis.options.index(settings[axis.name])
         points.append(point)
@@ -59,14 +61,15 @@ def starts(study: Study, case: Case) -> np.ndarray:
 
 
 def _box(space: Space) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The least and the greatest coordinate of each axis, and whether it is discrete."""
     low, high = np.array([axis.bounds for axis in space.axes], dtype=float).T
     return low, high, np.array([axis.size is not None for axis in space.axes])
 
 
 def nearby(space: Space, centre: np.ndarray, most: int) -> np.ndarray:
-    """About `most` points, in search order, with the centre among them. A space that small is given whole.
+    """About `most` points around `centre`, which is one of them, in search order. A small space comes whole.
 
-    Half move one parameter, and half move all. A parameter's nodes or hops move together.
+    Half of them move one parameter, and half move all. A parameter's nodes or hops move together.
     """
     if space.size is not None and space.size <= most:
         return np.array(list(itertools.product(*(range(axis.size or 1) for axis in space.axes))), dtype=float)
@@ -93,20 +96,19 @@ def nearby(space: Space, centre: np.ndarray, most: int) -> np.ndarray:
         rows = np.column_stack([rng.integers(len(side), size=most // 2) for side in sides])
     together = np.hstack([side[row] for side, row in zip(sides, rows.T)])
     points = [*lines, moved([place for places in groups for place in places], together)]
-    if len(space.axes) > len(space.first):
+    if len(space.axes) > len(space.first):  # Some further points move single nodes.
         points.append(neighbours(space, centre[None], most // 2, rng))
-    return np.unique(np.concatenate(points), axis=0) + 0.0  # which turns -0.0 into 0.0
+    return np.unique(np.concatenate(points), axis=0) + 0.0  # Points are compared as bytes, so -0.0 must go.
 
 
 def _moves(axis: Axis, at: np.ndarray, each_way: int) -> np.ndarray:
-    """Rows of coordinates, by steps that grow evenly from the finest to the whole range."""
+    """Rows of coordinates to both sides of `at`, by steps that grow geometrically up to the whole range."""
     low, high = axis.bounds
     if axis.size is not None:
         steps = np.maximum(np.rint(np.geomspace(1, high, each_way)), np.arange(1, each_way + 1))
     else:
-        steps = np.geomspace(_FINEST, 1, min(each_way, _MOST_STEPS)) * (
-            math.log(high / low) if axis.log else high - low
-        )
+        span = math.log(high / low) if axis.log else high - low
+        steps = np.geomspace(_FINEST, 1, min(each_way, _MOST_STEPS)) * span
     offsets = np.concatenate([-steps, [0], steps])[:, None]
     moved = at * np.exp(offsets) if axis.log and axis.size is None else at + offsets
     return np.unique(np.clip(moved, low, high), axis=0)

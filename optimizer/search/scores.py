@@ -12,60 +12,56 @@ from objectives.declaration.designs import Designs
 from optimizer.spec.study import Study
 
 JUDGED, IMPOSSIBLE, FAILED = 0, 1, 2
+"""A design's status: the model gave its metrics, or does not take such a design, or raised or gave NaN."""
 FINAL, SCREENED, APPROXIMATE = 0, 1, 2
-"""A design's standing: its values are as good as they will get, or from a short run, or approximate."""
+"""A design's standing: it needs no further run, or has had only a short one, or only an approximation."""
 _MOST_REASONS = 20
-_COUNTS = ("judged", "feasible", "simulated", "noisy", "full_runs")
-_REASONS = ("impossible", "failed", "cautions")
 _ARRAYS = ("points", "metrics", "miss", "status", "standing", "errors", "doubt")
 
 
 @dataclass
 class Tally:
-    """How many designs were judged, and why others were not.
-
-    Of the `simulated` ones, the `noisy` had something random in them. `full_runs` counts the longest runs.
-    """
+    """How many designs were judged, and how many were not, by the reason."""
 
     judged: int = 0
     feasible: int = 0
     simulated: int = 0
-    noisy: int = 0
+    noisy: int = 0  # the simulated designs whose run had something random in it
     full_runs: int = 0
     impossible: Counter[str] = field(default_factory=Counter)
     failed: Counter[str] = field(default_factory=Counter)
-    cautions: Counter[str] = field(default_factory=Counter)
+    cautions: Counter[str] = field(default_factory=Counter)  # the model's warnings about its accuracy
 
     def add(self, other: "Tally") -> None:
-        for name in _COUNTS:
-            setattr(self, name, getattr(self, name) + getattr(other, name))
-        for name in _REASONS:
-            for reason, count in getattr(other, name).items():
-                count_reason(getattr(self, name), reason, count)
+        for name, theirs in vars(other).items():
+            if isinstance(theirs, Counter):
+                for reason, count in theirs.items():
+                    count_reason(getattr(self, name), reason, count)
+            else:
+                setattr(self, name, getattr(self, name) + theirs)
 
 
 @dataclass(frozen=True)
 class Scores:
-    """A row per design. `miss` is 0 where every limit holds, and infinite where there are no metrics.
+    """Judged designs, with a row for each.
 
-    A full run holds a limit only at its 95% bound. `errors` are the metrics' standard errors, NaN where a
-    metric was computed. If none was simulated, it has no columns. `doubt` is the gravest `Doubt` about
-    any limit.
+    `miss` is 0 where every limit holds, and infinite where there are no metrics. After a full run, a limit
+    holds only if its whole 95% confidence interval does.
     """
 
     points: np.ndarray
-    names: tuple[str, ...]
+    names: tuple[str, ...]  # of the columns of `metrics` and `errors`
     metrics: np.ndarray
     miss: np.ndarray
     status: np.ndarray
     standing: np.ndarray
-    errors: np.ndarray
-    doubt: np.ndarray
+    errors: np.ndarray  # standard errors, or NaN for computed values. No columns if nothing was simulated.
+    doubt: np.ndarray  # the gravest `Doubt` about any limit
 
     def __len__(self) -> int:
         return len(self.miss)
 
-    def __getitem__(self, rows: Any) -> "Scores":
+    def __getitem__(self, rows: np.ndarray | slice) -> "Scores":
         return Scores(names=self.names, **{name: getattr(self, name)[rows] for name in _ARRAYS})
 
     @classmethod
@@ -76,20 +72,17 @@ class Scores:
         return cls(names=parts[0].names, **arrays)
 
     def with_errors(self) -> "Scores":
+        """The scores with a column of errors for each metric, even if nothing was simulated."""
         return self if self.errors.shape[1] else replace(self, errors=np.full(self.metrics.shape, np.nan))
 
     def only(self, names: tuple[str, ...]) -> "Scores":
-        """With some of the metrics. The errors must have their columns."""
+        """The scores with only some of the metrics. Call `with_errors` first."""
         places = [self.names.index(name) for name in names]
         return replace(self, names=names, metrics=self.metrics[:, places], errors=self.errors[:, places])
 
     def put(self, rows: np.ndarray, other: "Scores") -> None:
         for name in _ARRAYS:
             getattr(self, name)[rows] = getattr(other, name)
-
-    def errors_of(self, row: int) -> dict[str, float]:
-        """The standard errors of one design's simulated metrics."""
-        return {name: x for name, x in zip(self.names, self.errors[row].tolist()) if not math.isnan(x)}
 
     def errors_in(self, name: str) -> np.ndarray:
         """A metric's standard errors, with 0 where it was computed."""
@@ -107,17 +100,15 @@ class Scores:
         """A metric, or a searched number."""
         if name in self.names:
             return self.metrics[:, self.names.index(name)]
-        place = study.space.place[name]
-        return study.space.axes[place].numbers(self.points[:, place])
+        return study.space.numbers(self.points, name)
 
     def costs(self, study: Study) -> np.ndarray:
-        """The objectives, each turned so that less is better."""
-        columns = [self.column(study, o.name) * (-1.0 if o.maximize else 1.0) for o in study.objectives]
-        return np.column_stack(columns)
+        """A column for each objective, with the sign that makes less better."""
+        return np.column_stack([self.column(study, each.name) * each.sign for each in study.objectives])
 
 
 class Scored(NamedTuple):
-    """Some judged designs, which may be a selection, and the tally of all that were tried."""
+    """Judged designs, perhaps only the best of them, and the tally of all that were tried."""
 
     scores: Scores
     tally: Tally
@@ -141,15 +132,27 @@ def design_of(study: Study, point: np.ndarray) -> dict[str, Any]:
 
 
 def among(points: np.ndarray, others: Iterable[np.ndarray]) -> np.ndarray:
+    """Which of the points are also in `others`."""
     known = {point.tobytes() for point in others}
     return np.array([point.tobytes() in known for point in points], dtype=bool)
 
 
+def row_order(*tables: np.ndarray) -> np.ndarray:
+    """The order that sorts rows by the first table's first column, with ties going to the next column."""
+    return np.lexsort([column for table in tables for column in table.T][::-1])
+
+
+def errors_by_name(names: Sequence[str], errors: np.ndarray) -> dict[str, float]:
+    """One design's standard errors by metric, without the metrics that were computed."""
+    return {name: error for name, error in zip(names, errors.tolist()) if not math.isnan(error)}
+
+
 def thin(size: int, most: int) -> np.ndarray:
-    """At most so many rows, evenly spread, with both ends."""
+    """The indices of at most `most` of `size` rows, evenly spread, with the first and the last."""
     return np.unique(np.rint(np.linspace(0, size - 1, min(size, max(most, 0)))).astype(np.int64))
 
 
 def count_reason(counter: Counter[str], reason: str, count: int) -> None:
+    """Messages may quote values, and so be all different. Past a few, the rest are counted as one."""
     if count:
         counter[reason if reason in counter or len(counter) < _MOST_REASONS else "other reasons"] += count

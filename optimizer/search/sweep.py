@@ -1,7 +1,5 @@
 """Judging every design, or a list of designs, on the workers in chunks of bounded memory."""
 
-import math
-
 import numpy as np
 
 from objectives.simulation.contract import Effort
@@ -28,7 +26,7 @@ def sweep(runner: Runner) -> list[Found]:
 
 
 def gathered(runner: Runner, tasks: list[Task[Scored]], label: str) -> list[Found]:
-    """What some tasks find for each case. A task's first argument is its case."""
+    """Run the tasks, and collect their results by case. A task's first argument must be its case."""
     found = [Found(case) for case in runner.study.cases]
     for task, scored in zip(tasks, runner.run(tasks, label)):
         found[task.arguments[0].number].add(runner.study, *scored)
@@ -38,6 +36,7 @@ def gathered(runner: Runner, tasks: list[Task[Scored]], label: str) -> list[Foun
 def score_all(
     runner: InPlace, case: Case, points: np.ndarray, names: tuple[str, ...], effort: Effort, label: str
 ) -> Scored:
+    """As `score`, but in tasks. `label` names the stage in the progress report."""
     return Scored.join(list(runner.run(tasks_for(runner.study, case, points, names, effort), label)))
 
 
@@ -54,16 +53,16 @@ def tasks_for(
 
 
 def chunk_size(study: Study, metrics: int, seconds: float | None = None) -> int:
-    """`seconds` is for each design, if it is not the study's usual cost."""
+    """The designs in one task. `seconds` is the time for each, if that is not `study.cost`."""
     seconds = seconds or study.cost
     fewest = 4 if seconds < TASK_SECONDS else 1
     return max(fewest, min(int(TASK_SECONDS / seconds), _MOST_NUMBERS // (len(study.space.axes) + metrics)))
 
 
 def points_at(study: Study, numbers: np.ndarray) -> np.ndarray:
-    """Points by their running number. What is costly for the model to change changes least often.
+    """The points with these indices in the sweep. A continuous axis stays at 0.
 
-    A continuous axis stays at 0.
+    Vectorised parameters vary fastest, so that the designs of a chunk can share the model's work.
     """
     axes, vectorised = study.space.axes, study.model.vectorised
     if study.model.simulator and study.budget.simulated.intersection(study.deciding):
@@ -75,11 +74,8 @@ def points_at(study: Study, numbers: np.ndarray) -> np.ndarray:
     return points
 
 
-def discrete_size(study: Study) -> int:
-    return math.prod(axis.size or 1 for axis in study.space.axes)
-
-
 def _chunk(study: Study, case: Case, start: int, stop: int) -> Scored:
-    names = study.metrics if study.model.slow else study.deciding  # which saves judging the front again
+    # A slow model gives every metric now, so that its front need not be judged again.
+    names = study.metrics if study.model.slow else study.deciding
     scores, tally = score(study, case, points_at(study, np.arange(start, stop)), names)
     return Scored(shortlist(study, scores), tally)

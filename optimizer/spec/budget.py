@@ -1,10 +1,11 @@
 """How much each stage of a run may simulate. It follows from the study alone, so results are reproducible.
 
-Seconds are the model's own guess, never a clock's, and a study's `effort` multiplies them. Lengths are shares
-of a full run. All of these numbers are tuned on the bundled studies.
+Seconds here are the model's own guess, and never come from a clock. The study's `effort` multiplies them.
+The length of a run is given as a share of a full run. All the numbers are tuned on the bundled studies.
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -24,43 +25,37 @@ MOST_PACKETS = 2**25
 """No run is longer, whatever the effort. This bounds memory."""
 MOST_EFFORT = 100
 LATER_SECONDS = 1.0
-"""For the evidence of one design after its run has finished."""
+"""The time for the evidence of one design that is checked after its study has finished."""
 _PLAIN_SIMULATION = 2**20  # events for a `simulate` that only checks an analysis
-_PACKET_SECONDS = 3e-8  # to draw a packet, which the designs of a search share and a pick bears alone
+_PACKET_SECONDS = 3e-8  # to draw a packet. In a search many designs share this cost, but a pick is run alone.
 _LONGEST_FULL_RUN = 16  # times the simulator's usual length
-_MOST_OPTIONS = 32
+_MOST_OPTIONS = 32  # values of one parameter that are looked at to size the runs
 
 
 @dataclass(frozen=True)
 class Budget:
-    """`full` is the longest run of the search, and `scale` is the study's `effort`.
+    """The efforts of one study. An `Effort` is the length of a simulation and its seed."""
 
-    The study has so many `cases`, each with so many `scenarios` and at most so many `picks`. `simulated` are
-    the metrics that some design gets from a simulator. `step` is a guess at the seconds for each step of a
-    run, and `least` the steps that every run takes, such as a trace's packets. A `long_trace` has more
-    packets than a full run asks for. It is replayed once for a short run, and at least twice for a full one.
-    """
-
-    full: Effort
-    scale: float
+    full: Effort  # the longest run of the search
+    scale: float  # the study's `effort`
     cases: int
-    scenarios: int
-    picks: int
-    simulated: frozenset[str] = frozenset()
-    step: float = 0.0
-    least: int = 0
-    long_trace: bool = False
+    scenarios: int  # in each case
+    picks: int  # the most in each case, with the baselines
+    simulated: frozenset[str] = frozenset()  # the metrics that some design gets from a simulator
+    step: float = 0.0  # seconds for each step of a run
+    least: int = 0  # the steps that even the shortest run takes, such as one pass through a trace
+    long_trace: bool = False  # The trace has more packets than a full run asks for.
 
     def effort(self, share: float) -> Effort:
         """A share of a full run, on the search's random numbers."""
         return replace(self.full, length=max(1, round(self.full.length * share)), screens=share < 1)
 
     def fresh(self, share: float, number: int = 0) -> Effort:
-        """The same on random numbers that no search has seen."""
+        """A share of a full run, on random numbers that no search has seen. `number` picks the stream."""
         return Effort(self.effort(share).length, (self.full.seed[0], 1, number), self.full.memory)
 
     def seconds(self, effort: Effort) -> float:
-        """A guess, for one design in one scenario."""
+        """The guessed time for one design in one scenario."""
         return self.step * max(effort.length, self.least)
 
     @property
@@ -76,13 +71,13 @@ class Budget:
         return int(6 * self.scale / self.cases / self.scenarios / self.seconds(effort))
 
     def around_pick(self, seconds_each: float, *, on_trace: bool = False) -> int:
-        """How many designs are judged in one round of the search for a pick's successor or for `safe`."""
+        """How many designs one round judges, in the search for `safe` or for a dropped pick's successor."""
         seconds, fewest, most = (3, 32, 4096) if on_trace else (2, 8, 1024)
         return int(np.clip(seconds * self.scale / self.cases**0.5 / seconds_each, fewest, most))
 
     @property
     def evidence_seconds(self) -> float:
-        """For the fresh runs of one pick."""
+        """The time for the fresh runs of one pick."""
         return 6 * self.scale / (self.cases * self.picks)
 
     def evidence(self, number: int, seconds: float, *, only_checks: bool) -> tuple[Effort, float]:
@@ -90,11 +85,11 @@ class Budget:
 
         Where an analysis gives every objective and limit, the simulator `only_checks` it, and gets less.
         """
-        each = (self.seconds(self.full) + _PACKET_SECONDS * self.full.length) * self.scenarios
+        full_run = (self.seconds(self.full) + _PACKET_SECONDS * self.full.length) * self.scenarios
         packets = min(2**23 * max(self.scale, 1), MOST_PACKETS)
-        most = min(seconds / (3 if only_checks else 1) / each, packets / self.full.length, 32)
+        most = min(seconds / (3 if only_checks else 1) / full_run, packets / self.full.length, 32)
         share = min(max(most, 1 / 16), 1.0) if only_checks else 1.0
-        if self.long_trace:  # Asking for less gives the same run, which lengthening would only repeat.
+        if self.long_trace:  # Any run takes two passes, so lengthening a shorter one would only repeat it.
             share = max(share, 2 * self.least / self.full.length)
         return self.fresh(share, number), most * self.full.length
 
@@ -103,7 +98,7 @@ class Budget:
         return self.fresh(self._share(0.02, 1 / 16, 1 / 2))
 
     def sensitivity(self, *, beside_analysis: bool = False) -> Effort:
-        """A change that the pick's analysis does not cover gets less, since such a study is quick."""
+        """A run `beside_analysis` is shorter, because a study with an exact analysis should stay quick."""
         return self.fresh(self._share(0.004, 1 / 64, 1 / 16 if beside_analysis else 1 / 6))
 
     @property
@@ -114,7 +109,7 @@ class Budget:
 
     @property
     def poisson_seconds(self) -> float:
-        """For the search that assumes Poisson traffic in the place of a trace."""
+        """The time for the search that assumes Poisson traffic in the place of a trace."""
         return 2 * self.scale
 
     def _share(self, seconds: float, least: float, most: float) -> float:
@@ -139,7 +134,7 @@ def budget(study: "Study") -> Budget:
         services.append(simulator.service(values))
     shown = set(study.every_metric) if approximate else simulated
     length = _full_length(study, shown, simulator.length, [each for each in services if each])
-    # A full run of one design is shortened to about a second.
+    # A costly simulator's full run is cut to about a second, but to no less than 1/16 of its usual length.
     length = simulator.length if model.slow else min(length, max(1 / step, simulator.length / 16))
     recorded = len(study.trace.recording) if study.trace and study.replays else 0
     least = max(recorded, 32 * memory if memory > 1 else 0)
@@ -150,14 +145,16 @@ def budget(study: "Study") -> Budget:
 def _full_length(study: "Study", simulated: set[str], usual: int, services: list["Service"]) -> float:
     """Long enough for a hundred events at the smallest simulated limit, and to draw rare, long service times.
 
-    A run does not grow for what even the longest could not show.
+    A run is not lengthened for a limit or a service time that even the longest run could not show.
     """
     longest = _LONGEST_FULL_RUN * usual
-    limits = [x for x in study.limits if x.name in simulated and study.model.metric[x.name].share]
-    lengths = [100 / x.allowed for x in limits if x.allowed * longest >= ENOUGH_EVENTS]
+    shares = [limit.allowed for limit in study.share_limits if limit.name in simulated]
+    lengths = [100 / share for share in shares if share * longest >= ENOUGH_EVENTS]
     for service in services:
-        missed, at_best = (service.beyond_reach(ENOUGH_DRAWS / each)[1] for each in (usual, longest))
-        lengths += [longest] if missed > 1 > at_best else []
+        # This is the part of E[S^2] that a run is too short to draw, over the part that it does draw.
+        if_usual, if_longest = (service.beyond_reach(ENOUGH_DRAWS / each)[1] for each in (usual, longest))
+        if if_usual > 1 > if_longest:
+            return longest
     return min(max([usual, *lengths]), longest)
 
 
@@ -171,7 +168,5 @@ def _extremes(study: "Study") -> Iterator[Values]:
     changes = [{name: value} for name, values in options.items() for value in values[:_MOST_OPTIONS]]
     changes += [settings for table in study.space.choices.values() for settings in table.values()]
     for change in [{}, *changes]:
-        try:
+        with suppress(ParameterError):  # The search will report a design that the trace does not fit.
             yield study.as_judged(largest | change)
-        except ParameterError:  # the search reports it
-            continue

@@ -5,25 +5,28 @@ A table becomes one more parameter of the study's model, and is searched like a 
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-from objectives.declaration.kinds import ParameterError, Word, brief, by_name, fold
+from objectives.declaration.kinds import ParameterError, Word, brief, fold
 from objectives.declaration.model import REQUIRED, Model, Parameter, Values
+from optimizer.spec.design import Provenance, by_parameter, reader_for
 from optimizer.spec.files import located
+from optimizer.spec.notation import note_parameters
+from optimizer.units import Reader
 
 Alternatives = dict[str, dict[str, Any]]
 """The settings of each alternative, by its name."""
 
 MOST_ALTERNATIVES = 1000
 _LONGEST_NAME = 60
-# A baseline's key, the keys of a trace, and the columns that results have besides parameters and metrics.
+# A choice becomes a parameter and a CSV column, so it cannot take the name of another key or column.
 _RESERVED = re.compile(r"name|trace|time_scale|pick|verdict|evidence|holds|because|headroom(_slower|_burst)?")
 
 
-def read_tables(raw: Any, model: Model, known: Collection[str]) -> dict[str, Alternatives]:
-    """The tables with their values as written. `known` are the parameters that an alternative may name."""
+def read_tables(raw: Any, model: Model) -> dict[str, Alternatives]:
+    """The tables, with their names checked and their values still as written."""
     tables: dict[str, Alternatives] = {}
     owners: dict[str, str] = {}
     for name, table in _named_tables(raw, "[choices]").items():
@@ -35,7 +38,7 @@ def read_tables(raw: Any, model: Model, known: Collection[str]) -> dict[str, Alt
         tables[name] = {}
         for label, settings in _named_tables(table, place).items():
             with located(f"{place}: `{label}`"):
-                tables[name][label] = by_name(settings, known, "parameter", model.instead)
+                tables[name][label] = by_parameter(settings, model)
         if not 1 <= len(table) <= MOST_ALTERNATIVES:
             raise ParameterError(f"{place}: give 1 to {MOST_ALTERNATIVES:,} alternatives (the limit)")
         for key in set_by([tables[name]]):
@@ -49,19 +52,47 @@ def set_by(tables: Iterable[Alternatives]) -> list[str]:
     return list(dict.fromkeys(key for table in tables for settings in table.values() for key in settings))
 
 
-def completed(table: Alternatives, model: Model, given: Values) -> Alternatives:
-    """Alternatives that all set the same parameters. What one leaves out is as given, or else the default."""
-    names = set_by([table])
-    parameters = [parameter for parameter in model.parameters if parameter.name in names]
-    fallback = {p.name: p.parsed_default for p in parameters if p.default is not REQUIRED} | dict(given)
-    whole = {}
+def parse_alternatives(
+    table: Alternatives, model: Model, written: Values, read: Reader, provenance: Provenance
+) -> Alternatives:
+    """One table with its values in SI. `written` is the study's `[given]`, and `read` its reader."""
+    # Chips may differ in their supply, and then each one's currents are converted at its own voltage.
+    own_voltages, parsed = "voltage" in set_by([table]), {}
+    for label, entries in table.items():
+        with located(f"`{label}`"):
+            entries = provenance.read_files(model, entries)
+            reader = reader_for(model, {**written, **entries}) if own_voltages else read
+            parsed[label] = overriding(model, model.parse(entries, reader))
+        note_parameters(provenance.quantities, model, entries, reader)
+        if own_voltages:
+            provenance.note_default_voltage(reader, [*written, *entries])
+    return parsed
+
+
+def overriding(model: Model, values: dict[str, Any]) -> dict[str, Any]:
+    """Values to lay over `[given]`. Setting one of some mutually exclusive parameters unsets the others."""
+    if any(key in values for key in model.alternatives):
+        return dict.fromkeys(model.alternatives) | values
+    return values
+
+
+def completed(table: Alternatives, model: Model, given: Values) -> tuple[Alternatives, dict[str, list[str]]]:
+    """The alternatives, all with the same parameters, and the names that each leaves at their defaults.
+
+    A parameter that only other alternatives set is as given, or else at its default.
+    """
+    varied = set_by([table])
+    names = [name for name in model.parameter if name in varied]
+    whole, defaults = {}, {}
     for label, settings in table.items():
-        values = fallback | settings
-        for parameter in parameters:
-            if parameter.name not in values:
-                raise ParameterError(f"`{label}` lacks `{parameter.name}`; set it there, or in [given]")
-        whole[label] = {parameter.name: values[parameter.name] for parameter in parameters}
-    return whole
+        values = {**given, **settings}
+        defaults[label] = [name for name in names if name not in values]
+        for name in defaults[label]:
+            if model.parameter[name].default is REQUIRED:
+                raise ParameterError(f"`{label}` lacks `{name}`; set it there, or in [given]")
+            values[name] = model.parameter[name].parsed_default
+        whole[label] = {name: values[name] for name in names}
+    return whole, defaults
 
 
 def with_choices(model: Model, tables: Mapping[str, Alternatives]) -> Model:
@@ -92,7 +123,7 @@ def _named_tables(raw: Any, place: str) -> dict[str, Any]:
 
 
 def _is_taken(name: str, model: Model) -> bool:
-    """Columns also add a node's number to a parameter, and `_se` to a metric."""
+    """Whether a column may have this name. Columns such as `threshold_2` and `delay_se` count too."""
     declared = {fold(each) for each in (*model.parameter, *model.metric)}
     stem = re.sub(r"_(\d+|se)$", "", fold(name))
     return bool(declared & {fold(name), stem} or _RESERVED.fullmatch(fold(name)))

@@ -4,14 +4,13 @@ import hashlib
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import studies
-from objectives.declaration.kinds import ParameterError, fold, suggest
-from objectives.declaration.model import Model
+from objectives.declaration.kinds import ParameterError, suggest
 from optimizer.errors import InputError
 from optimizer.inputs.text import read_text
 
@@ -24,7 +23,7 @@ def bundled_names() -> list[str]:
 
 
 def locate(study: str | Path) -> Path:
-    """A path, or else the name of a bundled study."""
+    """The file of a study that is given by its path, or by the name of a bundled study."""
     path = Path(study).expanduser()
     if path.is_file():
         return path
@@ -48,7 +47,7 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 @contextmanager
 def located(place: object) -> Iterator[None]:
-    """Say which file, table or key a complaint comes from."""
+    """Put the name of a file, table or key in front of the message of any error in the input."""
     try:
         yield
     except (ParameterError, InputError) as error:
@@ -59,28 +58,6 @@ def digest(path: Path) -> dict[str, str]:
     return {path.name: hashlib.sha256(path.read_bytes()).hexdigest()}
 
 
-def read_named_files(
-    written: Mapping[str, Any], model: Model, base: Path
-) -> tuple[dict[str, Any], dict[str, str], list[str]]:
-    """The settings with a tree written as `{ file = "tree.csv" }` read in, the file's hash, and its notes.
-
-    The file's further links go to the model's `links`, unless those are set.
-    """
-    settings, hashes, notes = dict(written), dict[str, str](), list[str]()
-    for name, value in written.items():
-        if isinstance(value, Mapping) and [fold(key) for key in value] == ["file"]:
-            from optimizer.inputs.topologies import read_topology
-
-            path = base / str(next(iter(value.values())))
-            topology = read_topology(path)
-            settings[name] = topology.parents
-            if topology.links and "links" in model.parameter:
-                settings.setdefault("links", topology.links)
-            hashes |= digest(path)
-            notes += topology.notes
-    return settings, hashes, notes
-
-
 def _retyped(text: str) -> str:
     """Undo what word processors and spreadsheets do to a study: curly quotes, hard spaces, TRUE."""
     text = unicodedata.normalize("NFKC", text).translate(str.maketrans("“”„‘’−", '"""\'\'-'))
@@ -88,6 +65,7 @@ def _retyped(text: str) -> str:
 
 
 def _explained(error: Exception, text: str) -> str:
+    """The parser's message, with the line at fault and a hint at the usual mistakes."""
     if isinstance(error, RecursionError):
         return "brackets are nested too deeply"
     place = re.search(r"at line (\d+)", str(error))

@@ -9,7 +9,7 @@ from typing import Any
 from objectives.declaration.kinds import plain
 from objectives.declaration.model import Model, Values
 from objectives.declaration.service import ServiceSpec
-from optimizer.spec.limits import Limit
+from optimizer.spec.limits import Limit, is_share
 from optimizer.spec.notation import notation_of
 from optimizer.spec.space import as_number
 from optimizer.spec.study import Case, Study
@@ -19,25 +19,30 @@ _SETTING_DIGITS = 6
 
 
 def unit_of(model: Model, name: str) -> str:
-    """In SI."""
+    """The SI unit of a metric or a parameter."""
     return model.metric[name].unit if name in model.metric else model.parameter[_declared(model, name)].unit
 
 
 def unit_shown(model: Model, name: str, value: float) -> Unit:
-    base, share = unit_of(model, name), name in model.metric and model.metric[name].share
+    """The unit that the study wrote, if it suits this value, and otherwise the usual one."""
+    base = unit_of(model, name)
     written = notation_of(model).unit(_declared(model, name), value, base)
-    return written or usual_unit(value, base, share=share)
+    return written or usual_unit(value, base, share=is_share(model, name))
 
 
 def fairness(model: Model, name: str, value: float) -> Fair:
-    """A setting that has few digits keeps them all: 232 ms is not an interval of 232.5 ms."""
+    """The test of whether a rounded number may be shown for this value.
+
+    Rounding must not carry a value across a limit. A setting with few digits keeps them all, because an
+    interval of 232.5 ms is a different setting from one of 232 ms.
+    """
     if name not in model.metric and float(f"{value:.{_SETTING_DIGITS}g}") == value:
         return lambda rounded: math.isclose(rounded, value)
     return partial(notation_of(model).agree, name, value)
 
 
 def _declared(model: Model, name: str) -> str:
-    """A metric or a parameter. The name may be of one node's or hop's share of that (`threshold_2`)."""
+    """The name that the model declares. For one node's value, such as `threshold_2`, that is `threshold`."""
     return name if name in model.metric or name in model.parameter else name.rpartition("_")[0]
 
 
@@ -53,7 +58,7 @@ def cell(value: Any) -> Any:
 
 
 def shown(model: Model, name: str, value: Any, error: float = 0.0, unit: Unit | None = None) -> str:
-    """In the study's own unit, or in this `unit`. With a standard `error`, only the digits that are known."""
+    """A value for people, in `unit` or else the study's own. A standard `error` drops uncertain digits."""
     value = as_number(value)
     if isinstance(value, float):
         own = None if error or unit else notation_of(model).text(_declared(model, name), value)
@@ -94,7 +99,10 @@ def limit_text(model: Model, limit: Limit) -> str:
 
 
 def toml(value: Any) -> str:
+    """A value in TOML syntax, on one line. Numbers, text and flags are written as JSON writes them."""
     if isinstance(value, Mapping):
         keys = [key if key.isidentifier() else json.dumps(key) for key in value]
         return "{ " + ", ".join(f"{key} = {toml(item)}" for key, item in zip(keys, value.values())) + " }"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(toml, value)) + "]"
     return json.dumps(value, ensure_ascii=False)

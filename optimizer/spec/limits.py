@@ -1,12 +1,13 @@
-"""The `require` list."""
+"""The `require` list: limits such as "delay <= 50 ms"."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from objectives.declaration.kinds import Number, ParameterError, brief, fold, suggest
+from objectives.declaration.model import Model
 from optimizer.units import Reader
 
 _LIMIT = re.compile(r"([^<>=]{1,80})(<=|>=|<|>)([^<>=]{1,200})")
@@ -21,6 +22,11 @@ class Limit:
     @property
     def upper(self) -> bool:
         return self.relation.startswith("<")
+
+    @property
+    def sign(self) -> int:
+        """Times this, a greater value is a worse one."""
+        return 1 if self.upper else -1
 
     @property
     def allowed(self) -> float:
@@ -38,29 +44,37 @@ class Limit:
             missed = np.zeros(len(values))
             scale = np.minimum(np.abs(values[broken]), abs(self.bound))
             size = np.log1p(over[broken] / np.where(scale > 0, scale, abs(self.bound) * 1e-300 or 1.0))
-        missed[broken] = np.clip(size, 1e-300, 1e3)
+        missed[broken] = np.clip(size, 1e-300, 1e3)  # A broken limit never gives 0, nor infinity.
         return missed
 
 
-def parse_limit(text: object, units: Mapping[str, str], shares: set[str], read: Reader) -> Limit:
-    """Read "delay <= 50 ms". `units` holds the names that can be limited."""
+def parse_limit(text: object, model: Model, units: Mapping[str, str], read: Reader) -> Limit:
+    """`units` has the unit of each name that can be limited."""
     match = _LIMIT.fullmatch(str(text).replace("≤", "<=").replace("≥", ">=").strip())
     if match is None:
         raise ParameterError(f'{brief(text)} is not a limit; write one such as "loss <= 0.1%"')
-    name = known_name(match[1], units)
-    number = Number(units[name], low=0 if units[name] or name in shares else -1e308, high=1e308)
+    name = known_name(match[1], model, units)
+    share = is_share(model, name)
+    number = Number(units[name], low=0 if units[name] or share else -1e308, high=1e308)
     try:
         bound = number.parse(match[3].strip(), read)
     except ParameterError as error:
         raise ParameterError(f"{brief(text)}: {error}") from None
-    if name in shares and bound > 1:
+    if share and bound > 1:
         raise ParameterError(f'{brief(text)}: `{name}` is a share of 1; did you mean "{bound:g}%"?')
     return Limit(name, match[2], bound)
 
 
-def known_name(name: object, known: Mapping[str, str]) -> str:
+def known_name(name: object, model: Model, known: Collection[str]) -> str:
+    """The declared spelling of a metric or a searched number that an objective or a limit names."""
     for candidate in known:
         if fold(candidate) == fold(name):
             return candidate
+    if metric := model.metric.get(fold(name)):
+        raise ParameterError(f"`{metric.name}` exists only with `{metric.needs}`; set that in [given]")
     text = str(name).strip()[:60]
     raise ParameterError(f"`{text}` is not a metric or a searched number; {suggest(text, known)}")
+
+
+def is_share(model: Model, name: str) -> bool:
+    return name in model.metric and model.metric[name].share

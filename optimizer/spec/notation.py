@@ -1,11 +1,8 @@
-"""The units in which a study wrote its quantities, so that results can be shown in them.
-
-Datasheets give a current for a power, and a charge for an energy. The study's voltage converts those.
-"""
+"""The units in which a study wrote its quantities, so that results can be shown in them."""
 
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -13,15 +10,15 @@ from itertools import islice
 from typing import Any
 
 from objectives.declaration.kinds import ParameterError, fold, is_list
-from objectives.declaration.model import REQUIRED, Model
-from optimizer.spec.limits import Limit
+from objectives.declaration.model import Model
+from optimizer.spec.limits import Limit, is_share
 from optimizer.spec.verdict import breaks
 from optimizer.units import Quantity, Reader, Unit, as_written, readable, to_si
 
 Written = dict[str, dict[str, float]]
 """For each parameter or limited metric, the texts that the study has for it, with their values in SI."""
 
-_MOST_TEXTS = 200  # of one list
+_MOST_TEXTS = 200  # that are kept of one list of values
 
 
 @dataclass(frozen=True)
@@ -30,12 +27,15 @@ class Notation:
     limits: tuple[Limit, ...] = ()
 
     def text(self, name: str, value: float) -> str | None:
-        """A value that the study itself wrote, with all of its digits."""
+        """The study's own text for a value, if the study wrote that very value."""
         quantity = self._quantities.get(name, {}).get(value)
         return quantity.text if quantity else None
 
     def unit(self, name: str, value: float, base: str) -> Unit | None:
-        """That of the nearest written value, unless it is far off in size. A share always keeps its unit."""
+        """The unit of the nearest value that the study wrote, unless this value is far off in size.
+
+        `base` is the SI unit. A share keeps its written unit at any size.
+        """
         known = {at: each for at, each in self._quantities.get(name, {}).items() if at and each.unit}
         if not known or not math.isfinite(value):
             return None
@@ -43,7 +43,9 @@ class Notation:
         assert nearest.unit is not None
         size, number = abs(value / nearest.unit.scale), abs(nearest.number)
         fits = (1 if number >= 1 else number / 10) <= size < max(1000, 10 * number)
-        if not nearest.is_in(base):  # a current stays a current, but a frequency is no multiple of a period
+        # A power that was written as a current is shown as one. A period that was written as a frequency
+        # is not, because no factor converts those.
+        if not nearest.is_in(base):
             return None if base == "s" else nearest.unit
         return nearest.unit if fits or not value or not base else None
 
@@ -61,13 +63,13 @@ class Notation:
 
 @dataclass(frozen=True, kw_only=True)
 class _NotedModel(Model):
-    """Whatever shows a value is given the model, so the study's own copy of it carries the notation."""
+    """A study's own copy of its model. Every function that shows a value gets the model, and so this too."""
 
     notation: Notation
 
 
 def with_notation(model: Model, notation: Notation) -> Model:
-    if type(model) not in (Model, _NotedModel):  # a copy would lose what a user's subclass adds
+    if type(model) not in (Model, _NotedModel):  # A copy would lose what a user's subclass adds.
         return model
     return _NotedModel(**{each.name: getattr(model, each.name) for each in fields(Model)}, notation=notation)
 
@@ -84,17 +86,17 @@ def note_parameters(written: Written, model: Model, entries: Mapping[str, Any], 
         if number is None or number.integer:
             continue
         for text in islice(_texts(raw.get(fold(parameter.name))), _MOST_TEXTS):
-            with suppress(ParameterError):  # such as the name of a distribution
+            with suppress(ParameterError):  # Not every text is a quantity: one may name a distribution.
                 if as_written(text, value := number.parse(text, read)):
                     written.setdefault(parameter.name, {})[text] = value
 
 
-def note_limit(written: Written, limit: Limit, text: object, unit: str, share: bool) -> None:
-    """A bound without a unit counts as written in SI, or in percent, if the usual digits would round it."""
-    bound = re.split("[<>=≤≥]", str(text))[-1].strip()
+def note_limit(written: Written, model: Model, limit: Limit, text: object, unit: str) -> None:
+    """Add a limit's bound. A bare number is added only if it would otherwise be shown rounded."""
+    bound, share = re.split("[<>=≤≥]", str(text))[-1].strip(), is_share(model, limit.name)
     usual = readable(limit.bound, unit, share=share).replace(",", "").removeprefix(">")
     if not as_written(bound, limit.bound):
-        with suppress(ValueError):  # a plug-in's metric may have a unit that cannot be read
+        with suppress(ValueError):  # A plug-in's metric may have a unit that cannot be read.
             if to_si(usual, unit) == limit.bound:
                 return
         bound = f"{100 * limit.bound:.15g}%" if share else f"{limit.bound:.15g} {unit}".replace(" 1/", "/")
@@ -107,28 +109,3 @@ def _texts(raw: Any) -> Iterator[str]:
     elif isinstance(raw, Mapping) or is_list(raw):
         for item in raw.values() if isinstance(raw, Mapping) else raw:
             yield from _texts(item)
-
-
-def reader_for(model: Model, given: Mapping[str, Any], varied: Collection[str] = ()) -> Reader:
-    """`given` holds values as they were written, and `varied` names those that have several."""
-    voltage = model.parameter.get("voltage")
-    if voltage is None or voltage.unit != "V":
-        return Reader()
-    written = given.get("voltage", voltage.default)
-    if "voltage" in varied or written is REQUIRED:
-        return Reader(why="`voltage` has no single value")
-    return Reader(voltage.parse(written, to_si))
-
-
-def default_voltage_note(read: Reader, given: Mapping[str, Any]) -> list[str]:
-    if not read.converted or "voltage" in given or read.voltage is None:
-        return []
-    first = " ".join(read.converted[0].split())[:40]
-    others = " and the like were" if len(set(read.converted)) > 1 else " was"
-    volts = readable(read.voltage, "V")
-    return [f"{first}{others} converted at the default voltage, {volts}; set `voltage` to yours"]
-
-
-def unnoted(defaults: Collection[str], read: Reader) -> frozenset[str]:
-    """The defaults, less a voltage that has a note of its own."""
-    return frozenset(defaults) - ({"voltage"} if read.converted else set())

@@ -4,20 +4,18 @@ import re
 import textwrap
 
 from objectives.declaration.kinds import plain
-from objectives.declaration.model import REQUIRED, Model, Parameter
+from objectives.declaration.model import REQUIRED, Curve, Metric, Model, Parameter
 from optimizer.spec.files import BUNDLED
 from optimizer.spec.labels import shown, toml
 
 
 def tables(model: Model) -> list[tuple[list[str], list[list[str]]]]:
-    def needing(text: str, needs: str | None) -> str:
-        return f"{text} (needs {needs})" if needs else text
-
+    """The header and the rows for its parameters, its metrics and, if it has any, its curves."""
     parameters = [[p.name, p.unit, _default(model, p), p.help, p.kind.describe()] for p in model.parameters]
     found = [
         (["parameter", "unit", "default", "meaning", "takes"], parameters),
-        (["metric", "unit", "meaning"], [[m.name, m.unit, needing(m.help, m.needs)] for m in model.metrics]),
-        (["curve", "meaning"], [[curve.name, needing(curve.help, curve.needs)] for curve in model.curves]),
+        (["metric", "unit", "meaning"], [[each.name, each.unit, _meaning(each)] for each in model.metrics]),
+        (["curve", "meaning"], [[curve.name, _meaning(curve)] for curve in model.curves]),
     ]
     return [table for table in found if table[1]]
 
@@ -29,7 +27,7 @@ def template(model: Model) -> str:
         p for p in model.parameters if not re.search(rf"^{re.escape(p.name)} *=", example, re.MULTILINE)
     ]
     optional = [
-        _noted(f"# {p.name} = {'...' if p.default is None else toml(plain(p.parse(p.default)))}", p)
+        _commented(f"# {p.name} = {'...' if p.default is None else toml(plain(p.parsed_default))}", p)
         for p in unused
     ]
     lines = [
@@ -45,7 +43,7 @@ def template(model: Model) -> str:
             lines[-1:] = [*filter(None, lines[-1:]), *optional, ""]
             line += "  # lists, or ranges with both ends included; a range may have `step`, or `log = true`"
         key = line.partition("=")[0].strip()
-        lines.append(_noted(line, declared[key]) if key in declared else line)
+        lines.append(_commented(line, declared[key]) if key in declared else line)
     lines += [
         "",
         "# [scenarios]  # lists: a front for each combination",
@@ -60,11 +58,15 @@ def bundled(name: str) -> str:
     return re.sub(r'(?<=\bfile = )"([^"]+)"', lambda match: toml((BUNDLED / match[1]).as_posix()), text)
 
 
-def _noted(line: str, parameter: Parameter) -> str:
+def _commented(line: str, parameter: Parameter) -> str:
     return f"{line:<34}  # {parameter.help}" + (f" [{parameter.unit}]" if parameter.unit else "")
+
+
+def _meaning(declared: Metric | Curve) -> str:
+    return f"{declared.help} (needs {declared.needs})" if declared.needs else declared.help
 
 
 def _default(model: Model, parameter: Parameter) -> str:
     if parameter.default is REQUIRED:
         return "required"
-    return shown(model, parameter.name, parameter.parse(parameter.default))
+    return shown(model, parameter.name, parameter.parsed_default)

@@ -1,11 +1,11 @@
 """The `[search]` table: the space of designs.
 
-A design is a point with one coordinate per axis: a value's place, or the value itself on a continuous axis.
-Search order is the order of points as tuples.
+A design is a point with one coordinate per axis. On a continuous axis the coordinate is the value itself, and
+on any other it is the index of the value. "Search order" is the lexicographic order of points.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -37,7 +37,10 @@ _MOST_STEPS = 10**12
 
 @dataclass(frozen=True)
 class Axis:
-    """Listed `options`, or a range. With `item`, it sets one node or hop of its parameter, counted from 1."""
+    """The values of one searched parameter: listed `options`, or else a range.
+
+    Where each node or hop is searched on its own, each has an axis, and `item` is its number from 1.
+    """
 
     declared: Parameter
     options: tuple[Any, ...] = ()
@@ -57,7 +60,7 @@ class Axis:
 
     @cached_property
     def size(self) -> int | None:
-        """None for a continuous axis."""
+        """The number of values, or None for a continuous axis."""
         if self.options:
             return len(self.options)
         if self.step is None:
@@ -95,11 +98,11 @@ class Axis:
         return np.minimum((low + step * coordinates) / float(scale), self.high)
 
     def within(self, value: Any) -> Any:
-        """This axis's part of a value of its parameter."""
+        """This axis's number in a value of its parameter, which may hold a number for each node."""
         return as_number(value[self.item - 1] if self.item and isinstance(value, tuple) else value)
 
     def locate(self, number: float) -> float:
-        """The coordinate of the least value that reaches `number`, or else of the greatest."""
+        """The coordinate of the least value that is at least `number`, or else of the greatest value."""
         if self.options:
             values = self.numbers(np.arange(len(self.options)))
             reaching = np.flatnonzero(values >= number)
@@ -133,7 +136,7 @@ class Space:
 
     @cached_property
     def first(self) -> dict[str, Axis]:
-        """One axis for each searched parameter."""
+        """The first axis of each searched parameter, by the parameter's name."""
         return {axis.parameter: axis for axis in self.axes if axis.item in (None, 1)}
 
     @property
@@ -158,7 +161,7 @@ class Space:
         return {name: value for settings in named for name, value in settings.items()}
 
     def chosen_columns(self, columns: Mapping[str, np.ndarray | Choice]) -> dict[str, Choice]:
-        """The same for columns of designs."""
+        """The settings of the alternatives that columns of designs name."""
         return {
             key: Choice(column.codes, tuple(settings[key] for settings in table.values()))
             for name, table in self.choices.items()
@@ -172,8 +175,21 @@ class Space:
 
     @cached_property
     def size(self) -> int | None:
-        sizes = [axis.size or 0 for axis in self.axes]
-        return math.prod(sizes) or None
+        """The number of designs, or None if some axis is continuous."""
+        return math.prod(axis.size or 0 for axis in self.axes) or None
+
+    @property
+    def discrete_size(self) -> int:
+        """The number of combinations of the discrete axes."""
+        return self.combinations(self.first)
+
+    def combinations(self, parameters: Collection[str]) -> int:
+        """How many combinations of values some parameters have. A continuous axis counts as one value."""
+        return math.prod(axis.size or 1 for axis in self.axes if axis.parameter in parameters)
+
+    def numbers(self, points: np.ndarray, name: str) -> np.ndarray:
+        """The values on one numeric axis."""
+        return self.axes[self.place[name]].numbers(points[:, self.place[name]])
 
     def columns(self, points: np.ndarray) -> dict[str, np.ndarray | Choice]:
         """A column for each searched parameter."""
@@ -192,7 +208,7 @@ class Space:
 
 
 def as_number(value: Any) -> Any:
-    """A fixed service time is just its number."""
+    """A fixed service time as its number. Any other value stays as it is."""
     return value["mean"] if isinstance(value, ServiceSpec) and value.dist == "deterministic" else value
 
 
@@ -218,7 +234,7 @@ def parse_axes(parameter: Parameter, raw: Any, given: Mapping[str, Any], read: R
 
 
 def parse_axis(parameter: Parameter, raw: Any, read: Reader) -> tuple[Axis, bool | None]:
-    """A list or a range, and its `each`."""
+    """A list or a range, and its key `each`, or None without that key."""
     label = f"`{parameter.name}`"
     if not is_list(raw) and (not isinstance(raw, Mapping) or "dist" in map(fold, raw)):
         raise ParameterError(
@@ -256,7 +272,7 @@ def _range(parameter: Parameter, table: dict[str, Any], read: Reader) -> Axis:
         kind = Number(number.unit, low=1 if number.integer else 1e-30, integer=number.integer)
         step = within("`step`", kind, table["step"], read)
     log = within("`log`", Flag(), table.get("log", False))
-    # A parameter whose legal values are multiples has a step of its own, which `log` leaves as it is.
+    # `log` goes with the step that a parameter has anyway: 1, or the grid on which its legal values lie.
     if log and (low <= 0 or step not in (None, 1 if number.integer else parameter.kind.step)):
         raise ParameterError("`log` needs `from` above 0, and no `step`")
     if step is None and (step := parameter.kind.step):

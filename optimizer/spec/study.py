@@ -3,34 +3,37 @@
 import hashlib
 import itertools
 import json
-import math
 from collections.abc import Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
 import cloudpickle
 import numpy as np
 
-from objectives.declaration.designs import Designs
 from objectives.declaration.kinds import plain
 from objectives.declaration.model import Model, Values
 from objectives.simulation.contract import Effort
 from objectives.simulation.rules import LONG_TRACE
 from optimizer.own.source import ABSENT, Source, dumps
 from optimizer.spec.budget import Budget, budget
-from optimizer.spec.limits import Limit
+from optimizer.spec.limits import Limit, is_share
 from optimizer.spec.space import Space
 from optimizer.spec.traffic import TraceUse
 
 
 @dataclass(frozen=True)
 class Objective:
-    """A metric or a searched parameter, its direction, and its weight in a balance."""
+    """A metric or a searched parameter to optimise. `weight` is its say in the choice of `balanced`."""
 
     name: str
     maximize: bool
     weight: float = 1.0
+
+    @property
+    def sign(self) -> float:
+        """Times this, a value is a cost: less is better."""
+        return -1.0 if self.maximize else 1.0
 
 
 @dataclass(frozen=True)
@@ -44,34 +47,30 @@ class Case:
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
-    """`source` heads messages about it. `given` includes the `defaults`, and `baselines` are by name.
-
-    `choice_defaults` has, for each alternative of each choice, the parameters that it leaves at a default.
-    `sensitivity` asks what the design to choose rests on. It changes no other result, so `plain` omits it.
-    `notes` are what reading it had to assume. `own` is set for a user's model that no package registers.
-    """
+    """What to optimise, under which limits, over which designs. `plain` gives it as a study file's table."""
 
     name: str
-    source: str
+    source: str  # where it came from, for the start of messages
     model: Model
-    given: Values
+    given: Values  # including the defaults
     objectives: tuple[Objective, ...] = ()
     limits: tuple[Limit, ...] = ()
     space: Space = field(default_factory=lambda: Space(()))
     scenarios: dict[str, tuple[Any, ...]] = field(default_factory=dict)
-    baselines: dict[str, Values] = field(default_factory=dict)
+    baselines: dict[str, Values] = field(default_factory=dict)  # by name
     method: str = "auto"
     trials: int = 0
     seed: int = 0
     robust: bool = False
     effort: float = 1.0
-    sensitivity: bool = True
-    defaults: frozenset[str] = frozenset()
+    sensitivity: bool = True  # This changes no other result, so `plain` and the fingerprint omit it.
+    defaults: frozenset[str] = frozenset()  # the parameters that the user did not set
+    # The same for each alternative of each choice.
     choice_defaults: dict[str, dict[str, list[str]]] = field(default_factory=dict)
-    own: Source | None = None
+    own: Source | None = None  # the code of a user's model that no package registers
     trace: TraceUse | None = None
-    notes: tuple[str, ...] = ()
-    inputs: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # what reading the study had to assume
+    inputs: dict[str, str] = field(default_factory=dict)  # the SHA-256 of each file that was read
 
     def __getstate__(self) -> dict[str, Any]:
         """The model's hooks are mostly lambdas, which only cloudpickle can send to a worker."""
@@ -99,36 +98,49 @@ class Study:
 
     @cached_property
     def every_metric(self) -> tuple[str, ...]:
-        """The metrics of a pick."""
+        """All the metrics that exist with the parameters that are set. A pick gets all of them."""
         given = [name for name, value in self.given.items() if value is not None]
         return self.model.metrics_with([*given, *self.scenarios, *self.space.always_set])
 
     @cached_property
     def metrics(self) -> tuple[str, ...]:
-        """The metrics of a front. A costly one is there if it is named, or if short runs are made anyway."""
+        """The metrics of a front. It has costly ones only if they decide, or short runs are made anyway."""
         affordable = self.budget.simulated.intersection(self.cheap) and self.budget.least < LONG_TRACE
         return self.every_metric if affordable else self.cheap
 
     @cached_property
     def cheap(self) -> tuple[str, ...]:
-        """The metrics that decide, and the others that are not costly."""
+        """The `deciding` metrics, and the others that are not costly."""
         return tuple(x for x in self.every_metric if x in self.deciding or not self.model.metric[x].costly)
 
     @cached_property
     def limited(self) -> tuple[str, ...]:
-        return tuple(name for name in self.every_metric if any(limit.name == name for limit in self.limits))
+        """The metrics that have a limit."""
+        return tuple(name for name in self.every_metric if self.limits_on(name))
+
+    @cached_property
+    def metric_limits(self) -> tuple[Limit, ...]:
+        """The limits on metrics. The others are on searched numbers."""
+        return tuple(limit for limit in self.limits if limit.name in self.model.metric)
+
+    @cached_property
+    def share_limits(self) -> tuple[Limit, ...]:
+        """The limits on shares of the packets, such as the loss."""
+        return tuple(limit for limit in self.limits if is_share(self.model, limit.name))
+
+    def limits_on(self, name: str) -> list[Limit]:
+        return [limit for limit in self.limits if limit.name == name]
 
     @cached_property
     def deciding(self) -> tuple[str, ...]:
         """The metrics that objectives and limits use."""
-        used = {objective.name for objective in self.objectives} | {limit.name for limit in self.limits}
-        return tuple(name for name in self.every_metric if name in used)
+        return tuple(name for name in self.every_metric if self.optimizes(name) or self.limits_on(name))
 
     @cached_property
     def headline(self) -> tuple[str, ...]:
-        """The metrics to show first: those that decide, the loss and, if the study cares, the lifetime.
+        """The metrics to show first: the deciding ones, the loss and, if energy matters, the lifetime.
 
-        The current stands beside what it explains.
+        The mean current follows a deciding power or lifetime, because it explains that figure.
         """
         names = [*(objective.name for objective in self.objectives), *self.deciding, "loss"]
         if any(map(self.is_about_energy, self.deciding)) or "battery" not in self.defaults:
@@ -143,8 +155,8 @@ class Study:
         return metric == "lifetime" or self.model.metric[metric].unit in ("W", "A", "J", "C")
 
     @property
-    def ungiven(self) -> tuple[object, ...]:
-        """For checkpoints' keys, since the fingerprint cannot tell a default from the same value given."""
+    def defaults_key(self) -> tuple[object, ...]:
+        """Part of a checkpoint's key: the fingerprint cannot tell a default from the same value given."""
         return sorted(self.defaults), self.choice_defaults
 
     def left_at_default(self, design: Values) -> tuple[str, ...]:
@@ -158,16 +170,12 @@ class Study:
         return ["maximize" if objective.maximize else "minimize" for objective in self.objectives]
 
     def values(self, scenario: Values, design: Values) -> dict[str, Any]:
-        """Each replaces those before it: given values, chosen alternatives, the scenario, the design."""
+        """All of a design's values. Of given values, alternatives, scenario and design, the last wins."""
         recorded = self.trace.values(self.model) if self.trace else {}
         return {**recorded, **self.given, **self.space.chosen(design), **scenario, **design}
 
-    def judged(self, group: Designs) -> Designs:
-        """One group of designs as it is judged: a trace that is not replayed gives way to its fit."""
-        return replace(group, shared=self.as_judged(group.shared))
-
     def as_judged(self, values: Values) -> Values:
-        """The same for one design."""
+        """The values that the model gets. A trace that is not replayed is replaced by fitted traffic."""
         return values if self.trace is None or self.replays else self.trace.fitted(self.model, values)
 
     def in_scenarios(self, case: Case, design: Values) -> list[dict[str, Any]]:
@@ -179,7 +187,7 @@ class Study:
 
     def higher_is_better(self, name: str) -> bool:
         directions = [objective.maximize for objective in self.objectives if objective.name == name]
-        directions += [not limit.upper for limit in self.limits if limit.name == name]
+        directions += [not limit.upper for limit in self.limits_on(name)]
         return directions[0] if directions else self.model.metric[name].higher_is_better
 
     @property
@@ -194,11 +202,11 @@ class Study:
 
     @cached_property
     def cost(self) -> float:
-        """A guess at the seconds to judge one design in one case, the same on every machine."""
+        """A guess at the seconds to screen one design in one case. It is the same on every machine."""
         return self._seconds(bool(self.budget.simulated.intersection(self.deciding)), self.budget.screening)
 
     def seconds(self, names: Collection[str], effort: Effort) -> float:
-        """The same for some metrics, with approximations simulated."""
+        """A guess at the seconds to get the final values of some metrics for one design in one case."""
         return self._seconds(self.simulates(names), effort)
 
     def simulates(self, names: Collection[str]) -> bool:
@@ -207,17 +215,17 @@ class Study:
         return bool(approximate or self.budget.simulated.intersection(names))
 
     def _seconds(self, simulated: bool, effort: Effort) -> float:
-        shared = self.model.vectorised
+        vectorised = self.model.vectorised
         if simulated and self.model.simulator:
+            seconds, vectorised = self.budget.seconds(effort), self.model.simulator.vectorised
             # Drawing the traffic costs about as much as running three designs through it.
-            seconds, shared = self.budget.seconds(effort), self.model.simulator.vectorised
             per_call = 1e-3 + 3 * min(seconds, 1e-8 * max(effort.length, self.budget.least))
         elif self.trace and self.replays:
             seconds, per_call = 1e-5 + 1e-8 * len(self.trace.recording), 3e-4
         else:
             seconds, per_call = self.model.cost(self.largest), 3e-4
-        together = math.prod(axis.size or 1 for axis in self.space.axes if axis.parameter in shared)
-        return (seconds + per_call / min(together, 10**9)) * len(self.cases[0].scenarios)
+        designs_per_call = min(self.space.combinations(vectorised), 10**9)
+        return (seconds + per_call / designs_per_call) * len(self.cases[0].scenarios)
 
     def plain(self) -> dict[str, Any]:
         """The study as a table that parses to the same study, given its trace."""
@@ -252,7 +260,7 @@ class Study:
         return self.digest(self.plain())
 
     def digest(self, table: dict[str, Any]) -> str:
-        """Of a plain table and the trace. More trials continue a study, so they are left out."""
+        """The hash of a `plain` table and the trace. It omits `trials`, since more continue a study."""
         options = {name: value for name, value in table["options"].items() if name != "trials"}
         digest = hashlib.sha256(json.dumps(table | {"options": options}).encode())
         if self.trace:

@@ -26,7 +26,7 @@ class TraceUse:
 
     recording: Recording
     method: str = "replay"
-    resolution: float = 0.0
+    resolution: float = 0.0  # one tick of the trace's clock, in seconds
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     options: Mapping[str, Any] = field(default_factory=dict)  # how the file was read
@@ -35,29 +35,28 @@ class TraceUse:
     def nanoseconds(self) -> np.ndarray:
         return self.recording.nanoseconds
 
-    def poisson(self) -> "TraceUse":
-        return replace(self, method="poisson")
-
     def displaced(self, model: Model) -> tuple[str, ...]:
         """The parameters that a study on this trace cannot set."""
         traffic = traffic_of(model)
         return traffic.replaces + (traffic.ignores if self.method == "replay" else ())
 
     def refuse_displaced(self, model: Model, names: Collection[str]) -> None:
-        for name in (name for name in names if name in self.displaced(model)):
-            fix = "" if name in traffic_of(model).replaces else ', or set method = "fit" in `trace`'
-            raise ParameterError(f"`{name}` does not go with a `trace`; remove it{fix}")
+        for name in names:
+            if name in self.displaced(model):
+                fix = "" if name in traffic_of(model).replaces else ', or set method = "fit" in `trace`'
+                raise ParameterError(f"`{name}` does not go with a `trace`; remove it{fix}")
 
     def require_needed(self, model: Model, names: Collection[str]) -> None:
-        for name in (name for name in traffic_of(model).needs if name not in names):
-            raise ParameterError(f"a `trace` needs `{name}` ({model.parameter[name].help})")
+        for name in traffic_of(model).needs:
+            if name not in names:
+                raise ParameterError(f"a `trace` needs `{name}` ({model.parameter[name].help})")
 
     def values(self, model: Model) -> dict[str, Any]:
-        """The recording as a model gets it, and the displaced parameters at rest."""
+        """The recording as a model gets it. The parameters that it displaces are at their defaults."""
         traffic = traffic_of(model)
         displaced = [model.parameter[name] for name in traffic.replaces + traffic.ignores]
-        resting = {p.name: None if p.default is REQUIRED else p.parse(p.default) for p in displaced}
-        return resting | {"trace": self.recording}
+        unused = {p.name: None if p.default is REQUIRED else p.parsed_default for p in displaced}
+        return unused | {"trace": self.recording}
 
     def fitted(self, model: Model, values: Values) -> dict[str, Any]:
         """The values with traffic parameters in the recording's place."""
@@ -72,12 +71,9 @@ class TraceUse:
 
 
 def traffic_of(model: Model) -> Traffic:
-    traffic = model.traffic
-    if (
-        traffic is None
-        or traffic.fit is None
-        or not (traffic.replay or (model.simulator and not model.simulate))
-    ):
+    """The traffic of a model that can take a trace. A plain `simulate` cannot, as it draws its own."""
+    traffic, simulates = model.traffic, model.simulator and not model.simulate
+    if traffic is None or traffic.fit is None or not (traffic.replay or simulates):
         raise ParameterError(f"the {model.name} model cannot take a trace; give its arrival rates")
     return traffic
 
@@ -89,7 +85,10 @@ def with_time_scale(model: Model) -> Model:
 def parse_trace(
     raw: Any, base: Path, model: Model, stored: TraceUse | None
 ) -> tuple[TraceUse, dict[str, str], dict[str, Any]]:
-    """The trace, its file's hash, and any parameter that was written in its table."""
+    """The trace, its file's hash, and `time_scale` if that was written in the trace's table.
+
+    A `stored` trace, from a finished run, takes the place of the file.
+    """
     rate = model.parameter[traffic_of(model).grows[0]]
     table = {fold(key): value for key, value in raw.items()} if isinstance(raw, Mapping) else {"file": raw}
     method = within("`trace.method`", Word(("replay", "fit")), table.pop("method", "replay"))
@@ -106,8 +105,7 @@ def parse_trace(
     trace = read_trace(source)
     notes = tuple(note for note in trace.notes if note not in trace.warnings)
     recording = Recording(trace.nanoseconds, trace.nodes, trace.node_names)
-    options = json.loads(
-        json.dumps({key: value for key, value in table.items() if key != "file"}, default=str)
-    )
+    del table["file"]
+    options = json.loads(json.dumps(table, default=str))  # as run.json will give them back
     use = TraceUse(recording, method, trace.resolution, notes, trace.warnings, options)
     return use, {source.file.name: trace.sha256}, inside

@@ -8,6 +8,7 @@ from typing import Any
 from objectives.declaration.kinds import ParameterError, brief
 
 _TOKEN = re.compile(r""" "[^"]*" | '[^']*' | [^\[\]{},="']+ """, re.VERBOSE)
+_LITERAL = re.compile(r"true|false|[-+]?\d+(\.\d+)?([eE][-+]?\d+)?")
 
 
 def parse_settings(words: Iterable[str]) -> dict[str, Any]:
@@ -40,9 +41,4 @@ def _value(key: str, text: str) -> Any:
 def _quote(match: re.Match[str]) -> str:
     """Put quotes round a bare word such as 4ms."""
     token = match[0].strip()
-    bare = (
-        token
-        and token[0] not in "\"'"
-        and not re.fullmatch(r"true|false|[-+]?\d+(\.\d+)?([eE][-+]?\d+)?", token)
-    )
-    return f"'{token}'" if bare else token
+    return token if not token or token[0] in "\"'" or _LITERAL.fullmatch(token) else f"'{token}'"

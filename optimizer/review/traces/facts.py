@@ -15,17 +15,17 @@ from optimizer.spec.study import Study
 from optimizer.spec.traffic import traffic_of
 from optimizer.spec.verdict import Check
 
-_BLOCKS = 4  # in a part
+_BLOCKS = 4  # in each part, for the test of drift
 
 
 def of(study: Study) -> TraceFacts:
-    """A limit of 0 means "none of these packets", so any recording can show it."""
     assert study.trace is not None
     recording, events = study.trace.recording, _independent_events(study.trace.recording)
+    # On a trace, a limit of 0 means "none of these packets", so any recording can show it.
     unshowable = tuple(
         limit
-        for limit in study.limits
-        if limit.name in study.metrics and study.model.metric[limit.name].share and limit.allowed
+        for limit in study.share_limits
+        if limit.name in study.metrics and limit.allowed
         if not Check.of(limit, Estimate(0.0 if limit.upper else 1.0, 0.0, samples=events, share=True)).met
     )
     replayable = replayed(study) is not None
@@ -46,7 +46,7 @@ def replayed(study: Study) -> Study | None:
 
 
 def too_coarse_for(study: Study, met: list[Outcome]) -> float | None:
-    """A service time of some leading pick that is shorter than a tick of the trace's clock."""
+    """A lead's service time that is shorter than a tick of the trace's clock, if there is one."""
     assert study.trace is not None
     timescale = traffic_of(study.model).timescale
     for outcome in met:
@@ -63,7 +63,7 @@ def evenness(recording: Recording) -> Evenness:
         return Evenness.UNKNOWN
     if max(rates) > rules.EVEN_RATES * min(rates) or drift(recording):
         return Evenness.UNEVEN
-    return Evenness.PERIODIC if _repeats(recording) else Evenness.EVEN
+    return Evenness.PERIODIC if _is_periodic(recording) else Evenness.EVEN
 
 
 @lru_cache(maxsize=1)
@@ -71,7 +71,7 @@ def drift(recording: Recording) -> tuple[float, float] | None:
     """The rates of the slowest and the fastest part, if they differ notably and by more than chance.
 
     This is a one-way analysis of variance of the log rates of each part's quarters. Bursts and single outages
-    make those quarters differ too, so they are no drift.
+    also raise the variance within the parts, and so are not taken for drift.
     """
     blocks = parts_of(recording, PARTS * _BLOCKS)
     if len(blocks) < 2 * PARTS:
@@ -88,7 +88,7 @@ def drift(recording: Recording) -> tuple[float, float] | None:
     return (min(rates), max(rates)) if drifts else None
 
 
-def _repeats(recording: Recording) -> bool:
+def _is_periodic(recording: Recording) -> bool:
     """Whether every part has about the same gaps, as the traffic of a timer has."""
     parts = parts_of(recording)
     shares = [0, 0.01, 0.1, 0.25, 0.5, 0.75, 0.9, 0.99, 1]
@@ -100,6 +100,6 @@ def _repeats(recording: Recording) -> bool:
 
 @lru_cache(maxsize=1)
 def _independent_events(recording: Recording) -> int:
-    """A burst is one chance for a loss, unless the traffic repeats itself and so is not random at all."""
-    bursts = None if _repeats(recording) else Bursts.of(recording)
+    """Each packet is one chance for a loss. A whole burst is only one, unless the traffic is periodic."""
+    bursts = None if _is_periodic(recording) else Bursts.of(recording)
     return len(recording) - (int((bursts.lasts - bursts.firsts).sum()) if bursts else 0)

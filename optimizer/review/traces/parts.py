@@ -11,14 +11,15 @@ from optimizer.spec import rules
 
 PARTS = 8
 _FEWEST_PACKETS = 12  # in a part
-_LONGEST_BURST = 1024  # packets that a cut may move to find a pause
+_LONGEST_BURST = 1024  # A cut moves by at most so many packets to find a pause.
 
 
 @dataclass(frozen=True, eq=False)
 class Stretch(Recording):
-    """Some of a trace. Its `length` includes the gap that followed it. `pause` is the trace's quiet gap.
+    """A part or a changed copy of a trace. `length` includes the gap after its last packet.
 
-    A part that had to guess its own pause would take a single burst for an endless stream.
+    `pause` is the whole trace's quiet gap. From its own packets, a part with a single burst would take the
+    gaps within that burst for the pause, and its replay would be one endless burst.
     """
 
     length: int = 1
@@ -40,11 +41,11 @@ class Stretch(Recording):
         return replace(self, nanoseconds=times, length=length, pause=round(self.pause * factor))
 
     def with_extra(self, share: float) -> "Stretch":
-        """With this share of each node's packets arriving twice. Rate and bursts both grow by it."""
+        """The stretch with this share of each node's packets arriving twice. Rate and bursts both grow."""
         if not share:
             return self
         copies, nodes = 1 + np.diff(np.ceil(share * np.arange(len(self) + 1))).astype(np.int64), None
-        if self.nodes is not None:
+        if self.nodes is not None:  # Deal the pattern out node by node, so that each gets its share.
             copies[np.argsort(self.nodes, kind="stable")] = copies.copy()
             nodes = np.repeat(self.nodes, copies)
         return replace(self, nanoseconds=np.repeat(self.nanoseconds, copies), nodes=nodes)
@@ -58,10 +59,10 @@ def stretch(recording: Recording, start: int, stop: int) -> Stretch:
     )
 
 
-def cuts(recording: Recording, count: int = PARTS) -> list[int]:
-    """Where parts of about equally many packets begin, and the last ends. No cut goes through a burst.
+def _cuts(recording: Recording, count: int = PARTS) -> list[int]:
+    """The index at which each part begins, and the last one ends. No cut goes through a burst.
 
-    A trace with few packets, or with few bursts, gets fewer parts.
+    The parts have about equally many packets. A trace with few packets, or few bursts, gets fewer parts.
     """
     gaps, size = np.diff(recording.nanoseconds), len(recording)
     count = min(count, size // _FEWEST_PACKETS)
@@ -70,7 +71,7 @@ def cuts(recording: Recording, count: int = PARTS) -> list[int]:
         middle, reach = number * size // count, min(size // count // 2, _LONGEST_BURST)
         places = np.arange(middle - reach + 1, middle + reach)
         before = gaps[places - 1]
-        # The nearest of the pauses around it: the longest would put every outage on a cut.
+        # Cut at the nearest pause. Cutting at the longest would hide every outage between two parts.
         places = places[(before > 0) & (before >= min(before.max(), recording.quiet_gap) / 4)]
         if len(places) and (before.max() >= pause or reach == _LONGEST_BURST):
             found.append(int(places[np.argmin(np.abs(places - middle))]))
@@ -78,7 +79,7 @@ def cuts(recording: Recording, count: int = PARTS) -> list[int]:
 
 
 def parts_of(recording: Recording, count: int = PARTS) -> list[Stretch]:
-    return [stretch(recording, start, stop) for start, stop in itertools.pairwise(cuts(recording, count))]
+    return [stretch(recording, start, stop) for start, stop in itertools.pairwise(_cuts(recording, count))]
 
 
 @lru_cache(maxsize=1)

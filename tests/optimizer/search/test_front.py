@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import optimizer
 from objectives import evaluate
 from optimizer.search import sweep
-from optimizer.search.front import beaten, nondominated
+from optimizer.search.front import dominated, nondominated
 from tests.support.runs import FAULTY, WAKEUP, changed, judged, manifest, results, stored
 
 
@@ -32,7 +32,7 @@ def test_dominance_with_ties_and_infinities(rows):
 def test_rows_that_a_rival_beats(rows):
     own, rivals = rows[::2], rows[1::2]
     expected = [not unbeaten([row, *rivals])[0] for row in own]
-    assert beaten(np.array(own), np.array(rivals)).tolist() == expected
+    assert dominated(np.array(own), np.array(rivals)).tolist() == expected
 
 
 def test_a_sweep_gives_the_brute_force_front_whatever_its_chunks(monkeypatch):
