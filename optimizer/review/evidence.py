@@ -20,17 +20,8 @@ from optimizer.review import defaults
 from optimizer.review.agreement import cross_check, with_search
 from optimizer.review.configuration import Configuration, Reading
 from optimizer.review.findings import Pick
-from optimizer.review.holds import (
-    AGREES,
-    DISAGREES,
-    NO_SIMULATOR,
-    VERDICTS,
-    Comparison,
-    Evenness,
-    Evidence,
-    Fragile,
-)
-from optimizer.review.traces.facts import evenness
+from optimizer.review.holds import AGREES, DISAGREES, NO_SIMULATOR, VERDICTS, Comparison, Evidence, Fragile
+from optimizer.review.traces.facts import is_long_and_irregular
 from optimizer.search.evaluator import within_tolerance
 from optimizer.search.scores import thin
 from optimizer.spec import rules
@@ -62,7 +53,7 @@ def pick_for(
 
 
 def examined(study: Study, case: Case, pick: Pick, seed: int, seconds: float) -> Pick:
-    """The pick with its fresh values and its evidence. `seed` picks the stream of random numbers."""
+    """The pick with its fresh values and its evidence. `seed` selects the stream of random numbers."""
     config = Configuration.of(study, case, pick.design)
     effort, longest = study.budget.evidence(seed, seconds, only_checks=not config.inexact(study.deciding))
     run = _fresh_run(config, pick, effort, longest)
@@ -71,6 +62,7 @@ def examined(study: Study, case: Case, pick: Pick, seed: int, seconds: float) ->
     checks = tuple(_check(config, pick, run, limit, bool(outside)) for limit in study.limits)
     evidence = _with_remedies(config, Evidence(checks, run.comparisons, outside, run.failure), run.effort)
     if checks and all(check.met for check in checks):
+        # A `yes` has to survive the parameters' tolerances, and the cautious values of defaults.
         fails = partial(_fails, config, effort, longest)
         fails_quickly = partial(_fails, config, effort, run.effort.length)
         others = within_tolerance(study.model, config.scenarios[0])
@@ -157,8 +149,8 @@ def _lengthening(study: Study, run: Run, affordable: float) -> float:
     for name, estimate in (item for scenario in run.reading.estimates for item in scenario.items()):
         for check in (Check.of(limit, estimate, rules.CLEARLY) for limit in study.limits_on(name)):
             out_of_reach = check.doubt == Doubt.FEW_EVENTS and check.shortfall > affordable
-            # A design that is this close to a limit will fail the stress tests, however long its run.
-            fails_anyway = check.doubt == Doubt.TOO_CLOSE and _is_long_irregular_trace(study)
+            # On such a trace, a design so close to a limit will fail the stress tests, however long its run.
+            fails_anyway = check.doubt == Doubt.TOO_CLOSE and is_long_and_irregular(study)
             if check.doubt and not out_of_reach and not fails_anyway:
                 factors.append(rules.LENGTHENING)
         if (name in _ALWAYS_PRECISE or study.optimizes(name)) and 0 < abs(estimate.value) < math.inf:
@@ -171,11 +163,6 @@ def _lengthening(study: Study, run: Run, affordable: float) -> float:
         if comparison.verdict == DISAGREES or (comparison.verdict != AGREES and name in must_agree):
             factors.append(rules.LENGTHENING)
     return max(factors)
-
-
-def _is_long_irregular_trace(study: Study) -> bool:
-    trace = study.trace if study.budget.long_trace else None
-    return trace is not None and evenness(trace.recording) != Evenness.PERIODIC
 
 
 def _cross_checked(config: Configuration, reading: Reading, effort: Effort) -> dict[str, Comparison]:
@@ -193,7 +180,7 @@ def _cross_checked(config: Configuration, reading: Reading, effort: Effort) -> d
 
 def _check(config: Configuration, pick: Pick, run: Run, limit: Limit, outside: bool) -> Check:
     """One limit in its worst scenario. The simulator decides where an analysis is approximate or refuted."""
-    study, name, untested = config.study, limit.name, False
+    study, name, doubt = config.study, limit.name, Doubt.NONE
     estimates = [Estimate.exact(pick.value(study, name))]
     if name in pick.metrics:
         each = zip(run.reading.estimates, run.reading.values)
@@ -203,8 +190,9 @@ def _check(config: Configuration, pick: Pick, run: Run, limit: Limit, outside: b
         if compared and compared.computed and (compared.verdict == DISAGREES or not proved):
             estimates.insert(0, compared.estimate)
         # Without a simulator nothing has tested the analysis. A replay of the trace is its own test.
-        untested = not study.trace if run.failure == NO_SIMULATOR else bool(run.failure) and not proved
-    doubt = Doubt.OUTSIDE_MODEL if outside else Doubt.UNCONFIRMED if untested else Doubt.NONE
+        untested = not study.trace if run.failure == NO_SIMULATOR else run.failure and not proved
+        doubt = Doubt.UNCONFIRMED if untested else doubt
+    doubt = Doubt.OUTSIDE_MODEL if outside else doubt
     checks = (Check.of(limit, replace(estimate, doubt=max(estimate.doubt, doubt))) for estimate in estimates)
     return max(checks, key=lambda check: check.severity)
 

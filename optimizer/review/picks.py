@@ -4,6 +4,7 @@ A pick whose fresh values miss a limit leaves the front, and its neighbours are 
 the random numbers on which it failed, so its successor has to be examined on yet other ones.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -32,10 +33,9 @@ def outcome_of(study: Study, case: Case, front: Scores) -> Outcome:
 
 
 def pick_at(study: Study, scores: Scores, name: str, row: int) -> Pick:
-    metrics, point = dict(zip(scores.names, scores.metrics[row].tolist())), scores.points[row]
-    return Pick(
-        name, design_of(study, point), metrics, errors_by_name(scores.names, scores.errors[row]), point
-    )
+    metrics = dict(zip(scores.names, scores.metrics[row].tolist()))
+    errors = errors_by_name(scores.names, scores.errors[row])
+    return Pick(name, design_of(study, scores.points[row]), metrics, errors, scores.points[row])
 
 
 def baselines(study: Study) -> dict[str, Values]:
@@ -55,10 +55,10 @@ def confirmed(runner: InPlace, outcome: Outcome) -> Outcome:
     """The outcome with examined picks and baselines."""
     study, case = runner.study, outcome.case
     dropped: list[Pick] = []
-    kept: list[Pick] = []
+    known: list[Pick] = []
     for turn in range(rules.REPLACEMENT_ROUNDS):
-        picks = examine(runner, case, outcome.picks, turn, known=kept + dropped)
-        kept += [pick for pick in picks if not pick.missed(study)]
+        picks = examine(runner, case, outcome.picks, turn, known)
+        known += picks
         # One design may be several picks. It is dropped once, under the first of its names.
         missing = {x.point.tobytes(): x for x in picks[::-1] if x.point is not None and x.missed(study)}
         if not missing or turn == rules.REPLACEMENT_ROUNDS - 1:
@@ -73,7 +73,7 @@ def confirmed(runner: InPlace, outcome: Outcome) -> Outcome:
 
 
 def examine(
-    runner: InPlace, case: Case, picks: list[Pick], seed: int, known: list[Pick] | None = None
+    runner: InPlace, case: Case, picks: list[Pick], seed: int, known: Sequence[Pick] = ()
 ) -> list[Pick]:
     """The picks with their evidence and headroom. No design is examined twice, nor one that is `known`."""
     study = runner.study
@@ -83,7 +83,7 @@ def examine(
         design = pick.name if pick.point is None else pick.point
         return key_for(f"examine-{case.number}-{seed}", design, study.defaults_key)
 
-    done = {key(pick): pick for pick in known or ()}
+    done = {key(pick): pick for pick in known}
     tasks = {key(x): Task(key(x), _examine, (case, x, seed), seconds) for x in picks if key(x) not in done}
     done |= zip(tasks, runner.run(list(tasks.values()), "Checking the picks"))
     return [replace(done[key(pick)], name=pick.name, design=pick.design) for pick in picks]

@@ -48,7 +48,7 @@ def recommend(runner: Runner, method: str, found: list[Found]) -> Findings:
 
 
 def _with_final_picks(runner: Runner, outcomes: list[Outcome]) -> list[Outcome]:
-    """Each case is one task. With only one case or a slow model, each step of a case is a task instead."""
+    """Each case is one task. For a slow model, or one case without a trace, each step is a task instead."""
     study, met = runner.study, [outcome for outcome in outcomes if outcome.picks]
     if study.model.slow or (len(met) == 1 and not study.trace):
         return [_choose(runner, outcome) if outcome.picks else outcome for outcome in outcomes]

@@ -1,14 +1,12 @@
 """Choosing how to search, and finishing what a search finds."""
 
-from collections.abc import Callable
-
 from optimizer.errors import InputError
 from optimizer.search import refine, sweep
 from optimizer.search.front import Found
 from optimizer.search.race import race
-from optimizer.search.sampling import sample
-from optimizer.search.scores import JUDGED, Scores, among
-from optimizer.spec.study import Case, Study
+from optimizer.search.sampling import Tell, sample
+from optimizer.search.scores import JUDGED, among
+from optimizer.spec.study import Study
 from optimizer.workers.tasks import Runner
 
 SAMPLERS = ("nsga2", "tpe")
@@ -53,13 +51,8 @@ def explore_seconds(study: Study, method: str) -> float:
     return trials * (proposing + (1 + neighbours) * study.cost)
 
 
-def search(
-    runner: Runner, method: str, tell: Callable[[Case, Scores], None] = lambda *_: None
-) -> list[Found]:
-    """For each case, the front with every metric, or else the design nearest to the limits.
-
-    `tell` gets each batch of designs that a sampler proposed.
-    """
+def search(runner: Runner, method: str, tell: Tell = lambda *_: None) -> list[Found]:
+    """For each case, the front with every metric, or else the design nearest to the limits."""
     found = explore(runner, method, tell)
     for each in found:
         race(runner, each)
@@ -68,9 +61,7 @@ def search(
     return found
 
 
-def explore(
-    runner: Runner, method: str, tell: Callable[[Case, Scores], None] = lambda *_: None
-) -> list[Found]:
+def explore(runner: Runner, method: str, tell: Tell = lambda *_: None) -> list[Found]:
     """The first stage of the search, in which simulations are short and an approximation is accepted."""
     if method in SAMPLERS:
         return sample(runner, method, tell)

@@ -15,7 +15,7 @@ import optuna
 from optimizer.search import moves
 from optimizer.search.evaluator import only_possible, score
 from optimizer.search.front import Found, shortlist
-from optimizer.search.scores import FAILED, JUDGED, Scored, Scores, Tally, thin
+from optimizer.search.scores import FAILED, JUDGED, Scored, Scores, Tally, among, thin
 from optimizer.search.sweep import points_at
 from optimizer.search.trials import Codec
 from optimizer.spec.study import Case
@@ -27,9 +27,11 @@ _CLIMB_ROUNDS = 4
 
 _log = logging.getLogger("motetune")
 
+Tell = Callable[[Case, Scores], None]
+"""Gets each batch of trials once it is judged, those of an earlier run included."""
 
-def sample(runner: Runner, method: str, tell: Callable[[Case, Scores], None]) -> list[Found]:
-    """`tell` gets every batch of trials, those of an earlier run included."""
+
+def sample(runner: Runner, method: str, tell: Tell) -> list[Found]:
     found = []
     for case in runner.study.cases:
         search = _Search(runner, case, method)
@@ -58,6 +60,8 @@ class _Batch(NamedTuple):
 
 
 class _Search:
+    """The sampling of one case."""
+
     def __init__(self, runner: Runner, case: Case, method: str) -> None:
         study = runner.study
         self.runner, self.study, self.case, self.method = runner, study, case, method
@@ -134,7 +138,7 @@ class _Search:
 
         These designs do not go through Optuna, whose trials cost far more than most designs do.
         """
-        before = set(map(_key, self.found.best(self.study).points))
+        before = self.found.best(self.study).points
         count = int(np.clip(_CLIMB_SECONDS / self.study.cost / _CLIMB_ROUNDS, 4, 250))
         for turn in range(1, _CLIMB_ROUNDS + 1):
             if not len(front := self.found.best(self.study)):
@@ -146,7 +150,7 @@ class _Search:
             self.found.add(self.study, shortlist(self.study, scores), tally)
             self.failed.append(scores.points[scores.status == FAILED])
         front = self.found.best(self.study)
-        newcomers = front[np.array([_key(point) not in before for point in front.points], dtype=bool)]
+        newcomers = front[~among(front.points, before)]
         return newcomers[thin(len(newcomers), 10)]
 
     def _fresh(self, points: np.ndarray, most: int, tally: Tally | None = None) -> np.ndarray:

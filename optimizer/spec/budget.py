@@ -51,7 +51,7 @@ class Budget:
         return replace(self.full, length=max(1, round(self.full.length * share)), screens=share < 1)
 
     def fresh(self, share: float, number: int = 0) -> Effort:
-        """A share of a full run, on random numbers that no search has seen. `number` picks the stream."""
+        """A share of a full run, on random numbers that no search has seen. Each `number` has its own."""
         return Effort(self.effort(share).length, (self.full.seed[0], 1, number), self.full.memory)
 
     def seconds(self, effort: Effort) -> float:

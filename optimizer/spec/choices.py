@@ -52,10 +52,13 @@ def set_by(tables: Iterable[Alternatives]) -> list[str]:
     return list(dict.fromkeys(key for table in tables for settings in table.values() for key in settings))
 
 
-def parse_alternatives(
-    table: Alternatives, model: Model, written: Values, read: Reader, provenance: Provenance
-) -> Alternatives:
-    """One table with its values in SI. `written` is the study's `[given]`, and `read` its reader."""
+def parse_choice(
+    table: Alternatives, model: Model, written: Values, given: Values, read: Reader, provenance: Provenance
+) -> tuple[Alternatives, dict[str, list[str]]]:
+    """One table's alternatives in SI, and the parameters that each of them leaves at their defaults.
+
+    `written` and `given` are the study's `[given]`, before and after `read` parsed it.
+    """
     # Chips may differ in their supply, and then each one's currents are converted at its own voltage.
     own_voltages, parsed = "voltage" in set_by([table]), {}
     for label, entries in table.items():
@@ -66,7 +69,7 @@ def parse_alternatives(
         note_parameters(provenance.quantities, model, entries, reader)
         if own_voltages:
             provenance.note_default_voltage(reader, [*written, *entries])
-    return parsed
+    return _completed(parsed, model, given)
 
 
 def overriding(model: Model, values: dict[str, Any]) -> dict[str, Any]:
@@ -76,11 +79,8 @@ def overriding(model: Model, values: dict[str, Any]) -> dict[str, Any]:
     return values
 
 
-def completed(table: Alternatives, model: Model, given: Values) -> tuple[Alternatives, dict[str, list[str]]]:
-    """The alternatives, all with the same parameters, and the names that each leaves at their defaults.
-
-    A parameter that only other alternatives set is as given, or else at its default.
-    """
+def _completed(table: Alternatives, model: Model, given: Values) -> tuple[Alternatives, dict[str, list[str]]]:
+    """Where only other alternatives set a parameter, an alternative gets the given value or the default."""
     varied = set_by([table])
     names = [name for name in model.parameter if name in varied]
     whole, defaults = {}, {}

@@ -25,7 +25,7 @@ class Limit:
 
     @property
     def sign(self) -> int:
-        """Times this, a greater value is a worse one."""
+        """The factor that makes a greater value a worse one."""
         return 1 if self.upper else -1
 
     @property

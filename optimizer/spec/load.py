@@ -13,15 +13,8 @@ from objectives.declaration.kinds import Flag, Number, ParameterError, Word, by_
 from objectives.declaration.model import Model, Parameter, Values
 from optimizer.own.choice import choose
 from optimizer.spec import files
-from optimizer.spec.choices import (
-    Alternatives,
-    completed,
-    overriding,
-    parse_alternatives,
-    read_tables,
-    set_by,
-    with_choices,
-)
+from optimizer.spec.budget import MOST_EFFORT
+from optimizer.spec.choices import Alternatives, overriding, parse_choice, read_tables, set_by, with_choices
 from optimizer.spec.design import Provenance, by_parameter, defaults_to_report, reader_for
 from optimizer.spec.files import located
 from optimizer.spec.limits import known_name, parse_limit
@@ -50,7 +43,7 @@ _OPTIONS = {  # the kind and the default of each
     "trials": (Number(low=1, high=1_000_000, integer=True), 2000),
     "seed": (Number(high=2**32 - 1, integer=True), 0),
     "robust": (Flag(), False),
-    "effort": (Number(low=0.01, high=100), 1),
+    "effort": (Number(low=0.01, high=MOST_EFFORT), 1),
     "sensitivity": (Flag(), True),
 }
 
@@ -61,11 +54,9 @@ def load(study: str | Path | Mapping[str, Any], model: Any = None) -> Study:
         with located("study"):
             return parse(study, Path(), name=None, source="study", offered=model)
     path = files.locate(study)
-    table = files.read_toml(path)
+    table, inputs = files.read_toml(path), files.digest(path)
     with located(path):
-        return parse(
-            table, path.parent, name=path.stem, source=str(path), inputs=files.digest(path), offered=model
-        )
+        return parse(table, path.parent, name=path.stem, source=str(path), inputs=inputs, offered=model)
 
 
 def parse(
@@ -96,11 +87,10 @@ def parse(
         written = provenance.read_files(model, sections["given"])
         read = reader_for(model, written, [*varied, *set_by(choices.values())])
         given = model.parse(written, read)
-    choice_defaults = {}
-    for key, alternatives in choices.items():
+    left_out = {}
+    for key in choices:
         with located(f"[choices.{key}]"):
-            parsed = parse_alternatives(alternatives, model, written, read, provenance)
-            choices[key], choice_defaults[key] = completed(parsed, model, given)
+            choices[key], left_out[key] = parse_choice(choices[key], model, written, given, read, provenance)
     varied += set_by(choices.values())
     with located("[given]"):
         defaults = model.defaults([*given, *varied, *displaced])
@@ -134,7 +124,7 @@ def parse(
         limits=limits,
         given=given,
         defaults=defaults_to_report(defaults, read),
-        choice_defaults=choice_defaults,
+        choice_defaults=left_out,
         space=space,
         scenarios=scenarios,
         baselines=baselines,

@@ -32,7 +32,7 @@ class Objective:
 
     @property
     def sign(self) -> float:
-        """Times this, a value is a cost: less is better."""
+        """The factor that turns a value into a cost, of which less is better."""
         return -1.0 if self.maximize else 1.0
 
 
@@ -170,7 +170,7 @@ class Study:
         return ["maximize" if objective.maximize else "minimize" for objective in self.objectives]
 
     def values(self, scenario: Values, design: Values) -> dict[str, Any]:
-        """All of a design's values. Of given values, alternatives, scenario and design, the last wins."""
+        """Every parameter of a design. It overrides the scenario, which overrides choices and `given`."""
         recorded = self.trace.values(self.model) if self.trace else {}
         return {**recorded, **self.given, **self.space.chosen(design), **scenario, **design}
 
@@ -260,7 +260,7 @@ class Study:
         return self.digest(self.plain())
 
     def digest(self, table: dict[str, Any]) -> str:
-        """The hash of a `plain` table and the trace. It omits `trials`, since more continue a study."""
+        """The hash of a `plain` table and the trace. It omits `trials`, so that a run can go on with more."""
         options = {name: value for name, value in table["options"].items() if name != "trials"}
         digest = hashlib.sha256(json.dumps(table | {"options": options}).encode())
         if self.trace:

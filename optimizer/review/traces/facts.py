@@ -56,6 +56,12 @@ def too_coarse_for(study: Study, met: list[Outcome]) -> float | None:
     return None
 
 
+def is_long_and_irregular(study: Study) -> bool:
+    """Whether the study replays a long trace that is not periodic."""
+    trace = study.trace if study.budget.long_trace else None
+    return trace is not None and evenness(trace.recording) != Evenness.PERIODIC
+
+
 @lru_cache(maxsize=1)
 def evenness(recording: Recording) -> Evenness:
     rates = [len(part) / part.duration for part in parts_of(recording)]

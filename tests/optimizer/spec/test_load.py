@@ -77,6 +77,7 @@ def test_files_as_people_save_them(content):
         ({"minimize": []}, "objectives"),
         ({"minimize": ["dealy"]}, "did you mean `delay`?"),
         ({"minimize": ["departures"]}, "only with `horizon`"),
+        ({"require": ["departures ≥ 5"]}, "only with `horizon`"),
         ({"maximize": ["power"]}, "`power` is an objective twice"),
         ({"require": ["loss = 1%"]}, "is not a limit"),
         ({"require": ["loss <= 5"]}, 'did you mean "5%"?'),

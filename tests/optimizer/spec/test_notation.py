@@ -1,5 +1,6 @@
 """Values are shown as the study wrote them, and rounding never changes an answer."""
 
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -7,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from optimizer.export.text.figures import figure
-from optimizer.spec.labels import limit_text, shown
+from optimizer.spec.labels import limit_text, shown, toml
 from optimizer.spec.load import load
 from optimizer.units import to_si
 from tests.support.runs import WAKEUP, changed, motetune, saved
@@ -92,3 +93,8 @@ def test_the_units_reach_the_summary_the_report_and_the_header_but_not_the_csv()
     assert "max_wait 70 min" in motetune("export", "out", "--format", "c").stdout
     assert ",4200.0," in motetune("export", "out").stdout
     assert load(study).fingerprint == load(changed(study, search={"max_wait": [4200]})).fingerprint
+
+
+def test_a_list_of_tables_is_written_as_toml():
+    baselines = [{"name": "today", "threshold": [1, 2]}, {"name": "planned", "service": {"mean": 0.5}}]
+    assert tomllib.loads(f"baseline = {toml(baselines)}") == {"baseline": baselines}
