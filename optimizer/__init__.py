@@ -26,7 +26,7 @@ def model(
     timeout: float | str | None = None,
     replications: int | None = None,
 ) -> Any:
-    """A decorator that says more about a function that serves as a model. It stays a plain function.
+    """A decorator that gives units and options to a function that serves as a model. It stays callable.
 
     Args:
         function: The function, where the decorator is used without parentheses.

@@ -1,11 +1,18 @@
 """The papers' printed values beside recomputed ones.
 
-Each file in studies/papers has a `paper`, its `model`, `reasons` by name, and tables. A table is a grid of
-`printed` texts, whose rows (`down`) and columns (`across`) add parameters to `given`. A text may end in the
-name of the reason why it differs; otherwise the table's `reason` applies. The value is a `metric`, a `curve`
-at `k`, or an `input`, times `scale` plus `offset`. `best` maximises it over parameters, each from 0 to a
-number or to another parameter, and `place` asks where that is. `fall_from` gives the relative fall from
-the value at other parameters.
+Each file in studies/papers names a `paper` and its `model`, gives the `reasons` why values can differ, and
+has a list of tables. The keys of a table are:
+
+    printed         The grid of values, as text. A value may be followed by the name of its reason.
+    reason          The reason for any other value that differs.
+    given           The parameters that the whole table shares.
+    down, across    The further parameters of each row and of each column.
+    metric, curve,  What to compute: a metric, a curve at the parameter `k`, or a statistic of the inputs.
+    input
+    best            Maximise that over these parameters, each from 0 to a number or to another parameter.
+    place           Give the first of those parameters at the maximum, and not the maximum itself.
+    fall_from       Give the relative fall from the value with these other parameters.
+    scale, offset   Multiply the result by `scale`, and then add `offset`.
 """
 
 import tomllib
@@ -54,7 +61,8 @@ def recompute() -> list[Section]:
     return sections
 
 
-def _cases(entries: Any) -> list[dict[str, Any]]:
+def _cases(entries: list[dict[str, Any]] | dict[str, list[Any]]) -> list[dict[str, Any]]:
+    """The parameters and the label of each row or column. `{name = [values]}` is short for one per value."""
     if isinstance(entries, list):
         return entries
     return [{"label": f"{name} {value}", name: value} for name, values in entries.items() for value in values]
@@ -74,7 +82,7 @@ def _row(model: str, table: dict[str, Any], down: dict[str, Any], across: dict[s
 
 
 def _matches(printed: str, computed: float) -> bool:
-    """To the last printed digit, whether that was rounded or cut off."""
+    """Whether they agree to the last printed digit, which the paper may have rounded or truncated."""
     if printed == "-":
         return False
     last_digit = 10.0 ** int(Decimal(printed).as_tuple().exponent)
@@ -84,7 +92,7 @@ def _matches(printed: str, computed: float) -> bool:
 def _best(
     model: str, table: dict[str, Any], values: dict[str, Any], free: dict[str, Any]
 ) -> tuple[float, float]:
-    """The largest value over the free parameters, and the first of them at that place."""
+    """The maximum over the `free` parameters, and the first one's value there, by nested bounded searches."""
     if not free:
         return _value(model, table, values), 0.0
     (name, top), *rest = free.items()
@@ -110,7 +118,7 @@ def _value(model: str, table: dict[str, Any], values: dict[str, Any]) -> float:
 
 
 def _input(name: str, values: dict[str, Any]) -> float:
-    """What a paper says of its own parameters. Lists are probabilities from 1."""
+    """A statistic of the batch size or the service time. A list has the probabilities of 1, 2 and so on."""
     chances = values.get("batch", values.get("service"))
     sizes = np.arange(1, len(chances) + 1) if isinstance(chances, list) else np.array([chances])
     weights = chances if isinstance(chances, list) else None

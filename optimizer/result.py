@@ -1,4 +1,4 @@
-"""What `optimizer.run` returns."""
+"""What `optimizer.run` returns. Its imports wait until they are needed, to keep `import optimizer` quick."""
 
 from functools import cached_property
 from pathlib import Path
@@ -20,7 +20,7 @@ class Result:
 
     @cached_property
     def front(self) -> "pd.DataFrame":
-        """Every feasible design that no other beats, for each scenario."""
+        """The Pareto front of each scenario: the designs within the limits that no other dominates."""
         from optimizer.export.csv import front
 
         return _frame(front(self._run.findings))
@@ -34,17 +34,19 @@ class Result:
 
     @cached_property
     def sensitivity(self) -> "pd.DataFrame":
-        """What the design to choose rests on. It has no rows if the study's `sensitivity` is off."""
+        """How the recommended design depends on each input. It has no rows if `sensitivity` is off."""
         from optimizer.export.csv import sensitivity
 
         return _frame(sensitivity(self._run.findings))
 
     @cached_property
     def study(self) -> "optuna.Study":
+        """The Optuna study that holds the run's trials."""
         return self._run.trials.study()
 
     @property
     def folder(self) -> Path:
+        """Where the CSV files, the report and run.json were written."""
         return self._run.folder
 
     @property

@@ -10,14 +10,14 @@ from typing import Annotated, Any
 
 import typer
 
-from optimizer.cli import check, evaluate, export, models, papers, power, run, trace, ui
+from optimizer.cli import check, evaluate, export, models, power, run, trace
 from optimizer.errors import MotetuneError
 from optimizer.threads import interruptible, still_running
 from optimizer.version import __version__
 
 
 def _stoppable(command: Callable[..., None]) -> Callable[..., None]:
-    """For commands that may spend long in compiled code. `run` does this itself, inside its lock."""
+    """Let Ctrl-C stop a command even in compiled code. `run` does this itself, to unlock its folder after."""
 
     @wraps(command)
     def call(**options: Any) -> None:
@@ -28,7 +28,7 @@ def _stoppable(command: Callable[..., None]) -> Callable[..., None]:
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 app.command()(run.run)
-app.command()(ui.ui)
+app.command()(run.ui)
 app.command("eval")(_stoppable(evaluate.evaluate))
 app.command()(models.models)
 app.command()(models.init)
@@ -36,7 +36,7 @@ app.command()(_stoppable(trace.trace))
 app.command()(_stoppable(power.power))
 app.command()(_stoppable(check.check))
 app.command()(_stoppable(export.export))
-app.command()(_stoppable(papers.papers))
+app.command()(_stoppable(models.papers))
 
 
 def _version(asked: bool) -> None:
@@ -55,7 +55,7 @@ def _options(
 
 
 def _leave_quickly() -> None:
-    """After Ctrl-C. Shutting down is slow, and would free the compiler under a thread that is using it."""
+    """After Ctrl-C, skip Python's shutdown, which would free the compiler while a thread still uses it."""
     gc.freeze()
     if still_running():
         sys.stdout.flush()
@@ -69,10 +69,10 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # Nothing here uses BLAS threads, and starting them costs time in every worker.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # After a quick exit, Python's helper process frees the workers' semaphores. It need not say so.
+    # After `_leave_quickly`, Python's resource tracker frees the workers' semaphores, and would warn of them.
     os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
-    # The libraries' objects live to the end. Searching them for garbage, again and again while they load and
-    # once more at the exit, takes a tenth of a short run.
+    # The garbage collector would scan the libraries' objects many times while they load, and again at the
+    # exit. That frees nothing, and takes a tenth of a short run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     try:

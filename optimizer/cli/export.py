@@ -1,13 +1,14 @@
-"""motetune export"""
+"""`motetune export`: a finished run as CSV, or one of its picks as a firmware header."""
 
 import sys
 from enum import StrEnum
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from optimizer.cli import terminal
+from optimizer.cli.options import RunFolder
+from optimizer.errors import InputError
 
 
 class Format(StrEnum):
@@ -18,7 +19,7 @@ class Format(StrEnum):
 
 
 def export(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a finished run.")],
+    folder: RunFolder,
     format: Annotated[
         Format,
         typer.Option(case_sensitive=False, help="CSV, or a C header: for any firmware (c), or for a stack."),
@@ -32,7 +33,6 @@ def export(
     front: Annotated[bool, typer.Option("--front", help="For CSV: the whole front, not the picks.")] = False,
 ) -> None:
     """Print a finished run's picks as CSV, or one of them as a firmware header."""
-    from optimizer.errors import InputError
     from optimizer.store.manifest import open_run
 
     study, manifest = open_run(folder)
@@ -48,8 +48,8 @@ def export(
     from optimizer.review.later import as_built
 
     with terminal.narrated():
-        chosen = record.find(study, manifest, pick, scenario or [])
-        header = firmware.header(firmware.TARGETS[format.value], study, chosen, as_built)
-    print(header.text, end="")
-    for warning in header.warnings:
+        picks = record.picks_of(study, manifest, record.case_of(study, scenario or []))
+        header, warnings = firmware.header(format.value, study, record.choose(picks, pick), as_built)
+    print(header, end="")
+    for warning in warnings:
         terminal.tell("warning", warning)

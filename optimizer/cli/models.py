@@ -1,23 +1,22 @@
-"""motetune models and motetune init: what there is to start from."""
+"""`motetune models`, `init` and `papers`: the models, studies and published tables that are bundled."""
 
+import json
+import textwrap
+from dataclasses import asdict
 from typing import Annotated
 
 import typer
 
 from optimizer.cli import terminal
-
-
-def _names(start: str) -> list[str]:
-    from objectives.declaration import registry
-
-    return [name for name in registry.names() if name.startswith(start)]
-
-
-ModelName = Annotated[str, typer.Argument(help="A name from `motetune models`.", autocompletion=_names)]
+from optimizer.cli.options import model_names, study_names
+from optimizer.errors import InputError
+from optimizer.export.printout import Printout, Table
 
 
 def models(
-    model: Annotated[str | None, typer.Argument(help="Describe this one.", autocompletion=_names)] = None,
+    model: Annotated[
+        str | None, typer.Argument(help="Describe this one.", autocompletion=model_names)
+    ] = None,
 ) -> None:
     """List the models and bundled studies, or one model's parameters, metrics and curves."""
     from objectives import ParameterError
@@ -27,10 +26,8 @@ def models(
 
     if model is not None:
         declared = registry.find(model)
-        terminal.say(f"{declared.name}: {declared.summary}")
-        for table in reference.tables(declared):
-            terminal.say()
-            terminal.show_table(*table)
+        tables = [Table(*each) for each in reference.tables(declared)]
+        terminal.show(Printout([[f"{declared.name}: {declared.summary}"], *tables]))
         return
     rows = []
     for name in registry.names():
@@ -38,17 +35,12 @@ def models(
             rows.append([name, registry.find(name).summary])
         except ParameterError as error:
             terminal.tell("warning", str(error))
-    terminal.show_table(["model", "describes"], rows)
-    terminal.say(
-        f"\nBundled studies, for `motetune run NAME` or `init NAME --study`: {', '.join(bundled_names())}"
-    )
+    studies = f"Bundled studies, for `motetune run NAME` or `init NAME --study`: {', '.join(bundled_names())}"
+    terminal.show(Printout([Table(["model", "describes"], rows), [studies]]))
 
 
 def _models_and_studies(start: str) -> list[str]:
-    from objectives.declaration import registry
-    from optimizer.spec.files import bundled_names
-
-    return [name for name in dict.fromkeys([*registry.names(), *bundled_names()]) if name.startswith(start)]
+    return list(dict.fromkeys(model_names(start) + study_names(start)))
 
 
 def init(
@@ -65,7 +57,6 @@ def init(
     """Print a commented study that runs as it is: a model's template, or a bundled study."""
     from objectives.declaration import registry
     from objectives.declaration.kinds import fold, suggest
-    from optimizer.errors import InputError
     from optimizer.spec import files, reference
 
     models = [] if study else registry.names()
@@ -77,3 +68,25 @@ def init(
         what = "bundled study" if study else "model or bundled study"
         known = dict.fromkeys([*models, *files.bundled_names()])
         raise InputError(f"unknown {what} `{name[:60]}`; {suggest(name, known)}")
+
+
+def papers(as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False) -> None:
+    """Recompute the papers' tables and quoted figures, and say why any differ."""
+    from optimizer.papers import recompute
+
+    with terminal.narrated():
+        sections = recompute()
+    if as_json:
+        print(json.dumps([asdict(section) for section in sections], indent=1))
+        return
+    for place, section in enumerate(sections):
+        if not place or section.paper != sections[place - 1].paper:
+            terminal.say(f"{section.paper}\n")
+        terminal.say(section.title)
+        rows = [[row.case, row.printed, f"{row.computed:.6g}", row.verdict] for row in section.rows]
+        terminal.show(Printout([Table(["case", "printed", "computed", "verdict"], rows)]))
+        for reason, explanation in section.reasons.items():
+            terminal.say(textwrap.fill(f"{reason}: {explanation}", 100, subsequent_indent="  "))
+        terminal.say()
+    verdicts = [row.verdict for section in sections for row in section.rows]
+    terminal.say(f"{verdicts.count('matches')} of {len(verdicts)} printed values match to their last digit.")

@@ -1,27 +1,27 @@
-"""motetune run"""
+"""`motetune run` and `motetune ui`: the two ways to run a study."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from threading import Thread
+from typing import Annotated
 
 import typer
 
 from optimizer.cli import terminal
+from optimizer.cli.options import study_names
+from optimizer.export.printout import Printout, labelled
 
-if TYPE_CHECKING:
-    from optimizer.pipeline import Run
+_SUMMARY_WIDTH = 100  # Without --verbose, tables are at most this wide, even in a log file.
 
 
-def _bundled(start: str) -> list[str]:
-    from optimizer.spec.files import bundled_names
-
-    return [name for name in [*bundled_names(), *map(str, Path().glob("*.toml"))] if name.startswith(start)]
+def _studies(start: str) -> list[str]:
+    return study_names(start) + [str(path) for path in Path().glob("*.toml") if str(path).startswith(start)]
 
 
 def run(
     study: Annotated[
         str,
         typer.Argument(
-            help="A study file, or a bundled name from `motetune models`.", autocompletion=_bundled
+            help="A study file, or a bundled name from `motetune models`.", autocompletion=_studies
         ),
     ],
     out: Annotated[
@@ -49,6 +49,8 @@ def run(
 
     try:
         loaded = load(study, model)
+        # These imports take a while, so a mistake in the study is reported before them.
+        from optimizer.export.text.summary import outline
         from optimizer.pipeline import execute
 
         with terminal.narrated(), terminal.progress_bar() as progress:
@@ -64,23 +66,31 @@ def run(
     except KeyboardInterrupt:
         terminal.tell("interrupted", "finished work is kept; run the same command to resume")
         raise typer.Exit(130) from None
-    _show(finished, verbose)
+    files = [f"Files in {finished.folder}: {', '.join(finished.written)}"]
+    if "study.log" not in finished.written:
+        files.append(f"Optuna study `{finished.trials.name}` in {finished.trials.location}")
+    parts = [*outline(finished.findings, verbose=verbose), files]
+    widest = None if verbose else _SUMMARY_WIDTH
+    terminal.show(Printout(parts, labelled("warning", finished.warnings)), widest=widest)
     if finished.unmet:
         raise finished.unmet
 
 
-def _show(finished: "Run", verbose: bool) -> None:
-    from optimizer.export.text import WIDTH, PickTable, outline
+def ui(
+    study: Annotated[
+        str | None, typer.Argument(help="A study file, or a bundled name from `motetune models`.")
+    ] = None,
+    port: Annotated[int, typer.Option(metavar="N", min=0, max=65_535, help="0 takes any free port.")] = 0,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Explore a study in the browser: edit a number, and see the front and the picks follow."""
+    import webbrowser
 
-    for place, part in enumerate(outline(finished.findings, verbose=verbose)):
-        if isinstance(part, PickTable):
-            terminal.say()
-            draw = terminal.show_designs if part.one_scenario else terminal.show_table
-            draw(part.names, part.rows, None if verbose else WIDTH)
-        elif any(part):
-            terminal.say(("\n" if place else "") + "\n".join(filter(None, part)))
-    terminal.say(f"\nFiles in {finished.folder}: {', '.join(finished.written)}")
-    if "study.log" not in finished.written:
-        terminal.say(f"Optuna study `{finished.trials.name}` in {finished.trials.location}")
-    for warning in finished.warnings:
-        terminal.tell("warning", warning)
+    from optimizer.ui.server import listening
+
+    with terminal.narrated(), listening(study, port) as (server, address):
+        print(f"The explorer is at {address}\nPress Ctrl-C to stop it.", flush=True)
+        if not no_browser:  # A browser that runs in the terminal does not return until it is closed.
+            Thread(target=webbrowser.open, args=[address], daemon=True).start()
+        server.serve_forever()
+    raise typer.Exit(130)  # The server returns only after Ctrl-C, which it catches itself.

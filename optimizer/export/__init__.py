@@ -1,1 +1,1 @@
-"""Findings as CSV, words, a report and firmware headers."""
+"""Results as CSV, text, HTML pages and firmware headers. Nothing here judges a design."""

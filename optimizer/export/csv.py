@@ -1,4 +1,4 @@
-"""front.csv, recommendations.csv, sensitivity.csv, and the listings of picks."""
+"""front.csv, recommendations.csv, sensitivity.csv, and a model's own tables, such as nodes.csv."""
 
 import csv
 import io
@@ -18,23 +18,16 @@ from optimizer.spec.study import Study
 from optimizer.store import files
 
 Table = tuple[list[str], Iterable[Sequence[Any]]]
-_BLOCK = 20_000
+_BLOCK = 20_000  # A large front is turned into Python's numbers this many rows at a time.
 
 
 class _Column(NamedTuple):
-    """A metric, or its standard `error`, and the format that first had it."""
+    """A metric, or its standard `error`. `since` is the number of the first format that had the column."""
 
     since: int
     error: bool
     name: str
-
-    def header(self, study: Study) -> str:
-        return (f"{self.name}_se" if self.error else self.name) + header(study.model, self.name).removeprefix(
-            self.name
-        )
-
-    def of(self, pick: Pick) -> float:
-        return pick.errors.get(self.name, 0.0) if self.error else pick.metrics.get(self.name, math.nan)
+    header: str
 
 
 def save(folder: Path, findings: Findings) -> list[str]:
@@ -42,11 +35,11 @@ def save(folder: Path, findings: Findings) -> list[str]:
     tables = {"recommendations.csv": _blank_for_nan(recommendations(findings)), "front.csv": front(findings)}
     if findings.study.sensitivity:
         tables["sensitivity.csv"] = _blank_for_nan(sensitivity(findings))
-    else:  # that of an earlier run may be about another pick
+    else:  # A file that an earlier run left may be about another pick.
         with files.writing(folder):
             (folder / "sensitivity.csv").unlink(missing_ok=True)
     listings = dict.fromkeys(name for _, pick in findings.rows for name in pick.listings)
-    tables |= {f"{name}.csv": listing(findings, name) for name in listings}
+    tables |= {f"{name}.csv": _listing(findings, name) for name in listings}
     for name, table in tables.items():
         with files.atomic(folder / name) as file:
             text = io.TextIOWrapper(file, encoding="utf-8", errors="replace", newline="")
@@ -60,11 +53,13 @@ def save(folder: Path, findings: Findings) -> list[str]:
 def write(stream: TextIO, table: Table) -> None:
     """Floats keep every digit. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     writer = csv.writer(stream, lineterminator="\n")
-    writer.writerow(map(_inert, table[0]))
-    writer.writerows([_inert(value) if type(value) is str else value for value in row] for row in table[1])
+    names, rows = table
+    writer.writerow(map(_escape_formula, names))
+    writer.writerows([_escape_formula(x) if type(x) is str else x for x in row] for row in rows)
 
 
 def of_columns(columns: Columns) -> Table:
+    """A model's table of named columns, as names and rows."""
     return list(columns), zip(*(c.tolist() if isinstance(c, np.ndarray) else c for c in columns.values()))
 
 
@@ -72,7 +67,7 @@ def front(findings: Findings) -> Table:
     """The scenario, the design, the metrics, and the errors of the simulated ones."""
     study, codec = findings.study, Codec(findings.study)
     simulated = [name for name in study.metrics if any(o.front.simulated(name) for o in findings.met)]
-    columns = _oldest_first(study, study.metrics, simulated)
+    columns = _metric_columns(study, study.metrics, simulated)
 
     def rows() -> Iterator[Sequence[Any]]:
         for outcome in findings.met:
@@ -86,49 +81,45 @@ def front(findings: Findings) -> Table:
                     yield *label, *row
 
     names = _headers(study, [*study.cases[0].label, *study.space.place])
-    return [*names, *(column.header(study) for column in columns)], rows()
+    return [*names, *(column.header for column in columns)], rows()
 
 
 def recommendations(findings: Findings) -> Table:
-    """Programs count on the places of the columns, so those of each format follow those of the one before."""
+    """A row for each pick and baseline."""
     study, picks = findings.study, findings.rows
     simulated = [name for name in study.every_metric if any(name in pick.errors for _, pick in picks)]
-    columns = _oldest_first(study, study.every_metric, simulated)
-    first, second = ([x for x in columns if x.since == since and not x.error] for since in (1, 2))
-    rest = columns[len(first) + len(second) :]
-    names = [
-        *_headers(study, study.cases[0].label),
-        "pick",
-        *_headers(study, study.space.place),
-        *(column.header(study) for column in first),
-        *("headroom", "verdict", "evidence"),
-        *(column.header(study) for column in second),
-        *("holds", "because", "headroom_slower", "headroom_burst"),
-        *(column.header(study) for column in rest),
+    columns = _metric_columns(study, study.every_metric, simulated)
+    rows = [list(_cells_of_pick(study, outcome, pick, columns)) for outcome, pick in picks]
+    return [name for name, _ in rows[0]], [[value for _, value in row] for row in rows]
+
+
+def _cells_of_pick(
+    study: Study, outcome: Outcome, pick: Pick, columns: list[_Column]
+) -> Iterator[tuple[str, Any]]:
+    """Each header with its value. Programs rely on the columns' positions, so each format adds at the end."""
+    metrics = [
+        (x.header, pick.errors.get(x.name, 0.0) if x.error else pick.metrics.get(x.name, math.nan))
+        for x in columns
     ]
-    rows = [
-        [
-            *_label(outcome),
-            pick.name,
-            *(cell(axis.within(pick.design[axis.parameter])) for axis in study.space.axes),
-            *(column.of(pick) for column in first),
-            *(pick.headroom, pick.verdict(study), evidence.comparison(study, pick)),
-            *(column.of(pick) for column in second),
-            *(
-                pick.holds or math.nan,
-                evidence.because(study, pick, outcome) or math.nan,
-                pick.room.slower,
-                pick.room.burst,
-            ),
-            *(column.of(pick) for column in rest),
-        ]
-        for outcome, pick in picks
-    ]
-    return names, rows
+    format_1, format_2 = (sum(x.since <= number and not x.error for x in columns) for number in (1, 2))
+    yield from zip(_headers(study, outcome.case.label), _label(outcome))
+    yield "pick", pick.name
+    for axis in study.space.axes:
+        yield header(study.model, axis.name), cell(axis.within(pick.design[axis.parameter]))
+    yield from metrics[:format_1]
+    yield "headroom", pick.headroom
+    yield "verdict", pick.verdict(study)
+    yield "evidence", evidence.comparison(study, pick)
+    yield from metrics[format_1:format_2]
+    yield "holds", pick.holds or math.nan
+    yield "because", evidence.because(study, pick, outcome) or math.nan
+    yield "headroom_slower", pick.room.slower
+    yield "headroom_burst", pick.room.burst
+    yield from metrics[format_2:]
 
 
 def sensitivity(findings: Findings) -> Table:
-    """A row for each number that the design to choose rests on. Values are in the parameter's own unit."""
+    """A row for each input of the recommended pick. `value`, `low` and `high` are in that input's unit."""
     study = findings.study
     objectives = [objective.name for objective in study.objectives]
     names = [*_headers(study, study.cases[0].label), "parameter", "value", "low", "high"]
@@ -147,8 +138,8 @@ def sensitivity(findings: Findings) -> Table:
     return [*names, *_headers(study, objectives)], rows
 
 
-def listing(findings: Findings, name: str) -> Table:
-    """A pick whose listing lacks a column, or the listing itself, leaves that out."""
+def _listing(findings: Findings, name: str) -> Table:
+    """One of the model's own tables, for all picks that have it. A column that a pick lacks is left blank."""
     labels = _headers(findings.study, findings.study.cases[0].label)
     listed = [(outcome, pick) for outcome, pick in findings.rows if name in pick.listings]
     columns = list(dict.fromkeys(column for _, pick in listed for column in pick.listings[name]))
@@ -162,11 +153,14 @@ def listing(findings: Findings, name: str) -> Table:
     return [*labels, "pick", *columns], rows()
 
 
-def _oldest_first(study: Study, metrics: Iterable[str], simulated: Collection[str]) -> list[_Column]:
-    """Standard errors came with format 2. Each format's follow its metrics."""
-    ordered = sorted(metrics, key=lambda name: study.model.metric[name].since)
-    columns = [_Column(study.model.metric[name].since, False, name) for name in ordered]
-    columns += [_Column(max(each.since, 2), True, each.name) for each in columns if each.name in simulated]
+def _metric_columns(study: Study, metrics: Iterable[str], simulated: Collection[str]) -> list[_Column]:
+    """Ordered by format, with each format's metrics before its standard errors, which began in format 2."""
+    columns = []
+    for name in sorted(metrics, key=lambda name: study.model.metric[name].since):
+        since, text = study.model.metric[name].since, header(study.model, name)
+        columns.append(_Column(since, False, name, text))
+        if name in simulated:
+            columns.append(_Column(max(since, 2), True, name, f"{name}_se{text.removeprefix(name)}"))
     return sorted(columns, key=lambda column: (column.since, column.error))
 
 
@@ -183,5 +177,5 @@ def _headers(study: Study, names: Iterable[str]) -> list[str]:
     return [header(study.model, name) for name in names]
 
 
-def _inert(text: str) -> str:
+def _escape_formula(text: str) -> str:
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] in ("\t", "\r") else text

@@ -1,4 +1,4 @@
-"""Findings as run.json holds them, and the way back to a pick."""
+"""The findings that go into run.json, and the picks that later commands read back from it."""
 
 import math
 from typing import Any, NamedTuple
@@ -14,7 +14,7 @@ from optimizer.units import to_si
 
 
 class Recorded(NamedTuple):
-    """A pick of a finished run. The folder keeps the answer and its reason, but not the evidence."""
+    """A pick of a finished run. run.json keeps whether it holds and why, but not the evidence itself."""
 
     case: Case
     pick: Pick
@@ -50,28 +50,45 @@ def of(findings: Findings) -> dict[str, Any]:
     }
 
 
-def find(study: Study, manifest: dict[str, Any], name: str | None, scenario: list[str]) -> Recorded:
-    """By default `safe`, or else `balanced` or the only pick, in the only scenario."""
-    case = _case(study, scenario)
-    picks = {entry["pick"]: entry for entry in manifest["picks"] if entry["scenario"] == case.number + 1}
-    if not picks:
-        raise InputError(f"no design met the limits for {case_title(study, case)}; choose another --scenario")
-    name = name or next(default for default in (SAFE, "balanced", *picks) if default in picks)
-    for known, entry in picks.items():
-        if fold(name) in (fold(known), fold(known.removeprefix("best "))):
+def picks_of(study: Study, manifest: dict[str, Any], case: Case) -> list[Recorded]:
+    """The picks and baselines of one case."""
+    picks = []
+    for entry in manifest["picks"]:
+        if entry["scenario"] == case.number + 1:
             # The first release stored only the design and its metrics.
             metrics, errors = _numbers(entry["metrics"]), _numbers(entry.get("errors", {}))
-            pick = Pick(known, study.model.parse(entry["design"]), metrics, errors)
-            return Recorded(case, pick, entry.get("holds", ""), entry.get("because", ""))
-    raise InputError(f"--pick: there is no `{name}`; {suggest(name, picks)}")
+            pick = Pick(entry["pick"], study.model.parse(entry["design"]), metrics, errors)
+            picks.append(Recorded(case, pick, entry.get("holds", ""), entry.get("because", "")))
+    if not picks:
+        raise InputError(f"no design met the limits for {case_title(study, case)}; choose another --scenario")
+    return picks
 
 
-def _numbers(stored: dict[str, float | str | None]) -> dict[str, float]:
-    """JSON holds infinity as text, and NaN as null."""
-    return {name: math.nan if value is None else float(value) for name, value in stored.items()}
+def choose(picks: list[Recorded], name: str | None) -> Recorded:
+    """The pick that --pick names, where "delay" also finds "best delay". By default, the recommended one."""
+    by_name = {each.pick.name: each for each in picks}
+    name = name or next(default for default in (SAFE, "balanced", *by_name) if default in by_name)
+    for wanted in (name, f"best {name}"):
+        for known, each in by_name.items():
+            if fold(known) == fold(wanted):
+                return each
+    raise InputError(f"--pick: there is no `{name}`; {suggest(name, by_name)}")
 
 
-def _case(study: Study, words: list[str]) -> Case:
+def cases_to_check(study: Study, manifest: dict[str, Any], scenario: list[str]) -> list[Case]:
+    """The case that --scenario names, or else all that have picks.
+
+    One recording cannot stand for scenarios whose traffic differs, so among those the user has to choose.
+    """
+    traffic = study.model.traffic
+    if scenario or (traffic and study.scenarios.keys() & traffic.replaces):
+        return [case_of(study, scenario)]
+    numbers = {entry["scenario"] for entry in manifest["picks"]}
+    return [case for case in study.cases if case.number + 1 in numbers]
+
+
+def case_of(study: Study, words: list[str]) -> Case:
+    """The case that --scenario names, by its number or by KEY=VALUE. With one case, no words are needed."""
     if len(words) == 1 and words[0].isdecimal():
         cases = [case for case in study.cases if str(case.number + 1) == words[0]]
     else:
@@ -90,3 +107,8 @@ def _case(study: Study, words: list[str]) -> Case:
         + "; ".join(listed[:12])
         + ("; ..." if len(listed) > 12 else "")
     )
+
+
+def _numbers(stored: dict[str, float | str | None]) -> dict[str, float]:
+    """JSON holds infinity as text, and NaN as null."""
+    return {name: math.nan if value is None else float(value) for name, value in stored.items()}

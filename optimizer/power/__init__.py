@@ -1,10 +1,5 @@
-"""A recording of a node's current, as its sleep and its wake-ups, and as a model's energies.
+"""A recording of a node's current, split into sleep and wake-ups.
 
-`analyse` goes from a file to an `Analysis`, and `parameters_for` from there to the values for a study.
+`wakeups` finds the wake-ups, `kinds` groups them, and `analysis` does both for a file. From its result,
+`parameters` makes a model's energies, and `comparison` checks a pick.
 """
-
-from optimizer.power.analysis import Analysis, analyse
-from optimizer.power.kinds import Kind
-from optimizer.power.parameters import Energies, Setting, parameters_for
-
-__all__ = ["Analysis", "Energies", "Kind", "Setting", "analyse", "parameters_for"]

@@ -1,4 +1,4 @@
-"""What a recording shows, and what it cannot show."""
+"""A recording's sleep current and kinds of wake-up, with warnings about what the meter could not show."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -15,18 +15,19 @@ from optimizer.power.kinds import Kind, group
 from optimizer.power.wakeups import Wakeups, find_wakeups, floor_and_threshold, resolution, sampled
 from optimizer.units import readable
 
-# Any floor below the first is sleep, and none above the second. Between them lie development boards,
-# whose floor is sleep if their wake-ups draw so many times as much.
-_SURELY_ASLEEP, _SURELY_AWAKE, _CONTRAST = 1.5e-3, 30e-3, 4
-_FEWEST_SAMPLES = 4  # of a wake-up whose charge can be trusted
-_SLOW_METER = 5e-3  # seconds between samples, which is longer than many radio events
-_LONG_START = 0.1  # of the time asleep, from which the time before the first wake-up can mislead
-_LEAST_CURRENT = 0.3e-6  # a PPK2 reads less from a node that is off
-_MOST_MISSING = 0.01  # of a recording whose mean can be trusted
+# The floor is the lowest steady current. Below the first of these it is sleep, and above the second not.
+_SURELY_ASLEEP, _SURELY_AWAKE = 1.5e-3, 30e-3
+_CONTRAST = 4  # In between, as on development boards, it is sleep if wake-ups draw this many times as much.
+_FEWEST_SAMPLES = 4  # The charge of a wake-up with fewer samples cannot be trusted.
+_SLOW_METER = 5e-3  # Samples this many seconds apart can miss a whole radio event.
+# The time before the first wake-up can bias the sleep current if it is at least this share of all sleep.
+_LONG_START = 0.1
+_LEAST_CURRENT = 0.3e-6  # A PPK2 reads less than this from a node that is switched off.
+_MOST_MISSING = 0.01  # If more than this share of a recording is missing, its mean is in doubt.
 
 
 class CutOff(NamedTuple):
-    """The part that was recorded of a wake-up. Its duration leaves out missing rows."""
+    """A wake-up of which only a part was recorded. Its duration leaves out missing rows."""
 
     start: float
     stop: float
@@ -56,6 +57,11 @@ class Analysis:
     warnings: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
 
+    @property
+    def cut_off_current(self) -> float:
+        """What the cut-off wake-ups add to the mean current."""
+        return sum(part.charge for part in self.cut_off) / self.recorded
+
     def kind(self, number: int) -> Kind:
         if not 1 <= number <= len(self.kinds):
             there = f"the kinds are 1 to {len(self.kinds)}" if self.kinds else "no whole wake-up was found"
@@ -63,7 +69,7 @@ class Analysis:
         return self.kinds[number - 1]
 
     def likely_radio(self) -> int | None:
-        """A guess: the first kind among those that repeat and reach half of the highest peak."""
+        """Guess the radio's kind: the first of those that repeat and that reach half of the highest peak."""
         kinds = [kind for kind in self.kinds if not kind.mixed]
         kinds = [kind for kind in kinds if kind.count > 1] or kinds
         tall = [kind for kind in kinds if 2 * kind.peak >= max(each.peak for each in kinds)]
@@ -79,7 +85,7 @@ class Analysis:
 def analyse(
     file: Path, options: Mapping[str, object] | None = None, progress: Progress = lambda *stage: None
 ) -> Analysis:
-    """Read a recording, and part it into sleep and kinds of wake-up.
+    """Read a recording, and split it into sleep and kinds of wake-up.
 
     `options` are the flags of `motetune power` that say how to read it, such as {"unit": "mA"}. A file that
     cannot be read, or that needs an option, is an InputError whose message says so.
@@ -87,6 +93,7 @@ def analyse(
     source = CurrentSource.from_options(file, options or {})
     recording = read_recording(source, progress)
     recorded = float(recording.widths.sum())
+    width = recorded / len(recording.times)
     mean = float(np.sum(recording.widths * recording.amperes)) / recorded
     if mean <= 0:
         cause = "were the meter's leads swapped?" if mean else "was the node connected?"
@@ -105,12 +112,17 @@ def analyse(
             found,
             floor=wakeups.sleep,
             sleep_current=wakeups.sleep if _resolves(levels, wakeups.sleep, threshold) else None,
-            kinds=group(wakeups, recorded, recorded / len(recording.times)),
+            kinds=group(wakeups, recorded, width),
             cut_off=tuple(map(CutOff._make, cut[~wakeups.whole].tolist())),
         )
     doubts = (*_late_supply(found, wakeups), *_doubts(found))
-    warnings = (*recording.warnings, *_cautions(found, floor), *doubts)
-    return replace(found, notes=(*recording.notes, *_notes(found)), warnings=warnings, doubts=doubts)
+    warnings = (*recording.warnings, *_warnings(found, floor), *doubts)
+    notes = list(recording.notes)
+    if width > 1.5 * recording.spacing:
+        notes.append(
+            f"Samples were averaged over {readable(width, 's')}, which keeps charges but blurs durations."
+        )
+    return replace(found, notes=tuple(notes), warnings=warnings, doubts=doubts)
 
 
 def _sleeps(wakeups: Wakeups) -> bool:
@@ -120,19 +132,13 @@ def _sleeps(wakeups: Wakeups) -> bool:
 
 
 def _resolves(levels: np.ndarray, sleep: float, threshold: float) -> bool:
-    """Whether the sleep current stands clear of zero, of the meter's step, and of the error of its mean."""
+    """Whether the sleep current is clearly above zero, given the meter's step and the standard error."""
     asleep = levels[levels < threshold]
     error = float(asleep.std() / np.sqrt(len(asleep)))
     return sleep > max(1e-9, 1.5 * resolution(levels), 3 * error) and np.mean(asleep == 0) < 0.9
 
 
-def _notes(found: Analysis) -> Iterator[str]:
-    width = found.recorded / len(found.recording.times)
-    if width > 1.5 * found.recording.spacing:
-        yield f"Samples were averaged over {readable(width, 's')}, which keeps charges but blurs durations."
-
-
-def _cautions(found: Analysis, lowest: float) -> Iterator[str]:
+def _warnings(found: Analysis, lowest: float) -> Iterator[str]:
     if found.floor is None:
         yield (
             f"The node never sleeps: its lowest steady level is {found.shown(lowest, 'A')}. So it has no "
@@ -167,7 +173,7 @@ def _where(found: Analysis, part: CutOff) -> str:
 
 
 def _missing(found: Analysis) -> float:
-    """The share of the duration, without what only rounding leaves."""
+    """The share of the duration that has no rows. Less than half a sample is put down to rounding."""
     seconds = found.duration - found.recorded
     return seconds / found.duration if seconds > found.recording.spacing / 2 else 0.0
 
@@ -184,7 +190,7 @@ def _missing_rows(found: Analysis) -> str:
 
 
 def _late_supply(found: Analysis, wakeups: Wakeups) -> Iterator[str]:
-    """Many recordings begin before the node is switched on, and that time passes for sleep."""
+    """Many recordings begin before the node is switched on, and that time would be taken for sleep."""
     if found.floor is None or not len(wakeups.starts):
         return
     recording = found.recording
@@ -193,7 +199,7 @@ def _late_supply(found: Analysis, wakeups: Wakeups) -> Iterator[str]:
     if seconds < _LONG_START * wakeups.asleep:
         return
     level = np.sum(recording.widths[before] * recording.amperes[before]) / seconds
-    off_then_on = found.cut_off[-1:] and not found.kinds and level < _LEAST_CURRENT
+    off_then_on = found.cut_off and not found.kinds and level < _LEAST_CURRENT
     if off_then_on or (found.sleep_current and level < found.sleep_current / 3):
         first = readable(wakeups.starts[0], "s")
         yield (
@@ -207,7 +213,7 @@ def _doubts(found: Analysis) -> Iterator[str]:
     every = readable(spacing, "s")
     if _missing(found) > _MOST_MISSING:
         yield _missing_rows(found)
-    # A brief kind with next to no charge cannot move the mean.
+    # A brief kind matters only if it carries a noticeable share of the mean current.
     brief = [
         str(number)
         for number, kind in enumerate(found.kinds, 1)

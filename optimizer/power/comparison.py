@@ -9,16 +9,15 @@ from objectives.declaration.model import Values
 from objectives.simulation.rules import CONFIDENCE
 from optimizer.errors import InputError
 from optimizer.power.analysis import Analysis
-from optimizer.power.kinds import Kind
 from optimizer.power.parameters import SLEEP, other_current
 from optimizer.review.findings import Pick
-from optimizer.review.holds import NO, UNSURE, YES
 from optimizer.spec.limits import Limit
 from optimizer.spec.study import Case, Study
 from optimizer.spec.verdict import breaks
 
 ASLEEP, RADIO, OTHERS, AWAKE = "sleep", "the radio", "other wake-ups", "wake-ups"
-_MEASURABLE = ("current", "power", "lifetime")
+UNITS = {"current": "A", "power": "W", "lifetime": "s"}
+"""The metrics that a recording can measure."""
 
 
 class Part(NamedTuple):
@@ -28,17 +27,14 @@ class Part(NamedTuple):
     predicted: float
     measured: float
 
-    @property
-    def difference(self) -> float:
-        return self.measured - self.predicted
-
 
 @dataclass(frozen=True)
 class Comparison:
-    """`predicted` and `measured` have those of current, power and lifetime that the study can give.
+    """A pick's current, power and lifetime, as `predicted` and as `measured`.
 
-    The recording shows the `checked` limits, and says nothing of the study's others. The `broken` ones break
-    at every current that it leaves possible, and the `close` ones at some. `radio` is the number of a kind.
+    A recording can test only the `checked` limits. It gives an interval for the long-run mean current: the
+    `broken` limits fail throughout that interval, and the `close` ones somewhere in it. `radio` is the number
+    of the kind of wake-up that is the radio's, which may have been `guessed`.
     """
 
     case: Case
@@ -47,31 +43,26 @@ class Comparison:
     measured: dict[str, float]
     parts: tuple[Part, ...]
     radio: int | None
+    guessed: bool
     checked: tuple[Limit, ...]
     broken: tuple[Limit, ...]
     close: tuple[Limit, ...]
     doubts: tuple[str, ...]
 
-    @property
-    def answer(self) -> str:
-        if self.broken:
-            return NO
-        return UNSURE if self.close or self.doubts or not self.checked else YES
-
 
 def compare(study: Study, case: Case, pick: Pick, analysis: Analysis, event: int | None = None) -> Comparison:
-    """`event` is the radio's kind, or None for a guess. The scenario with the least battery counts."""
+    """`event` is the radio's kind, or None for a guess. A robust pick is judged by its shortest lifetime."""
     scenarios = study.in_scenarios(case, pick.design)
-    if not (pick.metrics.keys() & _MEASURABLE and {"voltage", "battery"} <= scenarios[0].keys()):
+    if not (pick.metrics.keys() & UNITS and {"voltage", "battery"} <= scenarios[0].keys()):
         raise InputError(f"the model `{study.model.name}` predicts no current to compare a recording with")
     values = min(scenarios, key=lambda each: _metrics(analysis.mean_current, each)["lifetime"])
-    # A meter's power stands, whatever voltage turned it into a current.
+    # If the meter read power, keep that power, and convert it to a current at the study's own voltage.
     recording = analysis.recording
     scale = recording.voltage / values["voltage"] if recording.power and recording.voltage else 1.0
     current, predicted = analysis.mean_current * scale, _current(pick, values)
-    measured, spread = _metrics(current, values), _spread(analysis) * scale
-    least = max(current - spread, (analysis.floor or 0.0) * scale, 0.0)
-    ends = [_metrics(end, values) for end in (least, current + spread)]
+    measured, error = _metrics(current, values), _uncertainty(analysis) * scale
+    least = max(current - error, (analysis.floor or 0.0) * scale, 0.0)
+    ends = [_metrics(end, values) for end in (least, current + error)]
     checked = tuple(limit for limit in study.limits if limit.name in measured)
     radio = analysis.likely_radio() if event is None else event
     doubts = analysis.doubts
@@ -84,6 +75,7 @@ def compare(study: Study, case: Case, pick: Pick, analysis: Analysis, event: int
         measured,
         _parts(analysis, radio, scale, predicted, values.get(SLEEP, 0.0) / values["voltage"]),
         radio,
+        event is None,
         checked,
         broken=tuple(limit for limit in checked if all(breaks(limit, end[limit.name]) for end in ends)),
         close=tuple(limit for limit in checked if any(breaks(limit, end[limit.name]) for end in ends)),
@@ -102,7 +94,7 @@ def _metrics(current: float, values: Values) -> dict[str, float]:
 
 
 def _current(pick: Pick, values: Values) -> float:
-    """Of a network, which has only a lifetime, it is that of the node that dies first."""
+    """The predicted current. A network has only a lifetime, which gives that of the first node to die."""
     if "current" in pick.metrics:
         return pick.metrics["current"]
     if "power" in pick.metrics:
@@ -110,23 +102,23 @@ def _current(pick: Pick, values: Values) -> float:
     return (values["battery"] / pick.metrics["lifetime"] - _leak(values)) / values["voltage"]
 
 
-def _spread(analysis: Analysis) -> float:
-    """How far the long run's mean may lie from the recording's. A cut-off wake-up may or may not recur."""
-    cut_off = sum(part.charge for part in analysis.cut_off) / analysis.recorded
-    return cut_off + sum(map(_spread_of_kind, analysis.kinds))
-
-
-def _spread_of_kind(kind: Kind) -> float:
-    """Three regular wake-ups show their period. The count of any others is taken as Poisson."""
-    if kind.regular and kind.period and kind.count >= 3:
-        return abs(kind.charge / kind.period - kind.current)
-    return CONFIDENCE * kind.current / math.sqrt(kind.count)
+def _uncertainty(analysis: Analysis) -> float:
+    """How far the long-run mean current may lie from the recording's."""
+    of_kinds = 0.0
+    for kind in analysis.kinds:
+        if kind.regular and kind.period and kind.count >= 3:
+            # The period is known, so the only error is that the recording is no whole number of periods.
+            of_kinds += abs(kind.charge / kind.period - kind.current)
+        else:
+            # This is the half-width of the confidence interval of a Poisson count.
+            of_kinds += CONFIDENCE * kind.current / math.sqrt(kind.count)
+    return analysis.cut_off_current + of_kinds  # A cut-off wake-up may or may not recur.
 
 
 def _parts(
     analysis: Analysis, radio: int | None, scale: float, predicted: float, asleep: float
 ) -> tuple[Part, ...]:
-    """They add up to both means. Without a sleep current, the recording cannot be parted."""
+    """Split both mean currents into sleep and wake-ups. That takes a measured sleep current."""
     mean = analysis.mean_current * scale
     if analysis.sleep_current is None:
         return ()

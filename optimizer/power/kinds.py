@@ -8,11 +8,11 @@ import numpy as np
 from optimizer.power.wakeups import LEAST_CHARGE, Wakeups
 
 MOST_KINDS = 8
-# Bandwidths of the density estimates. They part charges that differ by 40%, and durations by a factor of 2.
+# These bandwidths separate charges that differ by 40%, and durations that differ by a factor of 2.
 _CHARGE_BANDWIDTH, _DURATION_BANDWIDTH = 0.1, 0.2
 _BINS_PER_BANDWIDTH = 4
-_WIDEST = 9  # bandwidths from the median of a kind
-# A kind is regular if this share of its gaps are within this share of the median gap.
+_WIDEST = 9  # No wake-up lies more than this many bandwidths from the median of its kind.
+# A kind is regular if 70% of its gaps are within 15% of the median gap.
 _MOST_GAPS, _JITTER = 0.7, 0.15
 
 
@@ -21,7 +21,7 @@ class Kind:
     """Whole wake-ups that are alike, with the means for one of them in SI. `charge` is above sleep.
 
     `period` is None for a single one, and the mean gap unless they are `regular`. `current` is what they add
-    to the recording's mean. Beyond `MOST_KINDS`, the least kinds make up one that is `mixed`.
+    to the recording's mean. Beyond `MOST_KINDS`, the smallest kinds are merged into one that is `mixed`.
     """
 
     count: int
@@ -38,7 +38,7 @@ class Kind:
 def group(wakeups: Wakeups, recorded: float, width: float) -> tuple[Kind, ...]:
     """The kind with the most charge comes first. `recorded` is in seconds, and so is a sample's `width`."""
     by_charge = np.log(np.maximum(wakeups.charges, LEAST_CHARGE))
-    # A duration is only known to a sample at each end.
+    # A duration can be off by a sample at each end. Without those, brief wake-ups would split into kinds.
     by_duration = np.log(wakeups.durations + 2 * width)
     groups = [
         rows
@@ -54,7 +54,10 @@ def group(wakeups: Wakeups, recorded: float, width: float) -> tuple[Kind, ...]:
 
 
 def _modes(rows: np.ndarray, values: np.ndarray, bandwidth: float) -> list[np.ndarray]:
-    """Part some rows wherever the density of their values falls below half of the peaks on both sides."""
+    """Cluster some rows by the modes of a Gaussian kernel density estimate of their values.
+
+    Two modes are separate if the density between them falls below half of the lower one.
+    """
     if not len(rows):
         return []
     bins = ((values[rows] - values[rows].min()) / bandwidth * _BINS_PER_BANDWIDTH).round().astype(int)
@@ -75,7 +78,7 @@ def _modes(rows: np.ndarray, values: np.ndarray, bandwidth: float) -> list[np.nd
 
 
 def _without_tails(rows: np.ndarray, values: np.ndarray, bandwidth: float) -> list[np.ndarray]:
-    """A few wake-ups of every size can link a common kind to a distant one, with no valley between them."""
+    """Cluster a mode's far tails again. Scattered wake-ups can fill the valley between two distant kinds."""
     distances = (values[rows] - np.quantile(values[rows], 0.5, method="lower")) / bandwidth
     tails = (rows[distances < -_WIDEST], rows[distances > _WIDEST])
     return [

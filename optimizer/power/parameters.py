@@ -1,7 +1,7 @@
 """A recording as the values of a model's energies.
 
-All follows from the declaration. `sleep_power` takes the sleep, and the first energy or charge that the model
-declares takes the radio's wake-up, with `packet_energy` as the last resort.
+The model's declaration decides which parameter gets what. `sleep_power` gets the sleep current. The radio's
+wake-up goes to the first energy or charge that the model declares, and to `packet_energy` if it has no other.
 """
 
 from collections.abc import Mapping
@@ -17,7 +17,8 @@ from optimizer.power.kinds import Kind
 from optimizer.units import readable
 
 SLEEP = "sleep_power"
-_LARGEST_PART = 1.3  # times a kind's charge and duration, of a cut-off wake-up that may be of that kind
+# A cut-off wake-up may belong to a kind if it is at most this many times as large and long.
+_LARGEST_PART = 1.3
 _NOTICEABLE = 0.05
 
 
@@ -31,11 +32,12 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True)
 class Energies:
-    """`settings` go under a study's [given]. `events` has each energy's kind, which may be `guessed`.
+    """The `settings` for a study of this `model`. `events` has each energy's kind, which may be `guessed`.
 
-    `notes` say when the settings give back the recording's mean current, and what they leave out.
+    `notes` say at which rate of wake-ups the settings reproduce the mean current, and what they leave out.
     """
 
+    model: str
     settings: tuple[Setting, ...]
     events: Mapping[str, int]
     guessed: bool
@@ -71,7 +73,7 @@ def parameters_for(
     if len(set(events.values())) < len(events):
         raise InputError("--event gives one kind to two parameters, which would count its charge twice")
     kinds = {name: analysis.kind(number) for name, number in events.items()}
-    # Without a whole wake-up, what was cut off is the radio's as likely as not, and is no part of sleep.
+    # If no wake-up is whole, a cut-off one may well be the radio's, so it is not added to the sleep current.
     rest = other_current(analysis, list(kinds.values())) if kinds else 0.0
     steady = max(analysis.floor, 0.0) + rest
 
@@ -90,12 +92,12 @@ def parameters_for(
         included = [
             each for each in model.parameters if _adds_energy(each, energies) and each.name not in kinds
         ]
-        settings += [_included(analysis, each, steady) for each in included]
-        notes += _timing(analysis, kinds, steady) if analysis.sleep_current else []
-        notes += _limits(included, energies)
+        settings += [_cancelled(analysis, each, steady) for each in included]
+        notes += _notes_on_rate(analysis, kinds, steady) if analysis.sleep_current else []
+        notes += _notes_on_cancelled(included, energies)
     else:
         notes.append(f"`{energies[0]}` is left out, as the recording has no whole wake-up.")
-    return Energies(tuple(settings), events, event is None and bool(events), tuple(notes))
+    return Energies(model.name, tuple(settings), events, event is None and bool(events), tuple(notes))
 
 
 def other_current(analysis: Analysis, chosen: list[Kind]) -> float:
@@ -112,13 +114,13 @@ def other_current(analysis: Analysis, chosen: list[Kind]) -> float:
 
 
 def _adds_energy(parameter: Parameter, energies: list[str]) -> bool:
-    """Whether its default would add to what was measured."""
+    """Whether a parameter's default would add energy that the measured charges already include."""
     draws = parameter.name in energies or (parameter.unit == "W" and parameter.name != SLEEP)
     return draws and bool(parameter.default)
 
 
-def _included(analysis: Analysis, parameter: Parameter, steady: float) -> Setting:
-    """A power gets the sleep level, since a model may draw it in the place of `sleep_power`."""
+def _cancelled(analysis: Analysis, parameter: Parameter, steady: float) -> Setting:
+    """A setting that adds nothing. For a power that is the sleep level, as it may replace `sleep_power`."""
     if parameter.unit == "W":
         return Setting(
             parameter.name, _written(analysis, steady, "A"), "as asleep: the charges above include it"
@@ -130,8 +132,8 @@ def _written(analysis: Analysis, value: float, unit: str) -> str:
     return analysis.shown(value, unit).replace(",", "")
 
 
-def _timing(analysis: Analysis, kinds: Mapping[str, Kind], steady: float) -> list[str]:
-    """The rate of wake-ups that gives back the mean, and the mean at their own period if that differs."""
+def _notes_on_rate(analysis: Analysis, kinds: Mapping[str, Kind], steady: float) -> list[str]:
+    """Say which rate of wake-ups reproduces the mean, and give the mean at their period if that differs."""
     mean, current = analysis.mean_current, sum(kind.current for kind in kinds.values())
     # Cut-off wake-ups count as fractions of whole ones.
     rate = max(mean - steady, current) / current / analysis.recorded
@@ -152,7 +154,7 @@ def _timing(analysis: Analysis, kinds: Mapping[str, Kind], steady: float) -> lis
     return notes
 
 
-def _limits(included: list[Parameter], energies: list[str]) -> list[str]:
+def _notes_on_cancelled(included: list[Parameter], energies: list[str]) -> list[str]:
     notes = []
     if powers := [f"`{each.name}`" for each in included if each.unit == "W"]:
         notes.append(

@@ -1,7 +1,8 @@
 """Where a recording's wake-ups are, and the sleep between them.
 
-A pulse is a run of samples above a threshold, which lies a little above the floor. A pulse with enough
-charge above the threshold is a wake-up. The smaller ones, such as a regulator's refresh, are part of sleep.
+A pulse is a run of samples above a threshold, which lies a little above the floor, the lowest steady current.
+A pulse with enough charge above the threshold is a wake-up. Smaller ones, such as a regulator's refresh, are
+part of sleep.
 """
 
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from optimizer.inputs.currents.recording import Recording
 _SAMPLED = 200_000
 # The search for the floor begins at this quantile, so a node must sleep for that share of its samples.
 _LOWEST = 0.03
-# The threshold is above the floor by the most of these: a current, a share of the floor, and its noise.
+# The threshold exceeds the floor by the largest of a current, a share of it, and a multiple of its noise.
 _LEAST_RISE, _SHARE_OF_FLOOR, _DEVIATIONS = 20e-6, 0.5, 6
 # The shortest radio events take over 1 uC, and a regulator's refresh about 0.1 uC.
 LEAST_CHARGE = 0.5e-6
@@ -21,16 +22,17 @@ LEAST_CHARGE = 0.5e-6
 _DIP, _SHARE_OF_PULSE = 1.5e-3, 0.1
 # Capacitors recharge and a meter's ranges ring for this long after a wake-up, or for this share of it.
 _SETTLING, _SHARE_OF_WAKEUP = 10e-3, 0.1
-_RINGING = 1e-3  # of a wake-up's charge, up to which a pulse in that time is no wake-up of its own
-_MOST_MISSING = 0.05  # of a wake-up that still counts as whole
+# A pulse in that time is only ringing if it has less than this share of the wake-up's charge.
+_RINGING = 1e-3
+_MOST_MISSING = 0.05  # A wake-up still counts as whole if this share of it is missing.
 
 
 @dataclass(frozen=True, eq=False)
 class Wakeups:
     """A row for each wake-up, in SI. Its charge is above `sleep`, the mean current between wake-ups.
 
-    One that is not `whole` is cut off by an end of the recording, or by missing rows. The node is `asleep`
-    for so many seconds.
+    One that is not `whole` is cut off by an end of the recording, or by missing rows. `asleep` is the total
+    time between wake-ups.
     """
 
     starts: np.ndarray
@@ -44,7 +46,7 @@ class Wakeups:
 
 
 def sampled(amperes: np.ndarray) -> np.ndarray:
-    """Enough samples to show the levels, sorted. A fixed stride might keep step with the node."""
+    """A sorted subset of the samples. It is random, as a fixed stride could alias with the node's period."""
     if len(amperes) > _SAMPLED:
         amperes = amperes[np.random.default_rng(0).integers(len(amperes), size=_SAMPLED)]
     return np.sort(amperes).astype(float)
@@ -61,25 +63,26 @@ def resolution(levels: np.ndarray) -> float:
 
 
 def floor_and_threshold(levels: np.ndarray) -> tuple[float, float]:
-    """The floor is the median of the samples below the threshold, so the two are found in turns."""
+    """The floor is the median of the samples below the threshold, so the two are found by iteration."""
     step = resolution(levels)
     floor, noise = float(np.quantile(levels, _LOWEST)), 0.0
     for _ in range(20):
         threshold = abs(floor) + max(_LEAST_RISE, _SHARE_OF_FLOOR * floor, _DEVIATIONS * noise, 1.5 * step)
-        # Wake-ups add only to the upper side, so the lower side gives the standard deviation.
+        # Wake-ups distort only the upper half, so take the standard deviation from the 16th percentile.
         low, floor = np.quantile(levels[: np.searchsorted(levels, threshold)], [0.16, 0.5]).tolist()
         noise = floor - low
     return floor, threshold
 
 
 def find_wakeups(recording: Recording, floor: float, threshold: float) -> Wakeups:
-    """The sleep current times the time recorded, plus every charge, is the charge of the whole recording."""
+    """No charge is lost: the sleep current over the whole time, plus the wake-ups' charges, is the total."""
     times, widths, amperes = recording.times, recording.widths, recording.amperes
     seconds, coulombs = _running_total(widths), _running_total(widths * amperes)
 
     def charges(firsts: np.ndarray, ends: np.ndarray, level: float) -> np.ndarray:
         return coulombs[ends] - coulombs[firsts] - level * (seconds[ends] - seconds[firsts])
 
+    # Each pulse runs from the sample in `firsts` up to, but not including, the one in `ends`.
     edges = np.flatnonzero(np.diff(amperes > threshold, prepend=False, append=False))
     firsts, ends = edges[::2], edges[1::2]
     # Noise that only just crosses the threshold is no wake-up, however long the meter's samples are.
@@ -89,6 +92,7 @@ def find_wakeups(recording: Recording, floor: float, threshold: float) -> Wakeup
     firsts, ends = _bridged(firsts, ends, large, starts, stops)
 
     durations = seconds[ends] - seconds[firsts]
+    # A wake-up's charge includes its settling time, but at most half of the gap to the next one.
     following = np.append(firsts[1:], len(times))[: len(firsts)]
     settled = np.minimum(
         np.searchsorted(seconds, seconds[ends] + _settling(durations)), (ends + following) // 2
@@ -138,7 +142,7 @@ def _ringing(charges: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.n
 def _bridged(
     firsts: np.ndarray, ends: np.ndarray, large: np.ndarray, starts: np.ndarray, stops: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Join pulses across short dips, and keep those with a large one. Two small pulses never join."""
+    """Join pulses across short dips, and keep the groups with a large one. Two small ones never join."""
     if not large.any():
         return firsts[:0], ends[:0]
     lengths = stops - starts

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, field, replace
 
+from optimizer.export.printout import Table
 from optimizer.export.report import plots
-from optimizer.export.text import PickTable, cautions, figures, outline
+from optimizer.export.text import cautions, figures
+from optimizer.export.text.summary import outline
 from optimizer.review.findings import Findings, Outcome
 from optimizer.review.picks import outcome_of, pick_at
 from optimizer.review.views import views
@@ -18,7 +20,10 @@ _MOST_SCENARIOS = 200
 
 @dataclass(frozen=True)
 class Answer:
-    """`outcomes` are by the number of their case. A draft has only one, and the `tally` of its designs."""
+    """The `findings` of a finished run, or else a draft: a quick, unchecked search of one case.
+
+    `outcomes` are keyed by the number of their case. `tally` counts a draft's designs.
+    """
 
     study: Study
     outcomes: dict[int, Outcome]
@@ -41,10 +46,10 @@ class Answer:
         return self.outcomes.get(scenario) or next(iter(self.outcomes.values()))
 
     def page(self, scenario: int, earlier: "Answer | None") -> Json:
-        """One scenario. The plot has that of the `earlier` answer beside it."""
+        """What the page shows for one scenario. The `earlier` answer is plotted in grey beneath it."""
         study, outcome = self.study, self.outcome(scenario)
         number = outcome.case.number
-        words = self._words(self.findings, outcome) if self.findings else {"advice": [self._so_far(outcome)]}
+        words = self._words(self.findings, outcome) if self.findings else self._draft_words(outcome)
         return {
             **words,
             "draft": self.findings is None,
@@ -55,12 +60,12 @@ class Answer:
         }
 
     def plot(self, number: int) -> Json | None:
-        """Without picks it shows the nearest design. With one objective it shows the pick's surroundings."""
+        """The data to plot. One objective has no front, so it gets the designs around the pick instead."""
         study, outcome = self.study, self.outcomes.get(number)
         if outcome is None or not len(outcome.front):
             return None
         if number not in self._plots:
-            if not outcome.picks:
+            if not outcome.picks:  # No design meets the limits, so mark the one that comes nearest.
                 outcome = replace(outcome, picks=[pick_at(study, outcome.front, "nearest", 0)])
             around: Json = {}
             if len(study.objectives) == 1:
@@ -68,14 +73,14 @@ class Answer:
             self._plots[number] = plots.data(study, [replace(outcome, views=around)])
         return self._plots[number]
 
-    def _so_far(self, outcome: Outcome) -> str:
+    def _draft_words(self, outcome: Outcome) -> Json:
         judged = self.tally.judged
         whole = judged + self.tally.impossible.total() == self.study.space.size
         tried = f"all {judged:,} possible" if whole else f"{judged:,}"
         if not outcome.picks:
-            return f"In a first look at {tried} designs, none meets the limits."
+            return {"advice": [f"In a first look at {tried} designs, none meets the limits."]}
         design = figures.design(self.study.model, outcome.lead.design)
-        return f"A first look at {tried} designs favours {design}. It has not been checked."
+        return {"advice": [f"A first look at {tried} designs favours {design}. It has not been checked."]}
 
     @staticmethod
     def _words(findings: Findings, outcome: Outcome) -> Json:
@@ -84,10 +89,12 @@ class Answer:
             message = str(cautions.unmet(alone)).removeprefix(f"{findings.study.source}: ")
             return {"advice": (message[0].upper() + message[1:]).splitlines(), "holds": "no"}
         (*opening, _title), advice, *rest = outline(alone, verbose=True)
-        elsewhere = cautions.unmet(findings)  # in other scenarios
+        unmet_elsewhere = cautions.unmet(findings)
         return {
             "advice": list(advice),
             "holds": outcome.lead.holds,
-            "rest": [part._asdict() if isinstance(part, PickTable) else part for part in rest],
-            "warnings": [str(text) for text in (*opening, elsewhere, *cautions.warnings(alone)) if text],
+            "rest": [part._asdict() if isinstance(part, Table) else part for part in rest],
+            "warnings": [
+                str(text) for text in (*opening, unmet_elsewhere, *cautions.warnings(alone)) if text
+            ],
         }

@@ -44,7 +44,7 @@ class Document:
         return next(((place, _plain(value)) for place, value in found if value is not None), ("given", None))
 
     def comment(self, name: str) -> str:
-        """What stands after a parameter on its line."""
+        """The comment at the end of a parameter's line."""
         table = _get(self._root, self.setting(name)[0])
         with suppress(KeyError, AttributeError):
             return str(table.value.item(_key(table, name)).trivia.comment).lstrip("# ")
@@ -60,7 +60,7 @@ class Document:
     def set(self, name: str, place: str, value: Any) -> None:
         """Put a parameter in one of the `PLACES`, with its comment. None leaves it to its default."""
         (before, _), comment = self.setting(name), self.comment(name)
-        # A given value may stay beneath the scenarios that replace it.
+        # An edit within one table spares the others, as [given] may keep a value that [scenarios] replaces.
         for other in [before] if before == place else PLACES:
             if (other != place or value is None) and _get(table := _get(self._root, other), name) is not None:
                 del table[_key(table, name)]
@@ -97,22 +97,22 @@ class Document:
             self._replace(each, name, [name] if each == goal else [])
 
     def limits(self, name: str) -> list[str]:
-        """Each without its name: "<= 5 s"."""
-        found = (_parted(limit) for limit in _listed(_get(self._root, "require")))
+        """The limits on a metric, each without its name, such as "<= 5 s"."""
+        found = (_split_name(limit) for limit in _listed(_get(self._root, "require")))
         return [bound for subject, bound in found if subject == fold(name)]
 
     def set_limits(self, name: str, bounds: Iterable[str]) -> None:
         self._replace("require", name, [f"{name} {bound}" for bound in bounds])
 
     def _replace(self, key: str, name: str, entries: list[str]) -> None:
-        """In a list at the top of the file, put some entries in the place of those about `name`."""
+        """In a list at the top of the file, replace the entries about `name`, and keep their positions."""
         key = _key(self._root, key)
         if not isinstance(self._root.get(key), Array):
             if not entries and key not in self._root:
                 return
             self._root[key] = _listed(self._root.get(key))
         array, items = _get(self._root, key), [tomlkit.value(toml(entry)) for entry in entries]
-        rows = [row for row, entry in enumerate(array) if _parted(entry)[0] == fold(name)]
+        rows = [row for row, entry in enumerate(array) if _split_name(entry)[0] == fold(name)]
         for row, item in zip(rows, items):
             array[row] = item
         for row in reversed(rows[len(items) :]):
@@ -121,7 +121,7 @@ class Document:
 
 
 def typed(text: str, place: str, before: Any = None) -> Any:
-    """What the text of a field means. A range keeps its further keys from `before`, such as `log`."""
+    """Parse a field's text. A range keeps from `before` the keys that no field shows, such as `log`."""
     text = text.strip()
     if not text:
         return None
@@ -132,7 +132,7 @@ def typed(text: str, place: str, before: Any = None) -> Any:
         return {key: _value(end) for key, end in zip(_RANGE_KEYS, ends.groups()) if end} | further
     if text.startswith(("[", "{")):
         return _value(text)
-    # Where values are parted by a comma and a space, a bare comma belongs to a number.
+    # If the values are separated by ", ", a comma with no space after it is inside a number, as in 1,000.
     parts = text.rstrip(",").split(", " if ", " in text else ",")
     return [_value(part.strip()) for part in parts if part.strip()]
 
@@ -170,13 +170,14 @@ def _value(text: str) -> Any:
     return text
 
 
-def _parted(entry: object) -> tuple[str, str]:
+def _split_name(entry: object) -> tuple[str, str]:
     """The name in an objective or a limit, and the rest."""
     name, *rest = _RELATION.split(str(entry), maxsplit=1)
     return fold(name), "".join(rest).strip()
 
 
 def _key(table: Any, name: str) -> str:
+    """The table's own spelling of a name, or the name itself if the table lacks it."""
     return next((key for key in table if fold(key) == fold(name)), name)
 
 

@@ -9,7 +9,8 @@ from optimizer.errors import InputError
 from optimizer.export.power import text
 from optimizer.inputs.source import Options, Question
 from optimizer.inputs.traces import TraceSource, describe, read_trace
-from optimizer.power import analyse, parameters_for
+from optimizer.power.analysis import analyse
+from optimizer.power.parameters import parameters_for
 from optimizer.spec.traffic import traffic_of
 from optimizer.ui.document import Document, toml
 from optimizer.ui.form import Edit, Json
@@ -35,14 +36,14 @@ def examine(session: Session, name: str, kind: str, typed: str) -> None:
         found = {"error": session.files.renamed(str(error))}
         if isinstance(error, Question):
             found |= {"lines": error.overview, "suggestion": _suggested(options, error.answer)}
-        if not kind:
+        if not kind:  # A file that is no trace may still be a recording of current.
             with suppress(InputError, ParameterError):
                 found = _as_current(session, name, options)
     session.publish(offer={"file": name, "kind": kind, "options": typed} | found)
 
 
 def _as_trace(session: Session, name: str, options: Options, *, surely: bool) -> Json | None:
-    """None if its rows look like a meter's samples, unless the user has said that it is a trace."""
+    """Make the file the traffic. None if it looks like a meter's samples, unless it is `surely` a trace."""
     path = session.files.path(name)
     trace = read_trace(TraceSource.from_table({**options, "file": path}, path.parent))
     if trace.samples and not surely:
@@ -73,7 +74,6 @@ def _as_current(session: Session, name: str, options: Options) -> Json:
         events = None if event is None else within("`event`", _KIND, event)
     found = analyse(session.files.path(name), {key: x for key, x in options.items() if key != "event"})
     energies = parameters_for(found, registry.find(Document(session.text).model), events)
-    names, rows = text.kinds(found)
     return {
         "kind": "current",
         "lines": [
@@ -83,7 +83,7 @@ def _as_current(session: Session, name: str, options: Options) -> Json:
             *energies.notes,
             *found.notes,
         ],
-        "table": {"names": names, "rows": rows},
+        "table": text.kinds(found)._asdict(),
         "warnings": found.warnings,
         "edits": [Edit(kind="given", name=each.name, text=each.value) for each in energies.settings],
     }

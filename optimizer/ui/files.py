@@ -22,14 +22,14 @@ MOST_BYTES = 512 << 20
 
 
 class Files:
-    """All that is written goes into `folder`."""
+    """Dropped files are stored in `folder`."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._paths: dict[str, Path] = {}
 
     def allow_those_of(self, study: Path) -> None:
-        """For a study that the command line named, or a bundled one."""
+        """Allow the files that a trusted study names: one from the command line, or a bundled one."""
         with suppress(InputError):  # The page shows what is wrong with it.
             for table, key in _file_entries(read_toml(study)):
                 self._paths[str(table[key])] = study.parent.absolute() / str(table[key])

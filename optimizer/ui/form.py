@@ -19,14 +19,17 @@ Json = dict[str, Any]
 
 
 class Edit(TypedDict):
-    """`kind` is "goal", "limit", "move" (to the table in `text`), or the table in which a value is set."""
+    """A change to the field `name`.
+
+    `kind` is "goal", "limit", the table in which `text` is the new value, or "move" to the table `text`.
+    """
 
     kind: str
     name: str
     text: str
 
 
-def radios() -> Iterator[Json]:
+def bundled_studies() -> Iterator[Json]:
     """The bundled studies, each with the first paragraph of its opening comment."""
     for name in bundled_names():
         text = (BUNDLED / f"{name}.toml").read_text(encoding="utf-8")
@@ -35,14 +38,14 @@ def radios() -> Iterator[Json]:
 
 
 def fields(document: Document) -> Json:
-    """The parameters that the study sets come first, and then the defaults that are only guesses."""
+    """The form's rows. Parameters that the study sets come first, and then defaults that are only guesses."""
     model = registry.find(document.model)
     trace, declared = document.setting("trace")[1], list(model.parameters)
     if trace is not None and model.traffic:
         unused = [name for name in model.traffic.replaces if document.setting(name)[1] is None]
         model = with_time_scale(model)
         declared = [parameter for parameter in model.parameters if parameter.name not in unused]
-    elif document.setting(TIME_SCALE.name)[1] is not None:  # left over from a trace, for the user to clear
+    elif document.setting(TIME_SCALE.name)[1] is not None:  # A removed trace left it, and it needs clearing.
         declared.append(TIME_SCALE)
     rows = [_parameter(document, model, parameter) for parameter in declared]
     rows.sort(key=lambda row: (PLACES.index(row["place"]), not row["text"], not row["guess"]))
@@ -99,7 +102,7 @@ def _options(parameter: Parameter) -> list[str]:
 
 
 def apply(document: Document, edit: Edit, pick: Values) -> None:
-    """`pick` has the searched values of the design to choose, at which a parameter is fixed."""
+    """`pick` is the recommended design. A searched parameter that the user fixes takes the pick's value."""
     kind, name, text = edit["kind"], edit["name"], edit["text"]
     model = registry.find(document.model)
     if kind == "goal":
@@ -135,7 +138,7 @@ def _move(document: Document, model: Model, parameter: Parameter, place: str, pi
 
 
 def _fixed(model: Model, name: str, value: Any) -> Any:
-    """With its unit, unless that would round it."""
+    """A value as the study should write it: with a readable unit, unless that would round it."""
     with suppress(KeyError, ParameterError):
         readable = typed(shown(model, name, value), "given")
         if model.parameter[name].parse(readable, to_si) == value:
@@ -150,7 +153,7 @@ def _first(values: Any) -> Any:
 
 
 def field_of(message: str, form: Json, edited: str) -> str:
-    """The field that a complaint is about. One that names none is about the latest edit."""
+    """The field that an error message is about. If it names none, that is the one last `edited`."""
     if limit := re.match(r"`(?:require|minimize|maximize)`: ['\"`](\w+)", message):
         return f"limit {limit[1]}"
     named = re.findall(r"`(\w+)`", message.partition("; ")[0])  # The advice after it may name others.

@@ -1,6 +1,5 @@
 """The web server. It listens on loopback, and answers only its own page, whose address holds a token."""
 
-import importlib.util
 import json
 import logging
 import secrets
@@ -18,7 +17,7 @@ from werkzeug.serving import BaseWSGIServer, make_server
 
 from objectives.declaration.kinds import ParameterError
 from optimizer.errors import InputError, MotetuneError
-from optimizer.export import firmware, record, report
+from optimizer.export import firmware, page, record
 from optimizer.review.later import as_built
 from optimizer.spec import files as study_files
 from optimizer.store.manifest import open_run
@@ -26,7 +25,7 @@ from optimizer.ui import dropped, files, form
 from optimizer.ui.session import Session
 
 _LOOPBACK = "127.0.0.1"
-_STATIC, _REPORT = Path(__file__).with_name("static"), Path(report.__file__).parent
+_STATIC, _REPORT = Path(__file__).with_name("static"), page.FOLDER / "report"
 _HEADERS = {
     "Content-Security-Policy": (
         "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
@@ -67,7 +66,7 @@ def application(session: Session, token: str, port: int) -> Flask:
 
     @app.before_request
     def admit() -> None:
-        """Checking the host keeps out a web site whose own name has been pointed at this machine."""
+        """The check of Host stops DNS rebinding, where a web site points its own name at this machine."""
         host = request.headers.get("Host")
         own_page = request.headers.get("Origin", f"http://{host}") == f"http://{host}"
         has_token = secrets.compare_digest(request.path.split("/")[1].encode(), token.encode())
@@ -95,7 +94,7 @@ def _routes(session: Session) -> Blueprint:
 
     @routes.get("/")
     @routes.get("/static/<name>")
-    def page(name: str = "index.html") -> Response:
+    def static(name: str = "index.html") -> Response:
         return send_from_directory(_STATIC, name)
 
     @routes.get("/report/<any('axes.js', 'front.js', 'views.js', 'report.css'):name>")
@@ -104,14 +103,12 @@ def _routes(session: Session) -> Blueprint:
 
     @routes.get("/plotly.js")
     def plotly() -> Response:
-        package = importlib.util.find_spec("plotly")
-        assert package is not None and package.origin is not None
-        return send_file(Path(package.origin).parent / "package_data" / "plotly.min.js")
+        return send_file(page.plotly_script())
 
     @routes.get("/menus")
     def menus() -> form.Json:
-        headers = {name: target.title for name, target in firmware.TARGETS.items()}
-        return {"radios": list(form.radios()), "headers": headers, "mostBytes": files.MOST_BYTES}
+        headers = {name: title for name, (title, _) in firmware.TARGETS.items()}
+        return {"radios": list(form.bundled_studies()), "headers": headers, "mostBytes": files.MOST_BYTES}
 
     @routes.get("/news")
     def news() -> Response:
@@ -179,6 +176,7 @@ def _download(session: Session, name: str) -> bytes:
     if name not in firmware.TARGETS:
         abort(404)
     study, manifest = open_run(run.out)
-    scenario = session.scenario if session.scenario < len(study.cases) else 0
-    chosen = record.find(study, manifest, None, [str(scenario + 1)])
-    return firmware.header(firmware.TARGETS[name], study, chosen, as_built).text.encode()
+    case = study.cases[session.scenario if session.scenario < len(study.cases) else 0]
+    chosen = record.choose(record.picks_of(study, manifest, case), None)
+    header, _ = firmware.header(name, study, chosen, as_built)
+    return header.encode()

@@ -30,7 +30,7 @@ _HEARTBEAT_SECONDS = 15.0  # A closed page is noticed only when something is sen
 
 
 class Run:
-    """Its `folder` is removed with it. `written` are the files in `out`, once it has finished."""
+    """One run's temporary `folder`, which is removed with this object. `written` lists the files in `out`."""
 
     def __init__(self, parent: Path) -> None:
         self.folder = Path(tempfile.mkdtemp(dir=parent))
@@ -39,7 +39,11 @@ class Run:
 
 
 class Session:
-    """The page is told of four parts: the `study`, the run's `status`, the `answer`, and an `offer`."""
+    """The explorer's state. Each edit stops the run under way, and starts a new one in a thread.
+
+    The page follows four parts of the state through `news`: the `study` as text and as a form, the run's
+    `status`, the `answer`, and the `offer`, which says what a dropped file holds.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.files, self.name, self.text, self.scenario = Files(folder), "", "", 0
@@ -48,17 +52,15 @@ class Session:
         self._parts: dict[str, Json | None] = dict.fromkeys(("study", "status", "answer", "offer"))
         self._threads: list[Background[None]] = []
         self._answer: Answer | None = None
-        self._earlier: Answer | None = None
+        self._earlier: Answer | None = None  # the answer before the latest edit
         self._form: Json = {}
-        self._opened, self._original = 0, ""
-        self._runs, self._answered = (
-            0,
-            0,
-        )  # the numbers of the latest run, and of the one that gave the answer
-        self._edited, self._edited_at = "", 0.0
+        self._opened, self._original = 0, ""  # how many studies were opened, and the last one's first text
+        self._runs = 0  # how many runs were started, which is also the latest one's number
+        self._answered = 0  # the number of the run that gave the answer
+        self._edited, self._edited_at = "", 0.0  # the field that was last edited, and when
 
     def open(self, path: Path) -> None:
-        """The file is only read. A bundled study gets full paths, so that its download runs anywhere."""
+        """The file is only read. A bundled study gets absolute paths, so that its download runs anywhere."""
         text = read_text(path, limit=study_files.MOST_BYTES)
         if path.parent == study_files.BUNDLED:
             text = reference.bundled(path.stem)
@@ -117,6 +119,7 @@ class Session:
                 self.publish(answer=self._answer.page(scenario, self._earlier) | {"run": self._answered})
 
     def publish(self, **parts: Json | None) -> None:
+        """Replace some parts of the state. A run that was stopped ends here, and so publishes nothing."""
         with self._lock:
             stop_if_interrupted()
             self._parts |= parts
@@ -143,7 +146,7 @@ class Session:
             study = self.files.study(text, name, run.folder)
             if first := Answer.drafted(study, self.scenario):
                 self._present(first)
-            # Runs collect their models' warnings through a setting of the whole process, so they take turns.
+            # A run collects its model's warnings through a process-wide setting, so runs must take turns.
             while older:
                 older.pop().join()
             run.written = execute(study, run.out, jobs=1, progress=progress, found=self._found).written
@@ -163,7 +166,9 @@ class Session:
             self._present(Answer.final(findings))
 
     def _present(self, answer: Answer) -> None:
-        answer.plot(answer.outcome(self.scenario).case.number)  # This may be slow, so it comes first.
+        answer.plot(
+            answer.outcome(self.scenario).case.number
+        )  # This may be slow, so cache it outside the lock.
         with self._lock:
             stop_if_interrupted()
             self._answer, self._answered = answer, self._runs

@@ -1,12 +1,15 @@
-"""A pick as a C header. The figures in a header are those of what it sets up."""
+"""A pick as a C header.
+
+Firmware cannot always take a pick exactly: a queue may have to be a power of two, for example. The design is
+then judged again, so that the figures in the header are those of the firmware that it sets up.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from objectives.declaration.model import Values
 from optimizer.errors import InputError
 from optimizer.export.firmware import contiki, ctext, openwsn, plain
-from optimizer.export.firmware.target import Design, Setup, Target
+from optimizer.export.firmware.target import Design, Setup
 from optimizer.export.record import Recorded
 from optimizer.export.text.evidence import because
 from optimizer.export.text.figures import misses
@@ -16,34 +19,28 @@ from optimizer.spec.labels import case_title, settings, shown
 from optimizer.spec.study import Case, Study
 
 TARGETS = {
-    "c": Target("Firmware", plain.set_up),
-    "contiki-ng": Target("Contiki-NG", contiki.set_up),
-    "openwsn": Target("OpenWSN", openwsn.set_up),
+    "c": ("Firmware", plain.set_up),
+    "contiki-ng": ("Contiki-NG", contiki.set_up),
+    "openwsn": ("OpenWSN", openwsn.set_up),
 }
-
-
-@dataclass(frozen=True)
-class Header:
-    """The `warnings` are in the text too."""
-
-    text: str
-    warnings: list[str]
+"""For each --format, its title and its writer."""
 
 
 def header(
-    target: Target, study: Study, chosen: Recorded, as_built: Callable[[Study, Case, Values, Values], Pick]
-) -> Header:
-    """`as_built` judges the design again, where the firmware rounds some of its values or adds others."""
+    target: str, study: Study, chosen: Recorded, as_built: Callable[[Study, Case, Values, Values], Pick]
+) -> tuple[str, list[str]]:
+    """The header's text, and the warnings in it. `as_built` judges a design that the firmware has changed."""
+    title, set_up = TARGETS[target]
     case, pick = chosen.case, chosen.pick
     searched = (*pick.design, *study.space.chosen(pick.design))
     design = Design(study.model, study.values(case.scenarios[0], pick.design), searched)
-    setup = target.set_up(design)
-    _check_scenarios(target, case, design, setup)
+    setup = set_up(design)
+    _check_scenarios(set_up, case, design, setup)
     changed = (setup.rounded or setup.added) and study.runnable
     built = as_built(study, case, {**pick.design, **setup.rounded}, setup.added) if changed else pick
     warnings = [*_doubts(study, chosen, built, setup), *_cautions(study, case, built), *setup.warnings]
     opening = ctext.comment(
-        f"{target.title} settings from motetune.",
+        f"{title} settings from motetune.",
         *_figures(study, case, pick, built, design, setup),
         *(f"WARNING: {warning}." for warning in warnings),
         "",
@@ -52,14 +49,14 @@ def header(
         *(["", *setup.stack_options] if setup.stack_options else []),
     )
     guarded = ["#ifndef MOTETUNE_CONF_H\n#define MOTETUNE_CONF_H", *setup.blocks, "#endif"]
-    return Header("\n\n".join(filter(None, [opening, *guarded, setup.code])) + "\n", warnings)
+    return "\n\n".join(filter(None, [opening, *guarded, setup.code])) + "\n", warnings
 
 
-def _check_scenarios(target: Target, case: Case, design: Design, setup: Setup) -> None:
-    """A robust pick serves all of its scenarios with one header."""
+def _check_scenarios(set_up: Callable[[Design], Setup], case: Case, design: Design, setup: Setup) -> None:
+    """One header has to serve all scenarios of a robust pick, so none of them may need a different one."""
     for name in case.scenarios[0]:
         for value in dict.fromkeys(scenario[name] for scenario in case.scenarios):
-            if name not in design.searched and target.set_up(design.changed({name: value})) != setup:
+            if name not in design.searched and set_up(design.changed({name: value})) != setup:
                 raise InputError(f"`{name}` differs between the scenarios, so no one header sets it")
 
 
@@ -94,7 +91,7 @@ def _cautions(study: Study, case: Case, built: Pick) -> list[str]:
         return []
     scenarios = [study.values(scenario, built.design) for scenario in case.scenarios]
     said = [study.model.caution(values) for values in scenarios]
-    if not study.limits:  # otherwise `holds` has it
+    if not study.limits:  # With limits, the reason for `holds` already says this.
         said += [study.model.outside(values, built.metrics) for values in scenarios]
     return list(dict.fromkeys(filter(None, said)))
 
@@ -106,14 +103,15 @@ def _doubts(study: Study, chosen: Recorded, built: Pick, setup: Setup) -> list[s
         doubts.append(
             "the figures are those of the pick before rounding, as the folder lacks the model's code"
         )
-    if built is not pick and (built.holds == NO or (built.holds == UNSURE and chosen.holds != UNSURE)):
+    newly_unsure = built.holds == UNSURE and chosen.holds != UNSURE
+    if built is not pick and (built.holds == NO or newly_unsure):
         broken = misses(study, built)
         verdict = f"misses {broken}" if broken else f"may not hold. {because(study, built)}".rstrip(".")
         remedies = [setup.remedy, "search only values that the firmware has" if setup.rounded else ""]
         doubts.append(
             f"what this header sets up {verdict}; {', and '.join(filter(None, remedies))}".rstrip("; ")
         )
-    elif not chosen.holds and (broken := misses(study, built)):
+    elif not chosen.holds and (broken := misses(study, built)):  # The first release stored no `holds`.
         doubts.append(f"`{pick.name}` misses {broken}")
     if chosen.holds in (NO, UNSURE):
         verdict = "does not hold" if chosen.holds == NO else "may not hold"

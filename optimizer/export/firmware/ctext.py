@@ -1,4 +1,4 @@
-"""Pieces of C. Text from a user's file can end neither a comment nor a string."""
+"""Pieces of C. Text from a user's file is escaped, so that it cannot end a comment or a string."""
 
 import re
 import textwrap
@@ -7,11 +7,11 @@ from typing import Any
 from optimizer.spec.labels import cell
 
 _WIDTH = 96
-_LARGEST_INT32 = 2**31 - 1
+LARGEST_INT32 = 2**31 - 1
 
 
 def comment(*paragraphs: str) -> str:
-    """Printable ASCII with no asterisk, backslash or trigraph. An indented paragraph is code, kept whole."""
+    """Characters that could end the comment are replaced. An indented paragraph is code, and not wrapped."""
     lines = []
     for paragraph in paragraphs:
         safe = re.sub(r"[^ -~]|[*\\?]", "_", paragraph)
@@ -28,7 +28,7 @@ def literal(value: Any) -> str:
         items = ", ".join(literal(item) for item in value)
         return "{ " + " \\\n  ".join(textwrap.wrap(items, 80)) + " }"
     if isinstance(value, int):
-        return f"{value:d}" + ("ULL" if is_wide(value) else "")
+        return f"{value:d}" + ("ULL" if value > LARGEST_INT32 else "")
     if isinstance(value, float):
         return repr(value)
     text = str(cell(value)).encode()
@@ -36,20 +36,8 @@ def literal(value: Any) -> str:
     return '"' + "".join(kept) + '"'
 
 
-def is_wide(value: int) -> bool:
-    """Whether a whole number overflows an int32_t."""
-    return value > _LARGEST_INT32
-
-
-def override(why: str, **macros: int | str) -> str:
-    """Macros of a stack, which replace whatever the project had set."""
-    lines = [f"#undef {name}\n#define {name} {value}" for name, value in macros.items()]
-    return "\n".join([comment(why), *lines])
-
-
-def at_least(why: str, name: str, value: int) -> str:
-    """The size of a table, which the project may have made larger."""
-    return f"{comment(why)}\n#if {name} + 0 < {value}\n#undef {name}\n#define {name} {value}\n#endif"
+def redefine(name: str, value: int | str) -> str:
+    return f"#undef {name}\n#define {name} {value}"
 
 
 def error_if(condition: str, message: str) -> str:

@@ -1,16 +1,19 @@
-"""OpenWSN, by its source at commit 7ee5f20. No model has its scheduler, so the header says what differs."""
+"""A header for OpenWSN, following its source at commit 7ee5f20.
+
+No model describes OpenWSN's scheduler, so the header lists how the stack differs from the study.
+"""
 
 from optimizer.errors import InputError
-from optimizer.export.firmware import ctext, plain
+from optimizer.export.firmware import plain
 from optimizer.export.firmware.contiki import SCHEDULES, STACK_PARAMETERS
 from optimizer.export.firmware.target import Design, Setup
 from optimizer.units import readable
 
 _RESERVED = 5  # HIGH_PRIORITY_QUEUE_ENTRY in openqueue.c
 _MOST_ENTRIES = 255  # openqueue.c counts them in a byte
-_MOST_REPORTED = 127  # its status report has two bytes for each
+_MOST_REPORTED = 127  # The queue's status report takes two bytes for each entry, and its length is one byte.
 _ACTIVE_SLOTS = 21  # MAXACTIVESLOTS in schedule.h
-_LONGEST_SLOTFRAME = 255  # a byte of the beacon in IEEE802154E.h
+_LONGEST_SLOTFRAME = 255  # The beacon in IEEE802154E.h has one byte for it.
 _RETRIES = 15  # TXRETRIES in IEEE802154E.h
 _USUAL_SLOT = 0.02  # SLOTDURATION in 13 of the 16 board_info.h
 
@@ -28,7 +31,7 @@ def set_up(design: Design) -> Setup:
             f"{capacity} for data, and {_RESERVED} that OpenWSN keeps for high priority. "
             "While those are free, it lets one more data packet in."
         )
-        setup.blocks.append(ctext.override(why, PACKETQUEUE_LENGTH=capacity + _RESERVED))
+        setup.override(why, PACKETQUEUE_LENGTH=capacity + _RESERVED)
         if capacity + _RESERVED > _MOST_REPORTED:
             setup.warnings.append(
                 f"with over {_MOST_REPORTED} entries, the queue's status report in openqueue.c overflows its "
@@ -54,7 +57,7 @@ def _add_slotframe(setup: Setup, design: Design, length: int) -> None:
             f"OpenWSN wants a slotframe longer than MAXACTIVESLOTS, which is {_ACTIVE_SLOTS}, and this one "
             f"has {length}; search `slotframe` from {_ACTIVE_SLOTS + 1}, or lower NUMSLOTSOFF in schedule.h"
         )
-    setup.blocks.append(ctext.override("Slots in the schedule.", SLOTFRAME_LENGTH=length))
+    setup.override("Slots in the schedule.", SLOTFRAME_LENGTH=length)
 
 
 def _add_assumptions(setup: Setup, design: Design) -> None:

@@ -25,7 +25,7 @@ def set_up(design: Design) -> Setup:
     values = design.changed(setup.rounded).values
     setup.stack_options += design.model.stack_options(values)
     for name, (number, meaning) in design.model.constants(values).items():
-        setup.blocks.append(f"{ctext.comment(meaning)}\n#define {_macro(name)} {ctext.literal(number)}")
+        setup.add(meaning, f"#define {_macro(name)} {ctext.literal(number)}")
     return setup
 
 
@@ -36,9 +36,10 @@ def add_settings(
     preface: str = "",
     reserved: Iterable[str] = (),
 ) -> None:
-    """What was searched, has a role or was laid out by the model, but for the parameters named `without`.
+    """Add a macro for each parameter that was searched, has a role, or was worked out by the model.
 
-    Users name their `[choices]` freely. A macro that is `reserved`, or already in the header, gets `_2`.
+    Those named in `without` are skipped, and `preface` starts each comment. Users name their `[choices]`
+    freely, so a name can clash with one that is `reserved` or already in the header. It then ends in `_2`.
     """
     chosen = {*design.searched, *design.model.layout(design.values)}
     parameters = [
@@ -51,11 +52,8 @@ def add_settings(
         if parameter.unit == "s" and _in_whole_microseconds(value) != value:
             setup.rounded[parameter.name] = _in_whole_microseconds(value)
     values = design.changed(setup.rounded).spelled_out
-    taken = {
-        "MOTETUNE_CONF_H",
-        *reserved,
-        *re.findall(r"MOTETUNE_\w+", " ".join([*setup.blocks, setup.code])),
-    }
+    in_header = re.findall(r"MOTETUNE_\w+", " ".join([*setup.blocks, setup.code]))
+    taken = {"MOTETUNE_CONF_H", *reserved, *in_header}
     for parameter in parameters:
         value = as_number(values[parameter.name])
         if value is None:
@@ -67,7 +65,7 @@ def add_settings(
         taken.update(macros)
         # C has no empty initialiser, so an empty list has only its count.
         lines = [f"#define {macro} {ctext.literal(each)}" for macro, each in macros.items() if each != ()]
-        setup.blocks.append("\n".join([ctext.comment(preface + about), *lines]))
+        setup.add(preface + about, *lines)
 
 
 def _in_whole_microseconds(value: Any) -> Any:
@@ -93,7 +91,7 @@ def _macros(name: str, parameter: Parameter, value: Any) -> tuple[dict[str, Any]
 
     if parameter.unit == "s" and isinstance(value, float | tuple):
         macros |= _times(name, parameter, value)
-        if any(map(ctext.is_wide, _items(macros[f"{name}_US"]))):
+        if any(each > ctext.LARGEST_INT32 for each in _items(macros[f"{name}_US"])):
             about += " In microseconds it overflows an int32_t: keep it in 64 bits."
     else:
         about += f" In {parameter.unit}." if parameter.unit and isinstance(value, int | float | tuple) else ""

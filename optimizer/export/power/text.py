@@ -1,7 +1,30 @@
 """What `motetune power` prints."""
 
-from optimizer.power import Analysis, Energies, Kind
+import json
+from pathlib import Path
+
+from optimizer.export.printout import Part, Printout, Table, labelled
+from optimizer.power.analysis import Analysis
+from optimizer.power.kinds import Kind
+from optimizer.power.parameters import Energies
 from optimizer.units import readable
+
+
+def printout(found: Analysis, energies: Energies | None, plot: Path | None) -> Printout:
+    parts: list[Part] = [[f"{name:<15}{value}" for name, value in figures(found).items()]]
+    if found.kinds or found.cut_off:
+        parts.append(kinds(found))
+    whole = record(found)
+    if energies:
+        parts += _to_paste(energies)
+        whole |= {
+            "given": {each.name: each.value for each in energies.settings},
+            "kinds": energies.events,
+            "guessed": energies.guessed,
+            "notes": (*found.notes, *energies.notes),
+        }
+    parts.append([*found.notes, f"Wrote {plot}." if plot else ""])
+    return Printout(parts, labelled("warning", found.warnings), json.dumps(whole, indent=2))
 
 
 def figures(found: Analysis) -> dict[str, str]:
@@ -16,7 +39,7 @@ def figures(found: Analysis) -> dict[str, str]:
     }
 
 
-def kinds(found: Analysis) -> tuple[list[str], list[list[str]]]:
+def kinds(found: Analysis) -> Table:
     """A row for each kind, and one for all that were cut off."""
     rows = [
         [
@@ -31,10 +54,10 @@ def kinds(found: Analysis) -> tuple[list[str], list[list[str]]]:
         for number, kind in enumerate(found.kinds, 1)
     ]
     if found.cut_off:
-        current = sum(part.charge for part in found.cut_off) / found.recorded
-        rows.append(["cut off", f"{len(found.cut_off):,}", "-", "-", "-", "-", _share(found, current)])
+        share = _share(found, found.cut_off_current)
+        rows.append(["cut off", f"{len(found.cut_off):,}", "-", "-", "-", "-", share])
     charge = "energy above sleep" if found.recording.power else "charge above sleep"
-    return ["wake-up", "count", "period", "duration", "peak", charge, "share"], rows
+    return Table(["wake-up", "count", "period", "duration", "peak", charge, "share"], rows)
 
 
 def period(kind: Kind) -> str:
@@ -43,22 +66,19 @@ def period(kind: Kind) -> str:
     return readable(kind.period, "s") + ("" if kind.regular else " on average")
 
 
-def to_paste(energies: Energies, model: str) -> list[str]:
-    """Lines of TOML, between the sentences about them."""
+def _to_paste(energies: Energies) -> list[list[str]]:
+    """A paragraph with lines of TOML, and one with the notes on them."""
     assignments = [f'{each.name} = "{each.value}"' for each in energies.settings]
     width = max(map(len, assignments), default=0)
     lines = [f"  {text:<{width}}  # {each.reason}" for text, each in zip(assignments, energies.settings)]
-    if lines:
-        lines = [f"For a study of `{model}`, under [given]:", *lines, ""]
+    notes = list(energies.notes)
     if energies.guessed:
         (number,) = energies.events.values()
-        lines.append(
-            f"That kind {number} is the radio's is a guess, from its peak. --event N chooses a kind."
-        )
-    return [*lines, *energies.notes]
+        notes.insert(0, f"Kind {number} is a guess at the radio's, from its peak. --event N chooses a kind.")
+    return [[f"For a study of `{energies.model}`, under [given]:", *lines] if lines else [], notes]
 
 
-def record(found: Analysis, energies: Energies | None = None) -> dict[str, object]:
+def record(found: Analysis) -> dict[str, object]:
     events = [
         {
             "count": kind.count,
@@ -71,7 +91,7 @@ def record(found: Analysis, energies: Energies | None = None) -> dict[str, objec
         }
         for kind in found.kinds
     ]
-    whole: dict[str, object] = {
+    return {
         "duration": found.duration,
         "mean_current": found.mean_current,
         "sleep_current": found.sleep_current,
@@ -81,14 +101,6 @@ def record(found: Analysis, energies: Energies | None = None) -> dict[str, objec
         "notes": found.notes,
         "warnings": found.warnings,
     }
-    if energies:
-        whole |= {
-            "given": {each.name: each.value for each in energies.settings},
-            "kinds": energies.events,
-            "guessed": energies.guessed,
-            "notes": (*found.notes, *energies.notes),
-        }
-    return whole
 
 
 def _share(found: Analysis, current: float) -> str:

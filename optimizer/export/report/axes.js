@@ -31,19 +31,27 @@ function unitFor(name, size) {
   return steps.find(([, scale]) => size >= scale && size < Infinity) || [unit, 1];
 }
 
-// With a standard error that reaches the digits shown, only those that are known: 617 ±3 ms.
+// A value with its unit. Where the standard error matters, only the known digits are shown: 617 ±3 ms.
 function readable(name, raw, error = 0) {
   const value = number(raw);
   if (Number.isNaN(value)) return "-";
   if (quantity(name).share && value > 0.99999 && value < 1) return ">99.999%";
   const [unit, scale] = unitFor(name, Math.abs(value));
   const scaled = value / scale, size = Math.abs(scaled), spread = number(error) / scale;
-  const decade = (x) => Math.floor(Math.log10(x)), extreme = size >= 1e7 || (size > 0 && size < 1e-3);
-  const uncertain = size > 0 && spread > 1e-3 * Math.min(size, unit === "%" ? 100 - size : size) && spread > 0 && spread < Infinity;
-  const known = uncertain ? Math.min(Math.max(decade(size) - decade(spread) + 1, 1), 8) : value > 0.99 && value < 1 && !quantity(name).unit ? 5 : 3;
-  const rounded = extreme ? scaled.toExponential(known - 1) : size >= 100 && !uncertain && unit !== "%" ? Math.round(scaled).toLocaleString("en") : Number(scaled.toPrecision(known));
-  const digits = uncertain ? `${rounded} ±${Number(spread.toPrecision(1))}` : rounded;
-  return `${digits}${/^(%|1?\/|$)/.test(unit) ? "" : " "}${(digits === 1 ? unit.replace(/^(year|day)s$/, "$1") : unit).replace("1/s", "/s")}`;
+  // Near 100%, the error matters in proportion to the share that is missing.
+  const reference = unit === "%" ? Math.min(size, 100 - size) : size;
+  const uncertain = size > 0 && spread > 0 && spread > 1e-3 * reference && spread < Infinity;
+  const decade = (x) => Math.floor(Math.log10(x));
+  let digits = value > 0.99 && value < 1 && !quantity(name).unit ? 5 : 3;
+  if (uncertain) digits = Math.min(Math.max(decade(size) - decade(spread) + 1, 1), 8);
+
+  let text = String(Number(scaled.toPrecision(digits)));
+  if (size >= 1e7 || (size > 0 && size < 1e-3)) text = scaled.toExponential(digits - 1);
+  else if (size >= 100 && !uncertain && unit !== "%") text = Math.round(scaled).toLocaleString("en");
+  if (uncertain) text += ` ±${Number(spread.toPrecision(1))}`;
+
+  const suffix = (text === "1" ? unit.replace(/^(year|day)s$/, "$1") : unit).replace("1/s", "/s");
+  return text + (/^(%|1?\/|$)/.test(unit) ? "" : " ") + suffix;
 }
 
 // An axis in a readable unit, and logarithmic if the values span a factor of 50.
@@ -66,7 +74,7 @@ function axisFor(name, values, { linear = false } = {}) {
     gridcolor: "#edf0f4", zeroline: false, automargin: true,
     ...(log && most < 1e4 * positive[0] ? { dtick: 1 } : {}),
   };
-  // Rounding noise is not a trend.
+  // Values that differ only by rounding get a wider range, so that they do not look like a trend.
   const least = Math.min(...all);
   if (!log && most > 0 && most - least < 1e-5 * most) layout.range = [0.99 * least / scale, 1.01 * most / scale];
   if (all.length && all.every((value) => value === 0)) layout.range = [-0.05, 1];
@@ -87,13 +95,13 @@ function draw(target, traces, layout) {
   return Plotly.react(target, traces, { ...base, ...layout }, { responsive: true, displayModeBar: false });
 }
 
-// Shows or hides a part of the page, and says which.
+// Shows a part of the page if `present`, or else hides it. Returns whether it is shown.
 function part(id, present) {
   byId(`${id}-part`).hidden = !present;
   return Boolean(present);
 }
 
-// Empties a grid, and returns a maker of titled plots in it.
+// Empties a grid, and returns a function that adds a plot to it for each of some titles.
 function refill(grid) {
   grid.querySelectorAll(".plot").forEach((plot) => Plotly.purge(plot));
   grid.replaceChildren();

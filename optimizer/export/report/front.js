@@ -18,7 +18,7 @@ function showFront(scenario, earlier) {
 
   byId("error-note").hidden = !(xName in scenario.errors || yName in scenario.errors);
 
-  // The lead is first, and is drawn last so that nothing covers it.
+  // The recommended pick is first, and is drawn last so that nothing covers it.
   const markers = scenario.picks.map((pick, place) => ({
     name: inert(pick.name), mode: "markers", hoverinfo: "text", legendrank: place,
     x: [x.place(pick.values[xName])], y: [y.place(pick.values[yName])],

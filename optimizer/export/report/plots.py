@@ -13,12 +13,14 @@ from optimizer.spec.labels import limit_text, settings, unit_of, unit_shown
 from optimizer.spec.study import Study
 from optimizer.units import readable
 
-_MOST_NUMBERS = 120_000  # of all fronts together. Plotly itself takes half of the page's 10 MB.
+# A limit on all fronts together keeps the page under 10 MB, of which Plotly takes half.
+_MOST_NUMBERS = 120_000
 _MOST_POINTS = 3000
 _MOST_NODES = 2000
 
 
 def data(study: Study, outcomes: list[Outcome]) -> dict[str, Any]:
+    """What the scripts know as `DATA`."""
     headline = [name for name in study.headline if name in study.metrics]
     deciding = [*(objective.name for objective in study.objectives), *(limit.name for limit in study.limits)]
     columns = list(dict.fromkeys([*deciding, *headline]))
@@ -77,6 +79,7 @@ def _marker(study: Study, row: picks.Row, columns: list[str]) -> dict[str, Any]:
 
 
 def _quantity(study: Study, name: str) -> dict[str, Any]:
+    """What an axis needs to choose a unit. `ofLimits` are the units in which the study wrote its limits."""
     share = figures.is_share(study.model, name)
     high = share and study.model.metric[name].higher_is_better
     units = [unit_shown(study.model, name, limit.bound) for limit in study.limits if limit.name == name]
@@ -95,7 +98,7 @@ def _rate_over_time(nanoseconds: np.ndarray) -> dict[str, Any]:
 
 
 def _compact(value: Any) -> Any:
-    """Seven digits, and what JSON cannot hold as text that JavaScript's Number() reads."""
+    """Round floats to seven digits. NaN becomes null, and infinity a text that JavaScript can parse."""
     if isinstance(value, dict):
         return {key: _compact(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -1,5 +1,6 @@
-"""What an answer assumes that the user did not say, and the numbers that it has to ask for."""
+"""What an answer assumes where the study is silent, and the values that the user still has to give."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from objectives.declaration.model import Model, Values
@@ -16,20 +17,24 @@ _COULOMBS_IN_MAH = 3.6
 
 
 def sentences(study: Study, *outcomes: Outcome) -> str:
-    """For the designs to choose: an event that was judged just once, and the defaults that matter."""
+    """What the leads' figures assume: a burst or an outage that comes only once, and default values."""
     leads = [study.values(each.case.scenarios[0], each.lead.design) for each in outcomes]
-    said = list(dict.fromkeys(one_off(study.model, values) for values in leads))
+    events = dict.fromkeys(single_event(study.model, values) for values in leads)
     assumed = {name: values for each, values in zip(outcomes, leads) for name in each.defaults}
-    named = [_default(study.model, name, values) for name, values in assumed.items()]
-    return " ".join(filter(None, [*said, _assumed(named)]))
+    return " ".join(filter(None, [*events, defaults(study.model, assumed)]))
 
 
-def defaults(model: Model, values: Values, names: tuple[str, ...]) -> str:
-    """The same defaults, for one design."""
-    return _assumed([_default(model, name, values) for name in names])
+def defaults(model: Model, assumed: Mapping[str, Values]) -> str:
+    """`assumed` has the name of each parameter to mention, with the values of a design that left it unset."""
+    named = [
+        f"{name} {'unlimited' if values[name] is None else _amount(model, name, values[name], values)}"
+        for name, values in assumed.items()
+    ]
+    return f"Assumed by default: {', '.join(named)}." if named else ""
 
 
-def one_off(model: Model, values: Values) -> str:
+def single_event(model: Model, values: Values) -> str:
+    """A note that the figures are for one burst or one outage, and not for the long run."""
     if model.traffic is None:
         return ""
     if "burst" in values and is_one_burst(values):
@@ -48,8 +53,8 @@ def no_traffic(findings: Findings) -> str:
     return "There is no traffic, so these figures are for an idle node."
 
 
-def lacking_traffic(model: Model) -> str:
-    """The same as a warning, with its remedy."""
+def missing_traffic(model: Model) -> str:
+    """The warning that goes with `no_traffic`. It says which parameters would give the node some."""
     return f"there is no traffic; give {_traffic_keys(model)}"
 
 
@@ -64,7 +69,7 @@ def _traffic_keys(model: Model) -> str:
 
 
 def request(study: Study, fragile: Fragile) -> str:
-    """What the numbers that the study left out have to be."""
+    """Ask for the parameters that were left at their defaults, and say which values the pick needs."""
     needed, model = fragile.needs or {}, study.model
     needs = [_need(study, name, value, fragile.changed[name]) for name, value in needed.items()]
     beside = [
@@ -77,6 +82,7 @@ def request(study: Study, fragile: Fragile) -> str:
 
 
 def _need(study: Study, name: str, needed: object, cautious: object) -> str:
+    """Such as "a queue of at least 8". The pick holds with the `needed` value, but not the `cautious` one."""
     if needed is None:
         return f"no limit on {name}"
     parameter, amount = study.model.parameter[name], _amount(study.model, name, needed, study.given)
@@ -87,16 +93,8 @@ def _need(study: Study, name: str, needed: object, cautious: object) -> str:
     return f"{'a queue' if parameter.role == 'queue' else name} of {'' if needed == end else side}{amount}"
 
 
-def _assumed(named: list[str]) -> str:
-    return f"Assumed by default: {', '.join(named)}." if named else ""
-
-
-def _default(model: Model, name: str, values: Values) -> str:
-    return f"{name} {'unlimited' if values[name] is None else _amount(model, name, values[name], values)}"
-
-
 def _amount(model: Model, name: str, value: Any, values: Values) -> str:
-    """A battery is sold by its charge."""
+    """A parameter's value. A battery's is also given in mAh, as on its label."""
     text = setting(model, name, value)
     if name == "battery" and model.parameter[name].unit == "J" and values.get("voltage"):
         return f"{text} ({readable(value / values['voltage'] / _COULOMBS_IN_MAH, 'mAh')})"

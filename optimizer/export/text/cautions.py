@@ -1,4 +1,4 @@
-"""What a user must be told: doubts about the study and its picks, and why nothing met the limits."""
+"""The warnings about a study and its picks, and the error for when no design meets the limits."""
 
 import math
 from collections import Counter
@@ -7,27 +7,27 @@ from collections.abc import Iterator
 from objectives.simulation.estimates import Doubt
 from optimizer.errors import InfeasibleError, InputError, MotetuneError
 from optimizer.export.text import assumptions, evidence, traces
-from optimizer.export.text.figures import beside, misses
+from optimizer.export.text.figures import limited_value, misses
 from optimizer.review.findings import Findings, Outcome, Pick
 from optimizer.review.holds import DISAGREES
 from optimizer.spec.labels import in_case, limit_text, settings, shown
 from optimizer.spec.study import Study
 from optimizer.units import readable
 
-_MOST_ALIKE = 5
-_MOST_WARNINGS = 10  # about single scenarios
-_NO_LOSS = 1e-6  # a share of the packets, as far as a warning goes
+_MOST_ALIKE = 5  # At most this many messages of one sort are given.
+_MOST_OF_SCENARIOS = 10  # At most this many warnings about single scenarios are given.
+_NEGLIGIBLE_LOSS = 1e-6
 
 
 def warnings(findings: Findings) -> list[str]:
-    """One that every scenario has is given once."""
+    """A warning that applies to every scenario is given once. Any other names its scenario."""
     study, tally, met = findings.study, findings.tally, findings.met
-    each = [list(dict.fromkeys(_of_outcome(findings, outcome))) for outcome in met]
-    shared = [text for first in each[:1] for text in first if all(text in own for own in each)]
-    single = [in_case(study, o.case, text) for o, own in zip(met, each) for text in own if text not in shared]
+    by_case = [list(dict.fromkeys(_of_outcome(findings, outcome))) for outcome in met]
+    shared = [text for text in by_case[0] if all(text in own for own in by_case)] if met else []
+    single = [in_case(study, o.case, x) for o, own in zip(met, by_case) for x in own if x not in shared]
     idle = met and all(outcome.lead.evidence.idle for outcome in met)
-    found = [assumptions.lacking_traffic(study.model)] if idle else []
-    found += [*study.notes, *traces.of_recording(findings), *shared, *single[:_MOST_WARNINGS]]
+    found = [assumptions.missing_traffic(study.model)] if idle else []
+    found += [*study.notes, *traces.warnings_of_recording(findings), *shared, *single[:_MOST_OF_SCENARIOS]]
     found += [*_overloads(findings), *list(tally.cautions)[:_MOST_ALIKE]]
     if _wins_by_dropping(study, [pick for outcome in met for pick in outcome.picks]):
         found.append(
@@ -45,17 +45,17 @@ def warnings(findings: Findings) -> list[str]:
 
 
 def _wins_by_dropping(study: Study, picks: list[Pick]) -> bool:
-    """Whether nothing in the study guards against loss, and some pick has any to speak of."""
+    """Whether no objective or limit guards against loss, and some pick loses packets or may do so."""
     guards = [metric for metric in study.model.metrics if metric.guards_loss]
     if not guards or any(metric.name in study.deciding for metric in guards):
         return False
     losses = [x.name for x in guards if x.share and not x.higher_is_better]
     lost = [pick.metrics[name] for pick in picks for name in losses if name in pick.metrics]
-    return max(lost, default=1.0) > _NO_LOSS
+    return max(lost, default=1.0) > _NEGLIGIBLE_LOSS
 
 
 def _overloads(findings: Findings) -> Iterator[str]:
-    """Many scenarios share one warning."""
+    """A warning for each overloaded scenario, or one for them all if there are more than two."""
     study = findings.study
     overloaded = [(o, picks) for o in findings.met if (picks := [x for x in o.picks if x.load > 1])]
     if len(overloaded) > 2:
@@ -74,7 +74,7 @@ def _of_outcome(findings: Findings, outcome: Outcome) -> Iterator[str]:
     for pick in outcome.picks:
         yield from _of_pick(findings.study, pick)
     if findings.trace:
-        yield from traces.of_outcome(findings.study, outcome, findings.trace)
+        yield from traces.warnings_of_outcome(findings.study, outcome, findings.trace)
     outside: dict[str, list[str]] = {}
     for pick in outcome.picks:
         if pick.evidence.outside:
@@ -91,10 +91,10 @@ def _of_pick(study: Study, pick: Pick) -> Iterator[str]:
                 "the search counts it as met where no run saw it broken"
             )
     for name, each in pick.evidence.comparisons.items():
-        never = not each.computed and each.estimate.value == math.inf and study.higher_is_better(name)
-        if never and (study.trace or each.estimate.doubt):
+        never_seen = not each.computed and each.estimate.value == math.inf and study.higher_is_better(name)
+        if never_seen and (study.trace or each.estimate.doubt):
             where = "on this trace" if study.trace else "in the simulation"
-            yield f"{name} is infinite only in that the event was never seen {where}"
+            yield f"{name} is infinite only because the event was never seen {where}"
     if pick.evidence.failure and set(pick.errors) & set(study.deciding):
         yield f"{evidence.comparison(study, pick)}; the values shown are those of the search"
     if pick.verdict(study) == DISAGREES:
@@ -128,11 +128,12 @@ def unmet(findings: Findings) -> MotetuneError | None:
         return InputError(f"{study.source}: no design in [search] is possible: {reasons(tally.impossible)}")
     lines = [in_case(study, outcome.case, _nearest(findings, outcome)) for outcome in lacking[:_MOST_ALIKE]]
     if len(lacking) > _MOST_ALIKE:
-        lines.append(f"and so in {len(lacking) - _MOST_ALIKE:,} more scenarios")
+        lines.append(f"No design meets them in {len(lacking) - _MOST_ALIKE:,} more scenarios.")
     return InfeasibleError("\n".join(lines) + "\nRelax `require`, or widen [search].")
 
 
 def reasons(counter: Counter[str]) -> str:
+    """The two commonest reasons why designs failed or were impossible."""
     return "; ".join(reason for reason, _ in counter.most_common(2))
 
 
@@ -145,7 +146,8 @@ def _nearest(findings: Findings, outcome: Outcome) -> str:
     if nearest.missed(study):
         overload = f" {_overloaded(nearest.load).capitalize()}." if nearest.load > 1 else ""
         return f"{words}, which misses {misses(study, nearest)}.{overload}"
+    # Its estimates meet every limit, so it was ruled out because a confidence interval reaches past one.
     limit = max(nearest.evidence.checks, key=lambda x: (x.doubt, x.limit.name in nearest.errors)).limit
-    value = beside(study, nearest, limit)
+    value = limited_value(study, nearest, limit)
     close = f"{limit_text(study.model, limit)} (it is {value}, too close to be sure at 95%)"
     return f"{words}, which misses {close}. A larger `effort` in [options] may settle it."

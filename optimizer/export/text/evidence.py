@@ -12,7 +12,7 @@ from optimizer.spec.study import Study
 
 _FRESH = "A simulation on fresh seeds"
 _INDEPENDENT = "The simulator, which is independent of the analysis,"
-# For each doubt, what is wrong, and what to do where no looser limit would settle it.
+# For each doubt: how to describe it, and what to advise if neither a looser limit nor more effort would help.
 _OBJECTIONS = {
     Doubt.TOO_CLOSE: ("too close to {limit} to tell at 95% confidence", "leave more room"),
     Doubt.FEW_EVENTS: ("but {limit} is too small to show in its {samples}", "raise `effort` in [options]"),
@@ -26,51 +26,61 @@ _OBJECTIONS = {
 
 
 def because(study: Study, pick: Pick, outcome: Outcome | None = None) -> str:
-    """Why a pick holds or does not. A doubt comes with what would settle it."""
+    """Why a pick holds or does not, and what would settle a doubt. Of several reasons, the gravest is given.
+
+    What the stress tests on a trace found is included only if the pick's `outcome` is given.
+    """
     evidence = pick.evidence
     if not evidence.checks:
         return ""
     worst = evidence.gravest
+    on_trace = traces.because(study, outcome, pick, evidence.trace) if outcome and evidence.trace else ""
     if evidence.untested and not worst.broken:
         return assumptions.untested(study, evidence.untested)
     if evidence.fragile and evidence.fragile.needs and not evidence.fails_as_recorded:
-        asked = assumptions.request(study, evidence.fragile)
-        if not (outcome and evidence.trace and evidence.trace_in_doubt):
-            return asked
-        return f"{traces.because(study, outcome, pick, evidence.trace)} {asked}"
-    plainly_so = worst.broken or evidence.outside or (worst.doubt and not evidence.trace_in_doubt)
-    if outcome and evidence.trace and (evidence.fails_as_recorded or not plainly_so):
-        return traces.because(study, outcome, pick, evidence.trace)
-    if worst.met and evidence.fragile:
-        return _fragility(study, evidence.fragile)
+        request = assumptions.request(study, evidence.fragile)
+        return f"{on_trace} {request}" if on_trace and evidence.trace_in_doubt else request
+    graver_than_trace = worst.broken or evidence.outside or (worst.doubt and not evidence.trace_in_doubt)
+    if on_trace and (evidence.fails_as_recorded or not graver_than_trace):
+        return on_trace
     if worst.met:
-        return _confirmation(study, pick)
-    if worst.broken and math.isinf(worst.estimate.samples) and not worst.estimate.error:
+        return _fragility(study, evidence.fragile) if evidence.fragile else _confirmation(study, pick)
+    return _not_met(study, pick)
+
+
+def _not_met(study: Study, pick: Pick) -> str:
+    """Why the limit with the worst check is broken, or could not be shown to hold."""
+    evidence, worst = pick.evidence, pick.evidence.gravest
+    is_exact = math.isinf(worst.estimate.samples) and not worst.estimate.error
+    if worst.broken and is_exact:
         return f"It misses {misses(study, pick)}."
     if worst.doubt == Doubt.OUTSIDE_MODEL:
         return (
             f"The model is not known to be right here: {evidence.outside}. "
             "Only a trial on your own nodes would settle it for this design."
         )
-    given, failure = _given(study, worst.limit.name, worst.estimate), evidence.failure
+    value, failure = _named_value(study, worst.limit.name, worst.estimate), evidence.failure
     if worst.doubt == Doubt.UNCONFIRMED and failure == NO_SIMULATOR:
         return (
-            f"The model gives {given}, but nothing could check it ({failure}). Compare it with a measurement."
+            f"The model gives {value}, but nothing could check it ({failure}). Compare it with a measurement."
         )
     if worst.doubt == Doubt.UNCONFIRMED:
-        return f"{_FRESH} failed: {failure}. The search gave {given}; mend the cause to have that checked."
+        return f"{_FRESH} failed: {failure}. The search gave {value}; mend the cause to have that checked."
     compared = evidence.comparisons.get(worst.limit.name)
     source = _INDEPENDENT if compared and compared.computed else _FRESH
-    return f"{source} gives {given}, {_objection(study, evidence)}."
+    return f"{source} gives {value}, {_objection(study, evidence)}."
 
 
 def _fragility(study: Study, fragile: Fragile) -> str:
+    """For a pick that fails when one parameter is slightly off, within that parameter's tolerance."""
     [(name, value)], check = fragile.changed.items(), fragile.check
     verb = "misses" if check.broken else "may miss"
-    off, given = study.model.parameter[name].tolerance, _given(study, check.limit.name, check.estimate)
+    tolerance = study.model.parameter[name].tolerance
+    given = _named_value(study, check.limit.name, check.estimate)
     return (
-        f"It meets the limits, but not every {name} within {off:.0%} does: {shown(study.model, name, value)} "
-        f"gives {given}, which {verb} {limit_text(study.model, check.limit)}."
+        f"It meets the limits, but not every {name} within {tolerance:.0%} does: "
+        f"{shown(study.model, name, value)} gives {given}, "
+        f"which {verb} {limit_text(study.model, check.limit)}."
     )
 
 
@@ -91,27 +101,28 @@ def _objection(study: Study, evidence: Evidence) -> str:
 
 
 def _confirmation(study: Study, pick: Pick) -> str:
+    """The evidence for a pick that meets every limit."""
     checks = [check for check in pick.evidence.checks if check.limit.name in pick.metrics]
     if not checks:
         return "The limits are on its own settings, which meet them."
-    own = {check.limit.name: check.estimate for check in checks}
-    values = listed([_given(study, name, estimate) for name, estimate in own.items()])
-    if own.keys() & pick.errors.keys() or study.replays:
+    estimates = {check.limit.name: check.estimate for check in checks}
+    values = listed([_named_value(study, name, estimate) for name, estimate in estimates.items()])
+    if estimates.keys() & pick.errors.keys() or study.replays:
         return f"{_FRESH} gives {values}, which is within the limits at 95% confidence."
     compared = pick.evidence.comparisons.items()
     agreeing = {k for k, x in compared if x.verdict == AGREES and (x.estimate.reliable or x.estimate.share)}
-    if own.keys() <= agreeing:
+    if estimates.keys() <= agreeing:
         return f"The exact analysis gives {values}, and an independent simulation agrees."
     return f"The exact analysis gives {values}, which needs no simulation to show it."
 
 
-def _given(study: Study, name: str, estimate: Estimate) -> str:
+def _named_value(study: Study, name: str, estimate: Estimate) -> str:
     error = estimate.error if math.isfinite(estimate.error) else 0.0
     return f"{name} {shown(study.model, name, estimate.value, error)}"
 
 
 def comparison(study: Study, pick: Pick) -> str:
-    """What the verdict rests on."""
+    """The column `evidence`: the metrics on which a fresh simulation agrees or disagrees with the figures."""
     found, failure = pick.evidence.comparisons, pick.evidence.failure
     if not found:
         if failure and failure != NO_SIMULATOR:

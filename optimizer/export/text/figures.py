@@ -13,11 +13,10 @@ from optimizer.spec.space import as_number
 from optimizer.spec.study import Study
 from optimizer.units import NEARLY_ALL, Unit, usual_unit
 
-LONGEST_LIST = 6
-"""A list of more numbers is described, not spelled out."""
 NEGLIGIBLE = 1e-3
-"""A relative error that leaves three digits known, and is not shown."""
-_SHELF_LIFE = 10 * 31_557_600
+"""A relative standard error up to this leaves three digits known, and is not shown."""
+_LONGEST_LIST = 6  # A list of more numbers is summarised.
+_SHELF_LIFE = 10 * 31_557_600  # ten years, in seconds
 
 
 def figure(model: Model, name: str, value: float | None, error: float = 0.0, unit: Unit | None = None) -> str:
@@ -25,6 +24,7 @@ def figure(model: Model, name: str, value: float | None, error: float = 0.0, uni
     if value is None or math.isnan(value):
         return "-"
     share = is_share(model, name)
+    # Near 100%, the error matters in proportion to the share that is missing.
     size = min(value, 1 - value) if share else abs(value)
     nearly_all = share and value > NEARLY_ALL and error < 1 - NEARLY_ALL
     nearly_none = share and shown(model, name, value, error).startswith("<")
@@ -39,6 +39,7 @@ def figure(model: Model, name: str, value: float | None, error: float = 0.0, uni
         return (
             f"{shown(model, name, value, error, unit).removesuffix(unit.suffix)} ±{spread:.0e}{unit.suffix}"
         )
+    # More decimals are added where rounding would change the meaning, as by crossing a limit.
     known = -min(_decade(spread), _decade(scaled))
     for decimals in range(known, known + 17):
         digits = f"{round(scaled, decimals):,.{max(decimals, 0)}f}"
@@ -57,12 +58,14 @@ def column(model: Model, name: str, values: Sequence[Any], errors: Sequence[floa
 
     numbers = [x for x in map(as_number, values) if isinstance(x, float) and math.isfinite(x)]
     sizes = [abs(x) for x in numbers if x]
-    if len({shown(model, name, x).split(" ")[-1].lstrip("<>-+.,e0123456789") for x in numbers}) < 2:
+    own_units = {shown(model, name, x).split(" ")[-1].lstrip("<>-+.,e0123456789") for x in numbers}
+    if len(own_units) < 2:
         return cells(None)
     units = [unit_shown(model, name, size) for size in sizes]
     if not sizes or (min(sizes) / units[0].scale >= 0.01 and max(sizes) / units[0].scale < 10_000):
         return cells(units[0] if sizes else None)
-    # The first row's unit would make some figure hard to read, so the shortest figures win.
+    # The first row's unit would make another row hard to read. So try each row's unit and one in the middle,
+    # and take the one that needs no exponent and gives the narrowest column.
     units.append(usual_unit(math.sqrt(min(sizes)) * math.sqrt(max(sizes)), unit_of(model, name)))
     return min(map(cells, units), key=lambda texts: ("e-" in "".join(texts), max(map(len, texts))))
 
@@ -85,17 +88,17 @@ def design(model: Model, values: Values) -> str:
     )
 
 
-def misses(study: Study, pick: Pick, said: str = "") -> str:
-    """The limits that a design breaks, each with its value unless the sentence has already `said` that."""
+def misses(study: Study, pick: Pick, mentioned: str = "") -> str:
+    """The limits that a design breaks, each with its value, unless that metric was already `mentioned`."""
     return ", ".join(
         limit_text(study.model, limit)
-        + ("" if limit.name == said else f" (it is {beside(study, pick, limit)})")
+        + ("" if limit.name == mentioned else f" (it is {limited_value(study, pick, limit)})")
         for limit in pick.missed(study)
     )
 
 
-def beside(study: Study, pick: Pick, limit: Limit) -> str:
-    """A limited value with only the digits that are known, unless those would read as the limit itself."""
+def limited_value(study: Study, pick: Pick, limit: Limit) -> str:
+    """The value that a limit applies to, rounded to its known digits unless it would then equal the limit."""
     value, error = pick.value(study, limit.name), pick.errors.get(limit.name, 0.0)
     known = shown(study.model, limit.name, value, error if math.isfinite(error) else 0.0)
     same = known == shown(study.model, limit.name, limit.bound)
@@ -103,7 +106,7 @@ def beside(study: Study, pick: Pick, limit: Limit) -> str:
 
 
 def is_long_list(value: Any) -> bool:
-    return isinstance(value, tuple) and len(value) > LONGEST_LIST
+    return isinstance(value, tuple) and len(value) > _LONGEST_LIST
 
 
 def is_share(model: Model, name: str) -> bool:
@@ -111,12 +114,12 @@ def is_share(model: Model, name: str) -> bool:
 
 
 def listed(words: Sequence[str]) -> str:
-    """a, b and c."""
+    """Join words as in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def shelf_life(model: Model, designs: Iterable[tuple[Values, Mapping[str, float]]]) -> str | None:
-    """A note, if a design (its values and its metrics) lasts very long on a battery that never ages."""
+    """A note if a design lasts over ten years with no self-discharge. Each is its values and its metrics."""
     if "lifetime" not in model.metric or model.metric["lifetime"].unit != "s":
         return None
     lasting = (values for values, metrics in designs if metrics.get("lifetime", 0) > _SHELF_LIFE)

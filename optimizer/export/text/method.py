@@ -1,4 +1,4 @@
-"""How the fronts were found and what they rest on, in sentences."""
+"""How the fronts were found, and what to bear in mind when reading the figures."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from optimizer.review.findings import Findings
 
 
 def notes(findings: Findings) -> list[str]:
-    """What to keep in mind when reading the picks' figures."""
+    """The caveats that are always shown, even in the short summary."""
     study = findings.study
     designs = [
         (values, pick.metrics)
@@ -18,21 +18,26 @@ def notes(findings: Findings) -> list[str]:
     ]
     assumed = dict.fromkeys(text for outcome in findings.met for text in outcome.assumptions)
     said = [figures.shelf_life(study.model, designs), study.model.remark, *assumed]
-    if (rough := _approximations(findings)) and not (
-        findings.tally.simulated and simulated_metrics(findings)
-    ):
-        said.append(f"The model is an approximation here: {rough}.")
+    if _figures_are_approximate(findings):
+        said.append(f"The model is an approximation here: {_approximations(findings)}.")
     said += study.trace.notes if study.trace else ()
     return [note for note in said if note]
 
 
 def lines(findings: Findings) -> list[str]:
-    said = [
-        f"{_size(findings)} {_search(findings)}",
-        _simulation(findings),
-        *_left_out(findings),
-        _trace(findings),
-    ]
+    """The account of the search and the simulations, for --verbose and the report."""
+    tally, trace = findings.tally, findings.study.trace
+    size = _designs(sum(len(outcome.front) for outcome in findings.met))
+    fronts = f"The {len(findings.met):,} fronts have" if len(findings.met) > 1 else "The front has"
+    said = [f"{fronts} {size}. {_search(findings)}", _simulation(findings)]
+    # For a continuous range the count would be of the points in its scan, which means nothing to the user.
+    if tally.impossible and findings.method != "refine":
+        said.append(f"Skipped as impossible: {tally.impossible.total():,} ({reasons(tally.impossible)}).")
+    if tally.failed:
+        said.append(f"Failed: {tally.failed.total():,} ({reasons(tally.failed)}).")
+    if trace:
+        use = "replayed through each design" if trace.method == "replay" else "fitted to the exact model"
+        said.append(f"Trace: {len(trace.nanoseconds):,} packets, {use}.")
     return [line for line in said if line]
 
 
@@ -48,8 +53,8 @@ def ranks_all(findings: Findings) -> bool:
     )
 
 
-def surroundings(findings: Findings) -> str:
-    """What the plots around a pick rest on, where that is less than the pick does."""
+def caveat_for_plots(findings: Findings) -> str:
+    """A caveat if the plots around a pick are less accurate than the pick's own figures."""
     if any(outcome.approximations for outcome in findings.met):
         return "These plots come from the approximation, which can flatter a design."
     noisy = findings.tally.noisy and set(simulated_metrics(findings)) & set(findings.study.deciding)
@@ -57,17 +62,8 @@ def surroundings(findings: Findings) -> str:
 
 
 def simulated_metrics(findings: Findings) -> list[str]:
-    """Those that the simulator gave for any pick."""
+    """The metrics that came from the simulator for at least one pick."""
     return [name for name in findings.study.every_metric if any(name in p.errors for _, p in findings.rows)]
-
-
-def _size(findings: Findings) -> str:
-    size = _designs(sum(len(outcome.front) for outcome in findings.met))
-    return (
-        f"The {len(findings.met):,} fronts have {size}."
-        if len(findings.met) > 1
-        else f"The front has {size}."
-    )
 
 
 def _search(findings: Findings) -> str:
@@ -92,10 +88,9 @@ def _search(findings: Findings) -> str:
 def _simulation(findings: Findings) -> str:
     study, tally = findings.study, findings.tally
     simulated = simulated_metrics(findings)
-    assumed = _approximations(findings)
-    if assumed and not (tally.simulated and simulated):
-        return ""  # The notes say that the figures are approximate.
-    if assumed:
+    if _figures_are_approximate(findings):
+        return ""  # `notes` says so.
+    if assumed := _approximations(findings):
         said = (
             f"The model is an approximation here ({assumed}), so it only screened the designs. The "
             f"simulator judged the {_most_promising(tally.simulated)}, and gave their figures."
@@ -113,34 +108,21 @@ def _simulation(findings: Findings) -> str:
         said = f"The picks' {figures.listed(shown)} came from the simulator."
     else:
         return ""
-    _, shown_rows = picks.table(study, findings.met[: picks.MOST_SCENARIOS], labelled=False)
-    if any("±" in cell for row in shown_rows for cell in row):
+    table = picks.table(study, findings.met[: picks.MOST_SCENARIOS], labelled=False)
+    if any("±" in cell for row in table.rows for cell in row):
         said += f" ± is one standard error, where that is above {figures.NEGLIGIBLE:.1%} of the figure."
     elif tally.noisy:
         said += f" The standard errors are below {figures.NEGLIGIBLE:.1%} of the figures."
     return said
 
 
+def _figures_are_approximate(findings: Findings) -> bool:
+    """Whether the analysis is only an approximation here, and no simulation has replaced its figures."""
+    return bool(_approximations(findings)) and not (findings.tally.simulated and simulated_metrics(findings))
+
+
 def _approximations(findings: Findings) -> str:
     return "; ".join(dict.fromkeys(text for outcome in findings.met for text in outcome.approximations))
-
-
-def _left_out(findings: Findings) -> list[str]:
-    """A refinement counts the points of its scan, which would tell nobody anything."""
-    tally, said = findings.tally, []
-    if tally.impossible and findings.method != "refine":
-        said.append(f"Skipped as impossible: {tally.impossible.total():,} ({reasons(tally.impossible)}).")
-    if tally.failed:
-        said.append(f"Failed: {tally.failed.total():,} ({reasons(tally.failed)}).")
-    return said
-
-
-def _trace(findings: Findings) -> str:
-    trace = findings.study.trace
-    if trace is None:
-        return ""
-    use = "replayed through each design" if trace.method == "replay" else "fitted to the exact model"
-    return f"Trace: {len(trace.nanoseconds):,} packets, {use}."
 
 
 def _most_promising(count: int) -> str:

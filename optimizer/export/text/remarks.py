@@ -1,4 +1,4 @@
-"""What is worth saying of the picks: why `safe` was needed, the gains over a baseline, and what they cost."""
+"""Remarks on the picks: why `safe` was needed, the gains over a baseline, and poor trade-offs."""
 
 import math
 
@@ -11,17 +11,17 @@ from optimizer.review.holds import YES
 from optimizer.spec.labels import settings, shown
 from optimizer.spec.study import Objective, Study
 
-_MOST_NAMED = 3  # searched numbers, beyond which a remark does not spell a design out
-_LITTLE = 1.15  # the worst value of an objective over its best, where it hardly varies
-_MUCH = 3  # a pick's value over the best, where it gives much
-_NEXT_TO_NONE = 1e-4  # a share of packets that is not much, however many times the best it is
+_MOST_NAMED = 3  # A design with more searched parameters than this is not spelled out in a remark.
+_HARDLY_VARIES = 1.15  # An objective hardly varies if its worst value is within this factor of its best.
+_FAR_WORSE = 3  # A pick gives up much in an objective if it is this many times worse than the best there.
+_NEGLIGIBLE_SHARE = 1e-4  # Shares of lost or late packets below this all count as equally good.
 
 
 def of(study: Study, outcome: Outcome, *, verbose: bool = True) -> list[str]:
-    """Unless `verbose`, only what the user asked for or has to decide."""
+    """Without `verbose`, only the comparisons with the baselines and a poor trade-off are mentioned."""
     against = [_against(study, outcome.lead, baseline, verbose) for baseline in outcome.baselines]
     if not verbose:
-        return against + _much_for_little(study, outcome)
+        return against + _poor_trade_off(study, outcome)
     usual, said = outcome.usual, []
     if outcome.lead is not usual and not outcome.safe_margin:
         said.append(f"`{usual.name}`: {because(study, usual, outcome)}")
@@ -32,11 +32,11 @@ def of(study: Study, outcome: Outcome, *, verbose: bool = True) -> list[str]:
         more = f", and so were {len(others)} more" if others else ""
         missed = f"missed {misses(study, first)} on fresh seeds"
         said.append(f"The search's own `{first.name}`{design} {missed}. It was dropped{more}.")
-    return said + traces.remarks(study, outcome) + _much_for_little(study, outcome)
+    return said + traces.remarks(study, outcome) + _poor_trade_off(study, outcome)
 
 
 def _against(study: Study, lead: Pick, baseline: Pick, verbose: bool) -> str:
-    """The objectives and, where nothing guards it, the loss. The table says whether each design holds."""
+    """The lead against a baseline in each objective, and in loss if the study does not guard against it."""
     guarded = any(study.model.metric[name].guards_loss for name in study.deciding)
     names = [objective.name for objective in study.objectives]
     further = ["lifetime"] if verbose else []
@@ -56,19 +56,18 @@ def _against(study: Study, lead: Pick, baseline: Pick, verbose: bool) -> str:
 
 
 def _setting(study: Study, name: str, pick: Pick, baseline: Pick) -> str:
-    """A searched number that is an objective, such as the capacity."""
+    """The change in an objective that is a searched parameter, such as the capacity."""
     new, old = (shown(study.model, name, each.value(study, name)) for each in (pick, baseline))
     return f"{name} same" if new == old else f"{name} {new} instead of {old}"
 
 
 def change(study: Study, name: str, pick: Pick, baseline: Pick) -> str:
-    """How one metric differs from the baseline's. It is a gain or a cost where the study cares."""
+    """How one metric differs from the baseline's. A headline metric is marked as a gain or a cost."""
     new, old = pick.metrics.get(name, math.nan), baseline.metrics.get(name, math.nan)
     if math.isnan(new) or math.isnan(old):
         return "-"
-    if _only_limited(study, name) and all(
-        x.name != name for x in pick.missed(study) + baseline.missed(study)
-    ):
+    only_limited = name in study.deciding and not study.optimizes(name)
+    if only_limited and all(limit.name != name for limit in pick.missed(study) + baseline.missed(study)):
         return "both within the limit"
     if new == old or abs(new - old) < 5e-5 * min(abs(old), abs(new)):
         return "same"
@@ -89,46 +88,39 @@ def _difference(study: Study, name: str, old: float, new: float) -> str:
     return f"from {before} to {after}"
 
 
-def _only_limited(study: Study, name: str) -> bool:
-    return name in study.deciding and not study.optimizes(name)
+def _poor_trade_off(study: Study, outcome: Outcome) -> list[str]:
+    """Point out a pick that gives up much in one objective for a small gain in another.
 
-
-def _much_for_little(study: Study, outcome: Outcome) -> list[str]:
-    """A balance stretches each objective to the same span, even one that hardly varies.
-
-    A study with weights has said what matters to it.
+    This can happen because `balanced` scales each objective to its range on the front, however narrow that
+    is. A study with weights has already said what matters to it, and gets no remark.
     """
     if len(outcome.front) < 2 or any(each.weight != 1 for each in study.objectives):
         return []
-    ends: dict[Objective, tuple[float, float]] = {}
+    best, worst = {}, {}
     for each in study.objectives:
         values = outcome.front.column(study, each.name)
-        low, high = values.min().item(), values.max().item()
-        ends[each] = (high, low) if each.maximize else (low, high)
-    flat = next((x for x in ends if 1 < _times_worse(study, x, *ends[x]) < _LITTLE), None)
+        best[each], worst[each] = sorted([values.min().item(), values.max().item()], reverse=each.maximize)
+    flat = next((x for x in best if 1 < _times_worse(study, x, best[x], worst[x]) < _HARDLY_VARIES), None)
     if flat is None:
         return []
     for pick in (outcome.usual, *(each for each in outcome.picks if each.name == f"best {flat.name}")):
-        costs = {x: _times_worse(study, x, ends[x][0], pick.value(study, x.name)) for x in ends}
-        dear = max(costs, key=costs.__getitem__)
-        if costs[dear] >= _MUCH:
-            low, high = (shown(study.model, flat.name, value) for value in sorted(ends[flat]))
-            own, best = (
-                shown(study.model, dear.name, value)
-                for value in (pick.value(study, dear.name), ends[dear][0])
-            )
+        costs = {x: _times_worse(study, x, best[x], pick.value(study, x.name)) for x in best}
+        costly = max(costs, key=costs.__getitem__)
+        if costs[costly] >= _FAR_WORSE:
+            low, high = (shown(study.model, flat.name, x) for x in sorted([best[flat], worst[flat]]))
+            own = shown(study.model, costly.name, pick.value(study, costly.name))
             return [
                 f"As {flat.name} hardly varies ({low} to {high}), `{pick.name}` gives much for little: its "
-                f"{dear.name} is {own}, where {best} is possible. "
+                f"{costly.name} is {own}, where {shown(study.model, costly.name, best[costly])} is possible. "
                 f"Try `weights = {{ {flat.name} = 0.1 }}` in [options]."
             ]
     return []
 
 
 def _times_worse(study: Study, objective: Objective, best: float, value: float) -> float:
-    """A share goes by the packets that go wrong, so 99% is ten times worse than 99.9%."""
+    """Shares are compared by the packets that go wrong, so 99% delivered is ten times worse than 99.9%."""
     if figures.is_share(study.model, objective.name):
-        best, value = (max(1 - x if objective.maximize else x, _NEXT_TO_NONE) for x in (best, value))
+        best, value = (max(1 - x if objective.maximize else x, _NEGLIGIBLE_SHARE) for x in (best, value))
     elif objective.maximize:
         best, value = value, best
     return value / best if 0 < best <= value < math.inf else 1.0

@@ -1,4 +1,4 @@
-"""What the design to choose rests on, in sentences and for the tornado chart."""
+"""Which inputs the lead is sensitive to, in sentences and as data for the tornado charts."""
 
 import math
 import re
@@ -11,35 +11,38 @@ from optimizer.review.holds import YES
 from optimizer.spec.labels import shown
 from optimizer.spec.study import Study
 
-_NOTABLE = 0.1  # percent for 1% more
+_NOTABLE = 0.1  # An input is named only if 1% more of it changes an objective by this many percent.
 _MOST_NAMED = 4
 _MOST_BOUNDS = 2
 _MOST_BARS = 12
-_FURTHEST = math.log(16)  # in the chart. A robust study's range may start at 0.
+_FURTHEST = math.log(16)  # The chart stops at 1/16 of a value, since a robust study's range may start at 0.
 _SMALLEST_BAR = 0.005
 
 
 def sentences(study: Study, *outcomes: Outcome) -> str:
-    """The numbers that move the objectives most and, in one scenario, those nearest to breaking a limit."""
-    rows = [row for outcome in outcomes for row in outcome.sensitivity if not _is_setting(study, row)]
+    """The inputs that move the objectives most. For a single case, also those nearest to breaking a limit."""
+    # A parameter with a role is set by the firmware, so it cannot turn out to differ from the study's value.
+    rows = [
+        x for each in outcomes for x in each.sensitivity if study.model.parameter[x.parameter].role is None
+    ]
     groups: dict[tuple[str, ...], list[str]] = {}
     for objective in study.objectives:
-        if names := _weightiest(rows, objective.name):
+        if names := _most_influential(rows, objective.name):
             groups.setdefault(names, []).append(objective.name)
     said = []
     if groups:
         (names, first), *others = groups.items()
-        subject = listed(first) if outcomes[1:] else _capitalised(listed(first))
-        clauses = [f"{subject} {'rest' if first[1:] else 'rests'} mostly on {listed(names)}"]
+        subject = f"Over the scenarios, {listed(first)}" if len(outcomes) > 1 else _capitalised(listed(first))
+        clauses = [f"{subject} {'rest' if len(first) > 1 else 'rests'} mostly on {listed(names)}"]
         clauses += [f"{listed(objectives)} on {listed(names)}" for names, objectives in others]
-        said.append(f"{'Over the scenarios, ' if outcomes[1:] else ''}{'; '.join(clauses)}.")
+        said.append("; ".join(clauses) + ".")
     if len(outcomes) == 1 and outcomes[0].lead.holds == YES:
         said += _nearest_bounds(study, outcomes[0], rows)
     return " ".join(said)
 
 
 def chart(study: Study, outcome: Outcome) -> dict[str, object]:
-    """For each objective its bars, the longest first. `ranges` has the numbers that can break a limit."""
+    """For each objective its bars, the longest first. `ranges` has the inputs that can break a limit."""
 
     def label(row: Sensitivity) -> str:
         return f"{row.parameter} (default)" if row.parameter in study.defaults else row.parameter
@@ -66,17 +69,12 @@ def chart(study: Study, outcome: Outcome) -> dict[str, object]:
 
 
 def _capitalised(text: str) -> str:
-    """A name such as on_time keeps its spelling."""
+    """The start of a sentence. A name such as on_time or pdr keeps its spelling, and gets "The" before it."""
     return text[0].upper() + text[1:] if re.match(r"[a-z]{4,}\b", text) else f"The {text}"
 
 
-def _is_setting(study: Study, row: Sensitivity) -> bool:
-    """The firmware sets it, so it cannot turn out otherwise than the study says."""
-    return study.model.parameter[row.parameter].role is not None
-
-
-def _weightiest(rows: list[Sensitivity], objective: str) -> tuple[str, ...]:
-    """Those with at least half the largest effect, in the model's order. Each counts by its mean effect."""
+def _most_influential(rows: list[Sensitivity], objective: str) -> tuple[str, ...]:
+    """The inputs with at least half the largest effect, averaged over the scenarios, in the model's order."""
     effects: dict[str, list[float]] = {}
     for row in rows:
         if not math.isnan(row.changes[objective]):
@@ -87,7 +85,7 @@ def _weightiest(rows: list[Sensitivity], objective: str) -> tuple[str, ...]:
 
 
 def _nearest_bounds(study: Study, outcome: Outcome, rows: list[Sensitivity]) -> Iterator[str]:
-    """The traffic is left out where the sentence on headroom has it."""
+    """The ranges in which the limits hold. Traffic is left out, since the headroom already covers it."""
     traffic = study.model.traffic
     in_headroom = (*traffic.grows, "period", "time_scale", "burst") if traffic else ()
     values, bounds, tight = study.values(outcome.case.scenarios[0], outcome.lead.design), [], []
@@ -101,12 +99,12 @@ def _nearest_bounds(study: Study, outcome: Outcome, rows: list[Sensitivity]) -> 
     if tight:
         yield f"A limit may break if {' or '.join(tight)}."
     if bounds:
-        alone = ", if only one of them changes" if bounds[1:] else ""
+        alone = ", if only one of them changes" if len(bounds) > 1 else ""
         yield f"The limits hold while {listed(bounds)}{alone}."
 
 
 def _tightest(rows: list[Sensitivity]) -> list[Sensitivity]:
-    """The numbers that can break a limit, the nearest to doing so first."""
+    """The inputs that can break a limit, the nearest to doing so first."""
     breaking = [row for row in rows if row.low.breaks or row.high.breaks]
     return sorted(
         breaking, key=lambda row: min(abs(end.distance) for end in (row.low, row.high) if end.breaks)
@@ -114,13 +112,17 @@ def _tightest(rows: list[Sensitivity]) -> list[Sensitivity]:
 
 
 def _bound(study: Study, row: Sensitivity, bound: Bound) -> str:
-    """Rounded towards the value, so that the limits hold at the number shown. Empty if none breaks there."""
+    """The end of a range, or "" if no limit breaks there.
+
+    It is rounded towards the study's own value, so that the limits still hold at the number shown.
+    """
     if not bound.breaks:
         return ""
     end = bound.value
     digits = re.search("[1-9][0-9.]*", shown(study.model, row.parameter, end))
     if isinstance(end, float) and digits:
-        # Half a unit of the last of three digits turns rounding to the nearest into rounding one way.
-        half = 0.0049999999 * abs(end) / float(f"{float(digits[0]):e}"[:4])
+        # `shown` rounds to the nearest three digits, so first move inwards by almost half of the last.
+        mantissa = float(f"{float(digits[0]):e}"[:4])
+        half = 0.0049999999 * abs(end) / mantissa
         end = min(end + half, row.value) if end < row.value else max(end - half, row.value)
     return shown(study.model, row.parameter, end)

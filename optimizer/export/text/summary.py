@@ -1,40 +1,89 @@
-"""The recommendation in words, for the terminal and the report alike."""
+"""The summary of a run: which design to choose, why, and whether it holds."""
 
-import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
-from optimizer.export.text import assumptions, evidence, figures, method, picks, sensitivity, traces
+from optimizer.export.printout import Part
+from optimizer.export.text import (
+    assumptions,
+    evidence,
+    figures,
+    headroom,
+    method,
+    picks,
+    remarks,
+    sensitivity,
+    traces,
+)
 from optimizer.export.text.figures import listed
-from optimizer.review.findings import MOST_GROWTH, SAFE, Findings, Outcome, Pick
+from optimizer.review.findings import SAFE, Findings, Outcome, Pick
 from optimizer.review.holds import DISAGREES, NO, UNSURE, YES, holds_as_stated
-from optimizer.spec.labels import case_title, limit_text, shown
+from optimizer.spec.labels import case_title, in_case, limit_text, shown
 from optimizer.spec.study import Objective, Study
 
-_NO_ROOM = 1.0011  # a factor on the traffic that would be shown as 0%
+_MOST_APART = 4  # Up to this many scenarios each get their own advice and table. More share one table.
+_MOST_CASES = 40
 
 
 class Advice(NamedTuple):
-    """What is said of one case's design to choose. A part with nothing to say is empty."""
+    """The sentences about one case's lead."""
 
-    title: str
     headline: str
     reason: str
     because: str
     alternative: str
     headroom: str
-    rests_on: str
-    assumed: str
+    sensitivity: str
+    assumptions: str
+
+
+def outline(findings: Findings, *, verbose: bool = False) -> Iterator[Part]:
+    """The summary's paragraphs and tables. `verbose` adds the evidence, the sensitivity and the method."""
+    study, outcomes = findings.study, findings.met[:_MOST_CASES]
+    yield [assumptions.no_traffic(findings), f"{study.name}: {goal(study)}"]
+    # With one design in each scenario and no limits to report on, one table says it all.
+    one_row_each = all(len(picks.rows_of(study, outcome)) == 1 for outcome in outcomes[:_MOST_APART])
+    if len(outcomes) <= (1 if one_row_each and not study.limits else _MOST_APART):
+        for outcome in outcomes:
+            yield _paragraph(findings, outcome, verbose)
+            yield picks.table(study, [outcome], labelled=False)
+            yield remarks.of(study, outcome, verbose=verbose)
+    else:
+        rests_on = sensitivity.sentences(study, *findings.met) if verbose else ""
+        yield [_overview(findings), assumptions.sentences(study, *findings.met), rests_on]
+        yield picks.table(study, outcomes, labelled=True)
+        if more := len(findings.met) - len(outcomes):
+            yield [f"... and {more:,} more scenarios in recommendations.csv"]
+        yield [in_case(study, o.case, x) for o in outcomes for x in remarks.of(study, o, verbose=verbose)]
+    closing = method.notes(findings) + (method.lines(findings) if verbose else [])
+    if any(figures.is_long_list(value) for outcome in outcomes for value in outcome.lead.design.values()):
+        closing.append("recommendations.csv has each design in full.")
+    yield closing
+
+
+def _paragraph(findings: Findings, outcome: Outcome, verbose: bool) -> list[str]:
+    """In the short summary, a `yes` is followed by the headroom, and any other answer by its reason."""
+    said, holds = advice(findings, outcome), outcome.lead.holds
+    title = case_title(findings.study, outcome.case)
+    because = said.because if verbose or holds != YES else ""
+    room = said.headroom if verbose or holds == YES else ""
+    return [
+        f"With {title}:" if title else "",
+        f"{said.headline} {said.reason}",
+        " ".join(filter(None, [f"Holds: {holds}." if holds else "", because, said.alternative, room])),
+        said.assumptions,
+        said.sensitivity if verbose else "",
+    ]
 
 
 def advice(findings: Findings, outcome: Outcome) -> Advice:
     study, lead = findings.study, outcome.lead
     return Advice(
-        case_title(study, outcome.case),
-        _headline(study, outcome),
+        _headline(study, lead),
         _reason(findings, outcome),
         evidence.because(study, lead, outcome),
         _alternative(study, outcome),
-        headroom(lead),
+        headroom.sentences(lead),
         sensitivity.sentences(study, outcome),
         assumptions.sentences(study, outcome),
     )
@@ -52,17 +101,22 @@ def goal(study: Study) -> str:
     return text
 
 
-def _headline(study: Study, outcome: Outcome) -> str:
-    """The design to choose. One that is in doubt is named, but not recommended."""
-    lead = outcome.lead
+def _headline(study: Study, lead: Pick) -> str:
+    """A design that is in doubt is named, but not recommended."""
     design = figures.design(study.model, lead.design)
     if lead.holds == NO:
         return f"Do not rely on {design}: it does not hold."
-    if lead.holds == UNSURE or lead.evidence.outside:
-        return f"The best candidate is {design}, but it may not hold."
-    if _disputed(study, lead):
-        return f"The best candidate is {design}, but the simulator disagrees with its figures."
+    if doubt := _doubt(study, lead):
+        return f"The best candidate is {design}, but {doubt}."
     return f"Choose {design}."
+
+
+def _doubt(study: Study, lead: Pick) -> str:
+    if lead.holds in (NO, UNSURE) or lead.evidence.outside:
+        return "it may not hold"
+    if lead.cross_checked and lead.verdict(study) == DISAGREES:
+        return "the simulator disagrees with its figures"
+    return ""
 
 
 def _reason(findings: Findings, outcome: Outcome) -> str:
@@ -73,31 +127,25 @@ def _reason(findings: Findings, outcome: Outcome) -> str:
         return f"{margin} {_cost_of_margin(study, outcome)}"
     if lead.name == SAFE:
         doubt = "does not hold" if outcome.usual.holds == NO else "may not hold"
-        nearest = f"It is the `safe` pick, as `{outcome.usual.name}` {doubt}."
-        return f"{nearest} {_cost_of_margin(study, outcome)}"
+        return f"It is the `safe` pick, as `{outcome.usual.name}` {doubt}. {_cost_of_margin(study, outcome)}"
     among = "all designs" if method.ranks_all(findings) else "the designs found"
     if study.limits:
-        among += (
-            " within the limits"
-            if holds_as_stated(lead.evidence) == YES
-            else " that met the limits in the search"
-        )
+        confirmed = holds_as_stated(lead.evidence) == YES
+        among += " within the limits" if confirmed else " that met the limits in the search"
     names = picks.rows_of(study, outcome)[0].names
+    aims = [_aim(study, outcome, objective) for objective in study.objectives]
     if all(f"best {objective.name}" in names for objective in study.objectives):
         best = [
-            f"the {'highest' if o.maximize else 'lowest'} {_aim(study, outcome, o)}" for o in study.objectives
+            f"the {'highest' if o.maximize else 'lowest'} {aim}" for o, aim in zip(study.objectives, aims)
         ]
         return f"Of {among}, it has {listed(best)}."
-    return f"Of {among}, it best balances {listed([_aim(study, outcome, o) for o in study.objectives])}."
+    return f"Of {among}, it best balances {listed(aims)}."
 
 
-def overview(findings: Findings) -> str:
-    """In place of a headline for each of many scenarios."""
+def _overview(findings: Findings) -> str:
+    """One headline for many scenarios."""
     study, leads = findings.study, [outcome.lead for outcome in findings.met]
-    doubted = sum(
-        lead.holds in (NO, UNSURE) or bool(lead.evidence.outside) or _disputed(study, lead) for lead in leads
-    )
-    if doubted:
+    if doubted := sum(bool(_doubt(study, lead)) for lead in leads):
         return (
             f"The first row of each scenario is its best candidate. In {doubted:,} of the {len(leads):,} "
             "scenarios that design is in doubt, and recommendations.csv says why."
@@ -109,40 +157,11 @@ def overview(findings: Findings) -> str:
 
 
 def _alternative(study: Study, outcome: Outcome) -> str:
-    """Where the lead is in doubt, the picks that are not. A missing number is asked for instead."""
+    """If the lead is in doubt, name the picks that hold. A doubt about a default alone does not count."""
     holding = [row.pick for row in picks.rows_of(study, outcome) if row.pick.holds == YES]
     if holds_as_stated(outcome.lead.evidence) == YES or not holding:
         return ""
     return f"{listed([f'`{pick.name}`' for pick in holding])} {'does' if len(holding) == 1 else 'do'} hold."
-
-
-def headroom(pick: Pick) -> str:
-    """How far the traffic can change, in each way that was tried."""
-    room, changes = pick.room, []
-    if math.isinf(pick.headroom):
-        changes.append(f"grow over {MOST_GROWTH:,.0f} times")
-    elif pick.headroom >= 2:
-        changes.append(f"grow {picks.growth(pick.headroom)[1:]} times")
-    elif pick.headroom >= _NO_ROOM:
-        changes.append(f"grow by {picks.growth(pick.headroom)[1:]}")
-    if _NO_ROOM <= room.slower < math.inf:
-        changes.append(f"fall by {picks.fall(room.slower)[1:]}")
-    breaks = "breaks a limit or leaves the model's range" if room.outside else "breaks a limit"
-    sentences = [f"Traffic can {' or '.join(changes)}."] if changes else []
-    tight = [word for word, factor in (("more", room.faster), ("less", room.slower)) if factor < _NO_ROOM]
-    if tight:
-        sentences.append(f"Even slightly {' or '.join(tight)} traffic {breaks}.")
-    if room.burst == 0:
-        sentences.append(f"One more packet in each burst {breaks}.")
-    elif math.isfinite(room.burst):
-        sentences.append(
-            f"Each burst has room for {room.burst:.0f} more {'packets' if room.burst > 1 else 'packet'}."
-        )
-    return " ".join(sentences)
-
-
-def _disputed(study: Study, pick: Pick) -> bool:
-    return pick.cross_checked and pick.verdict(study) == DISAGREES
 
 
 def _cost_of_margin(study: Study, outcome: Outcome) -> str:
@@ -153,13 +172,12 @@ def _cost_of_margin(study: Study, outcome: Outcome) -> str:
         before, after = (shown(study.model, name, x, outcome.lead.errors.get(name, 0.0)) for x in (old, new))
         if (new < old) == objective.maximize and before != after:
             worse.append(f"{name} {after} instead of {before}")
-    if not worse:
-        return f"Against `{outcome.usual.name}`, that margin costs nothing."
-    return f"Against `{outcome.usual.name}`, that margin means {listed(worse)}."
+    cost = f"means {listed(worse)}" if worse else "costs nothing"
+    return f"Against `{outcome.usual.name}`, that margin {cost}."
 
 
 def _aim(study: Study, outcome: Outcome, objective: Objective) -> str:
-    """An objective with the lead's value as the table has it, unless the design says that already."""
+    """An objective, with the lead's value as in the table. A searched one has its value in the headline."""
     if objective.name not in outcome.lead.metrics:
         return objective.name
     designs = [row.pick for row in picks.rows_of(study, outcome)]

@@ -10,6 +10,7 @@ from optimizer.spec.study import Study
 from optimizer.spec.verdict import samples_to_show
 from optimizer.units import readable
 
+# How the sentence "It meets the limits throughout the trace, ..." ends.
 _TRAFFIC = {
     Evenness.PERIODIC: "whose parts all repeat the same traffic",
     Evenness.EVEN: "whose traffic is even",
@@ -31,9 +32,9 @@ def because(study: Study, outcome: Outcome, pick: Pick, trace: TraceFacts) -> st
     if (failure := pick.evidence.failed) is None:
         margin = "" if trace.evenness == Evenness.PERIODIC else " with a margin"
         traffic = _TRAFFIC[trace.evenness or Evenness.UNKNOWN]
-        for limit in trace.unshowable[:1]:
-            too_few = f"{trace.packets:,} packets are too few to show {limit_text(study.model, limit)}"
-            traffic = f"but {too_few}. Record for longer"
+        if trace.unshowable:
+            limit = limit_text(study.model, trace.unshowable[0])
+            traffic = f"but {trace.packets:,} packets are too few to show {limit}. Record for longer"
         return f"It meets the limits{margin} throughout the trace, {traffic}."
     if failure.stress == AS_RECORDED:
         return f"Replayed on the trace, it {_missed(study, pick, failure)}."
@@ -46,11 +47,12 @@ def because(study: Study, outcome: Outcome, pick: Pick, trace: TraceFacts) -> st
 
 
 def withstands(margin: Stress) -> str:
+    """The end of a sentence such as "It meets the limits with 10% more packets"."""
     return ", or ".join(_changes(margin)) or "on each part of the trace"
 
 
 def remarks(study: Study, outcome: Outcome) -> list[str]:
-    """How the picks that rest on an assumption about the traffic fare on the trace."""
+    """How the designs that were picked for fitted or for Poisson traffic fare on the trace itself."""
     found = []
     if fitted := outcome.fit_on_trace:
         found.append(f"Replayed on the trace, `{fitted.name}` {_result(study, fitted)}.")
@@ -62,8 +64,8 @@ def remarks(study: Study, outcome: Outcome) -> list[str]:
     return found
 
 
-def of_outcome(study: Study, outcome: Outcome, trace: TraceFacts) -> list[str]:
-    """Warnings."""
+def warnings_of_outcome(study: Study, outcome: Outcome, trace: TraceFacts) -> list[str]:
+    """Warnings that `safe` lacks its full margin, or that a pick for fitted traffic fails on the trace."""
     found = []
     if outcome.margin and outcome.no_safe:
         lead = "there is no `safe` pick" if outcome.lead.name != SAFE else "`safe` has no margin"
@@ -79,7 +81,7 @@ def of_outcome(study: Study, outcome: Outcome, trace: TraceFacts) -> list[str]:
     return found
 
 
-def of_recording(findings: Findings) -> list[str]:
+def warnings_of_recording(findings: Findings) -> list[str]:
     """Warnings about the trace itself: its length, its clock and its drift."""
     recorded, trace = findings.study.trace, findings.trace
     if recorded is None or trace is None:
@@ -103,9 +105,9 @@ def of_recording(findings: Findings) -> list[str]:
 
 
 def too_short(study: Study, trace: TraceFacts) -> list[str]:
-    size = f"{trace.packets:,} packets" + (
-        f" in {trace.events:,} bursts" if trace.events < trace.packets else ""
-    )
+    """A warning for each limit that the trace has too few packets to show."""
+    bursts = f" in {trace.events:,} bursts" if trace.events < trace.packets else ""
+    size = f"{trace.packets:,} packets{bursts}"
     return [
         f"the trace is too short to show {limit_text(study.model, limit)} with {size}; that takes "
         f"about {float(f'{samples_to_show(limit) * trace.packets / trace.events:.2g}'):,.0f} packets"
@@ -125,20 +127,18 @@ def _missed(study: Study, pick: Pick, failure: Failure) -> str:
 
 def _way_to_safe(study: Study, usual: Pick, found: RangeEnd | Failure) -> str:
     if isinstance(found, RangeEnd):
-        way, value = (
-            "up" if found.side == "upper" else "down",
-            shown(study.model, found.parameter, found.value),
-        )
+        way = "up" if found.side == "upper" else "down"
+        value = shown(study.model, found.parameter, found.value)
         return f"Widen `{found.parameter}` in [search], {way} to {value}"
     advice = "No wider range was found to help; relax `require`, or search another parameter"
     return f"The nearest {_missed(study, usual, found)}. {advice}"
 
 
 def _result(study: Study, pick: Pick) -> str:
-    """Its loss, and how it fares against the limits."""
+    """A pick's loss and whether it meets the limits, as the predicate of a sentence."""
     words = [f"loses {shown(study.model, 'loss', pick.metrics['loss'])}"] if "loss" in pick.metrics else []
     if study.limits:
         words.append(
-            f"misses {misses(study, pick, said='loss')}" if pick.missed(study) else "meets the limits"
+            f"misses {misses(study, pick, mentioned='loss')}" if pick.missed(study) else "meets the limits"
         )
     return " and ".join(words) or f"gives {settings(study.model, pick.metrics)}"

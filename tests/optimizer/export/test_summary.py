@@ -14,7 +14,8 @@ from objectives import Estimate
 from objectives.declaration import registry
 from objectives.simulation.estimates import Doubt
 from optimizer.export import csv, report
-from optimizer.export.text import cautions, figures, method, outline, picks, remarks, summary
+from optimizer.export.text import cautions, figures, headroom, method, remarks
+from optimizer.export.text.summary import outline
 from optimizer.review.findings import Bound, Findings, Headroom, Outcome, Pick, Sensitivity
 from optimizer.review.holds import NARROW, Comparison, Evidence
 from optimizer.search.scores import Scores, Tally
@@ -147,7 +148,7 @@ def test_picks_with_one_design_share_a_row_but_not_in_the_csv():
 )
 def test_headroom_is_rounded_down_and_shown_in_every_direction(room, cell, sentence):
     design = pick("balanced", 3, room=Headroom(**room))
-    assert picks.headroom(load(WAKEUP), design) == cell and sentence in summary.headroom(design)
+    assert headroom.cell(load(WAKEUP), design) == cell and sentence in headroom.sentences(design)
 
 
 def test_what_is_only_limited_is_not_a_gain_or_a_cost():

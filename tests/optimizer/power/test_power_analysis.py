@@ -5,7 +5,7 @@ import pytest
 
 from optimizer.errors import InputError
 from optimizer.inputs import limits
-from optimizer.power import analyse
+from optimizer.power.analysis import analyse
 from tests.support.currents import RATE, node, ppk2
 
 ADVERT, SENSOR = (0.5, 1.0, 0.003, 5e-3), (0.7, 4.0, 0.2, 400e-6)

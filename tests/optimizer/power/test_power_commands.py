@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
+import optimizer
 from objectives.declaration import registry
-from optimizer.power import analyse, parameters_for
-from optimizer.power.parameters import event_energies
+from optimizer.power.analysis import analyse
+from optimizer.power.parameters import event_energies, parameters_for
 from tests.support.currents import node, ppk2, table
 from tests.support.runs import motetune, saved
 
@@ -156,3 +157,12 @@ def test_check():
     rows = [f"{n},{i * 1e6:.2f}" for n, i in enumerate(node(3, rate=1000))]
     assert "measured" in motetune("check", "run", table("Timestamp(ms),Current(uA)", rows)).stdout
     assert "30 packets" in motetune("check", "run", table("time_s", [f"{n}.5" for n in range(30)])).stdout
+
+
+def test_a_model_that_takes_no_trace_can_be_checked_against_a_current():
+    def sensor(interval=1.0, voltage=3.0, battery=1000.0):
+        return {"current": 2e-6 + 15e-6 / interval}
+
+    optimizer.run({"minimize": "current", "search": {"interval": [1.0]}}, "run", model=sensor, jobs=1)
+    ran = motetune("check", "run", ppk2(node()))
+    assert ran.returncode == 0 and "within 5%" in ran.stdout

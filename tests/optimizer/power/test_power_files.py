@@ -8,7 +8,7 @@ import pytest
 
 from optimizer.errors import InputError
 from optimizer.inputs import limits
-from optimizer.power import analyse
+from optimizer.power.analysis import analyse
 from tests.support.currents import node, ppk2, table
 
 AMPERES = node(1.5, 20e-6, [(0.2, 0.5, 0.02, 10e-3)], 1e-6, rate=1000)

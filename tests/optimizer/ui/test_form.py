@@ -131,5 +131,5 @@ def test_a_plug_in_gets_its_form():
 
 
 def test_every_bundled_study_asks_its_question():
-    questions = {each["name"]: each["question"] for each in form.radios()}
+    questions = {each["name"]: each["question"] for each in form.bundled_studies()}
     assert list(questions) == bundled_names() and all(text[-1] in '.?"' for text in questions.values())

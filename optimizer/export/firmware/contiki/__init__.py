@@ -9,16 +9,8 @@ from optimizer.export.firmware.contiki import cells, stack
 from optimizer.export.firmware.target import Design, Setup
 
 SCHEDULES = ("minimal", "orchestra", "orchestra-sender", "orchestra-dedicated")
-STACK_PARAMETERS = (
-    "schedule",
-    "cells",
-    "tx_slots",
-    "rx_slots",
-    "addresses",
-    "control",
-    *stack.DEFAULTS,
-)
-"""What the schedule's macros and code take care of."""
+STACK_PARAMETERS = ("schedule", "cells", "tx_slots", "rx_slots", "addresses", "control", *stack.DEFAULTS)
+"""These describe the TSCH stack. They get no MOTETUNE_ macro, as the user's code does not apply them."""
 
 _TSCH = "MAKE_MAC = MAKE_MAC_TSCH"
 _ORCHESTRA = "MODULES += os/services/orchestra"
@@ -51,7 +43,7 @@ def _add_schedule(setup: Setup, design: Design, slotframe: str) -> None:
     if "control" not in values:
         _add_unknown(setup, length)
         return
-    values["common_slotframe"] = cells.keep_audible(setup, values, length)
+    values["common_slotframe"] = cells.common_slotframe(setup, values, length)
     if values.get("schedule") in SCHEDULES:
         setup.conditions = f"With Contiki-NG's `{values['schedule']}` schedule"
         _add_named(setup, values, values["schedule"], length)
@@ -67,23 +59,21 @@ def _add_schedule(setup: Setup, design: Design, slotframe: str) -> None:
 def _add_named(setup: Setup, values: Values, schedule: str, length: int) -> None:
     if schedule == "minimal":
         _require(setup, [_TSCH])
-        why = "The 6TiSCH minimal schedule: one shared cell in so many slots."
-        setup.blocks.append(
-            ctext.override(
-                why, TSCH_SCHEDULE_CONF_WITH_6TISCH_MINIMAL=1, TSCH_SCHEDULE_CONF_DEFAULT_LENGTH=length
-            )
+        why = "The 6TiSCH minimal schedule: one shared cell in a slotframe of this length."
+        setup.override(
+            why, TSCH_SCHEDULE_CONF_WITH_6TISCH_MINIMAL=1, TSCH_SCHEDULE_CONF_DEFAULT_LENGTH=length
         )
         return
     if schedule == "orchestra":
         _require(setup, [_TSCH, _ORCHESTRA])
         _add_orchestra(setup, values, "unicast_per_neighbor_rpl_ns")
-        why = "Each node listens in one cell in so many slots, and its neighbours share that cell."
-        setup.blocks.append(ctext.override(why, ORCHESTRA_CONF_UNICAST_PERIOD=length))
+        why = "Each node listens in one cell of each period, and its neighbours share that cell."
+        setup.override(why, ORCHESTRA_CONF_UNICAST_PERIOD=length)
         stack.stop_probes(setup)
     else:
         _require(setup, [_TSCH, _ORCHESTRA, _STORING])
         _add_orchestra(setup, values, "unicast_per_neighbor_rpl_storing")
-        setup.blocks.append(_sender_based(length, dedicated=schedule == "orchestra-dedicated"))
+        _add_sender_based(setup, length, dedicated=schedule == "orchestra-dedicated")
     if addresses := values.get("addresses"):
         setup.notes.append(_about_addresses(addresses))
     if schedule == "orchestra-dedicated":
@@ -93,21 +83,24 @@ def _add_named(setup: Setup, values: Values, schedule: str, length: int) -> None
         )
 
 
-def _sender_based(length: int, *, dedicated: bool) -> str:
+def _add_sender_based(setup: Setup, length: int, *, dedicated: bool) -> None:
     macros = {
         "ORCHESTRA_CONF_UNICAST_PERIOD": length,
         "ORCHESTRA_CONF_UNICAST_SENDER_BASED": 1,
         "ORCHESTRA_CONF_COLLISION_FREE_HASH": int(dedicated),
     }
-    why = "Each node sends in one cell in so many slots, and "
-    if not dedicated:
-        return ctext.override(why + "backs off after a failure.", **macros)
-    why += "has it to itself: Orchestra makes the cells dedicated if the largest hash is below the period."
-    return ctext.override(why, **macros, ORCHESTRA_CONF_MAX_HASH=length - 1)
+    why = "Each node sends in one cell of each period, and "
+    if dedicated:
+        why += "has it to itself: "
+        why += "Orchestra makes the cells dedicated if the largest hash is below the period."
+        macros["ORCHESTRA_CONF_MAX_HASH"] = length - 1
+    else:
+        why += "backs off after a failure."
+    setup.override(why, **macros)
 
 
 def _add_dedicated(setup: Setup, values: Values, length: int) -> None:
-    """Cells that the study chose. The stack runs them between its beacons and its common cell."""
+    """Install the cells that the study chose, beside Orchestra's beacon slotframe and its common cell."""
     setup.conditions = "With Contiki-NG's beacons, common cell and retry limit"
     if not values["control"]:
         setup.added["control"] = True
@@ -127,7 +120,11 @@ def _add_dedicated(setup: Setup, values: Values, length: int) -> None:
 
 
 def _fit_to_orchestra(setup: Setup, values: Values, length: int) -> None:
-    """Under Orchestra one node sends at its address, and listens at its parent's and at its children's."""
+    """Adapt a study of one node with one sending slot to sender-based Orchestra.
+
+    There a node sends in the slot of its own address, and listens in those of its parent and its children.
+    A study that has no slot for listening to the parent gets one, so that the figures include its energy.
+    """
     (sending,), listening = values["tx_slots"], values["rx_slots"]
     chances = values["rx_prob"]
     chances = chances if isinstance(chances, tuple) else (chances,) * len(listening)
@@ -139,9 +136,9 @@ def _fit_to_orchestra(setup: Setup, values: Values, length: int) -> None:
             f"Orchestra needs a slot in which the node listens to its parent, and a slotframe of {length} "
             "has none left; choose a longer one"
         )
-    # Where the leaf's cells lie matters only if they always meet the same cells of another slotframe.
-    locked = math.gcd(length, values["common_slotframe"] * values["beacon_slotframe"]) > 1
-    if is_leaf and (locked or not hears_parent):
+    # The position of a leaf's cells matters only if they keep a fixed phase to another slotframe's cells.
+    in_phase = math.gcd(length, values["common_slotframe"] * values["beacon_slotframe"]) > 1
+    if is_leaf and (in_phase or not hears_parent):
         setup.added |= {"tx_slots": (_NODE % length,), "rx_slots": (_SINK,), "rx_prob": 0.0}
     elif not hears_parent:
         listening = (*listening, free[0])
@@ -166,9 +163,14 @@ def _fit_to_orchestra(setup: Setup, values: Values, length: int) -> None:
 
 def _add_unknown(setup: Setup, length: int) -> None:
     """For a model from another package, which does not say what cells its slotframe has."""
-    orchestra = ctext.override("Orchestra's unicast period.", ORCHESTRA_CONF_UNICAST_PERIOD=length)
-    minimal = ctext.override("The minimal schedule's length.", TSCH_SCHEDULE_CONF_DEFAULT_LENGTH=length)
-    setup.blocks.append(f"#if BUILD_WITH_ORCHESTRA\n{orchestra}\n#else\n{minimal}\n#endif")
+    setup.add(
+        "Orchestra's unicast period, or else the minimal schedule's length.",
+        "#if BUILD_WITH_ORCHESTRA",
+        ctext.redefine("ORCHESTRA_CONF_UNICAST_PERIOD", length),
+        "#else",
+        ctext.redefine("TSCH_SCHEDULE_CONF_DEFAULT_LENGTH", length),
+        "#endif",
+    )
     setup.warnings.append(
         "the model does not say which cells it assumes, so the header sets only the length of the build's "
         "own schedule. Its cells are shared, and the figures may not allow for that"
@@ -176,20 +178,18 @@ def _add_unknown(setup: Setup, length: int) -> None:
 
 
 def _add_orchestra(setup: Setup, values: Values, unicast_rule: str) -> None:
-    setup.blocks.append(
-        ctext.override(
-            "Orchestra's three slotframes: beacons, unicast, and one shared cell for all else.",
-            ORCHESTRA_CONF_RULES=f"{{ &eb_per_time_source, &{unicast_rule}, &default_common }}",
-            ORCHESTRA_CONF_EBSF_PERIOD=values["beacon_slotframe"],
-            ORCHESTRA_CONF_COMMON_SHARED_PERIOD=values["common_slotframe"],
-            TSCH_SCHEDULE_CONF_WITH_6TISCH_MINIMAL=0,
-        )
+    setup.override(
+        "Orchestra's three slotframes: beacons, unicast, and one shared cell for all else.",
+        ORCHESTRA_CONF_RULES=f"{{ &eb_per_time_source, &{unicast_rule}, &default_common }}",
+        ORCHESTRA_CONF_EBSF_PERIOD=values["beacon_slotframe"],
+        ORCHESTRA_CONF_COMMON_SHARED_PERIOD=values["common_slotframe"],
+        TSCH_SCHEDULE_CONF_WITH_6TISCH_MINIMAL=0,
     )
-    if _is_wide(values.get("addresses", ())):
+    if _needs_two_bytes(values.get("addresses", ())):
         setup.blocks.append(_TWO_BYTE_HASH)
 
 
-def _is_wide(addresses: tuple[int, ...]) -> bool:
+def _needs_two_bytes(addresses: tuple[int, ...]) -> bool:
     return max(addresses, default=0) > 255
 
 
@@ -199,7 +199,7 @@ def _about_addresses(addresses: tuple[int, ...]) -> str:
     else:
         more = ", and so on" if len(addresses) > _MOST_ADDRESSES_LISTED else ""
         listed = f"{', '.join(map(str, addresses[:_MOST_ADDRESSES_LISTED]))}{more}, the sink's first"
-    part = "two bytes" if _is_wide(addresses) else "byte"
+    part = "two bytes" if _needs_two_bytes(addresses) else "byte"
     return (
         f"The figures assume that RPL builds the study's tree, and these addresses: {listed}. An address is "
         f"the last {part} of the link-layer address; in Cooja, the ID. If yours differ, set `addresses` in "
@@ -208,7 +208,10 @@ def _about_addresses(addresses: tuple[int, ...]) -> str:
 
 
 def _require(setup: Setup, makefile: list[str]) -> None:
-    """Makefile.include defines CONTIKI, so the header still compiles alone, as in a unit test."""
+    """List the lines that the Makefile needs, and stop a build that lacks them.
+
+    The checks apply only where Makefile.include has defined CONTIKI, so the header also compiles on its own.
+    """
     setup.usage += [
         "The Makefile needs, before it includes Makefile.include:",
         *(f"  {line}" for line in makefile),

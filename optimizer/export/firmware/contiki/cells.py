@@ -13,12 +13,12 @@ from optimizer.export.firmware import ctext
 from optimizer.export.firmware.target import Setup
 
 SOURCE_FILE = "motetune-cells.c"
-"""A file of its own, as TSCH's headers declare names such as `rx_count` that applications use too."""
+"""The rule is compiled apart, as TSCH's headers declare names like `rx_count` that applications use too."""
 _FIRST_OFFSET = 2  # Orchestra keeps 0 for the common cell, and 1 for beacons
 
 
 class Cell(NamedTuple):
-    """The ends are places in the list of addresses. A sender that is not in the study is None."""
+    """`sender` and `receiver` are indices into the addresses. A sender outside the study is None."""
 
     sender: int | None
     receiver: int
@@ -41,7 +41,7 @@ class Table:
 
 
 def of_tree(values: Values) -> Table:
-    """Links that share a slot get one channel offset after the other, as the model assumes."""
+    """Links in the same slot get consecutive channel offsets, as the model assumes."""
     tree, cells, earlier = values["parents"], [], Counter[int]()
     for node, (parent, slots) in enumerate(zip(tree.parents, values["tx_slots"]), start=1):
         cells += [Cell(node, parent, slot, _FIRST_OFFSET + earlier[slot]) for slot in slots]
@@ -51,7 +51,7 @@ def of_tree(values: Values) -> Table:
 
 
 def of_node(values: Values, parent: int, node: int) -> Table:
-    """One node and its parent, which have these addresses."""
+    """The cells of a study of one node. `parent` and `node` are addresses."""
     cells = [Cell(1, 0, slot, _FIRST_OFFSET) for slot in values["tx_slots"]]
     cells += [Cell(None, 1, slot, _FIRST_OFFSET) for slot in values["rx_slots"]]
     return Table(cells, (parent, node), ["the parent", "the node"])
@@ -77,13 +77,13 @@ def add_code(setup: Setup, table: Table, length: int) -> None:
         f"The last {part} of each link-layer address (in Cooja, the ID): that of {table.names[0]}, and then "
         "in the study's order. Define the list before this header if yours differ."
     )
-    setup.blocks += [
-        f"{ctext.comment(addresses)}\n#ifndef MOTETUNE_ADDRESSES\n"
-        f"#define MOTETUNE_ADDRESSES {ctext.literal(table.addresses)}\n#endif",
-        f"{ctext.comment('The rule at the end of this file, and the slots of its slotframe.')}\n"
-        f"#define MOTETUNE_SLOTFRAME {length}\n"
+    define = f"#define MOTETUNE_ADDRESSES {ctext.literal(table.addresses)}"
+    setup.add(addresses, "#ifndef MOTETUNE_ADDRESSES", define, "#endif")
+    setup.add(
+        "The rule at the end of this file, and the slots of its slotframe.",
+        f"#define MOTETUNE_SLOTFRAME {length}",
         "#ifndef __ASSEMBLER__\nextern struct orchestra_rule motetune_cells;\n#endif",
-    ]
+    )
     template = resources.files(__package__).joinpath("cells.c").read_text(encoding="ascii")
     setup.code = Template(template).substitute(rows="\n".join(_rows(table))).rstrip()
 
@@ -101,12 +101,12 @@ def _rows(table: Table) -> list[str]:
     return rows
 
 
-def keep_audible(setup: Setup, values: Values, length: int) -> int:
-    """The length of the common slotframe: the study's, or the next with which every node hears the cell.
+def common_slotframe(setup: Setup, values: Values, length: int) -> int:
+    """The length of the common slotframe: the study's, or the next one with which every node hears its cell.
 
-    The common cell carries RPL's broadcasts, and a node that never hears it cannot join. Where it meets a
-    unicast cell in which a node listens, the node listens in that one. If the two slotframes share a factor,
-    the common cell meets the same few slots for ever.
+    The common cell carries RPL's broadcasts, and a node that never hears it cannot join. Where it coincides
+    with a unicast cell in which a node listens, the unicast cell wins. If the two slotframes' lengths have a
+    common factor, the common cell always falls on the same few unicast slots.
     """
     common: int = values["common_slotframe"]
     factor = math.gcd(length, common)
@@ -118,10 +118,12 @@ def keep_audible(setup: Setup, values: Values, length: int) -> int:
             "slots. A node that listens in those misses RPL's broadcasts and cannot join; choose another one"
         )
         return common
-    met = set(range(0, length, factor))
+    coinciding = set(range(0, length, factor))
     # The sink needs the common cell only under the sender-based rule, where a new child's DAO comes in it.
     first = 0 if values.get("schedule") in ("orchestra-sender", "orchestra-dedicated") else 1
-    deaf = [node for node, slots in enumerate(_listening(values, length)) if node >= first and met <= slots]
+    deaf = [
+        node for node, slots in enumerate(_listening(values, length)) if node >= first and coinciding <= slots
+    ]
     if not deaf:
         return common
     better = next(

@@ -1,4 +1,4 @@
-"""What the figures assume of the stack under any schedule: TSCH's settings, the queue and the tables."""
+"""Contiki-NG's settings that every schedule needs: those of TSCH, the queue's size and the tables' sizes."""
 
 import math
 from collections import Counter
@@ -20,7 +20,7 @@ DEFAULTS: dict[str, Any] = {
     "beacon_slotframe": 397,
     "common_slotframe": 31,
 }
-"""Of tsch-conf.h and orchestra-conf.h, for a model that leaves one unset."""
+"""The defaults in tsch-conf.h and orchestra-conf.h, which apply where a model leaves a parameter unset."""
 
 _MOST_RETRIES = 254  # tsch.c counts the attempts in a byte
 _SLOT_MICROSECONDS = 10_000
@@ -37,11 +37,13 @@ _BOARD_SLOT = """\
 
 _MOST_PACKETS = 127  # ringbufindex.c takes the size of a ring in a byte
 _BUFFER_BYTES = 271  # measured: what each further buffer adds to the simple-node example on a Zoul Firefly
-_POOL_TOO_LARGE = 32  # for the same build
+_POOL_TOO_LARGE = 32  # This many buffers overflow the RAM of that build.
 _DEFAULT_ROUTES = _DEFAULT_NEIGHBOURS = 16
 _DEFAULT_LINKS = 32
-_SPARE_NEIGHBOURS = 3  # RPL keeps three entries from children; TSCH takes two for beacons and broadcasts
-CONTROL_LINKS = 5  # two for beacons, the common cell, the node's own, and a second one for the parent
+# RPL lets no child have the last three entries. TSCH uses two for beacons and broadcasts.
+_SPARE_NEIGHBOURS = 3
+CONTROL_LINKS = 5
+"""A node's further links: two for beacons, the common cell, its own cell, and a second one for its parent."""
 
 
 def add_settings(setup: Setup, values: Values) -> None:
@@ -49,25 +51,19 @@ def add_settings(setup: Setup, values: Values) -> None:
         raise InputError(
             f"Contiki-NG retries at most {_MOST_RETRIES} times, not {retries}; lower `max_retries`"
         )
-    beacon_period = _ticks(values["beacon_period"])
-    setup.blocks += [
-        ctext.override(
-            "Retries and backoff. A cell carries one packet.",
-            TSCH_CONF_MAC_MAX_FRAME_RETRIES=retries,
-            TSCH_CONF_MAC_MIN_BE=values["min_backoff_exponent"],
-            TSCH_CONF_MAC_MAX_BE=values["max_backoff_exponent"],
-            TSCH_CONF_BURST_MAX_LEN=0,
-        ),
-        ctext.override(
-            "The time between beacons.",
-            TSCH_CONF_EB_PERIOD=beacon_period,
-            TSCH_CONF_MAX_EB_PERIOD=beacon_period,
-        ),
-        ctext.override(
-            f"Channels at 2.4 GHz. The figures hold for any sequence of {values['channels']} different ones.",
-            TSCH_CONF_DEFAULT_HOPPING_SEQUENCE=_hopping_sequence(values["channels"]),
-        ),
-    ]
+    ticks = _ticks(values["beacon_period"])
+    setup.override(
+        "Retries and backoff. A cell carries one packet.",
+        TSCH_CONF_MAC_MAX_FRAME_RETRIES=retries,
+        TSCH_CONF_MAC_MIN_BE=values["min_backoff_exponent"],
+        TSCH_CONF_MAC_MAX_BE=values["max_backoff_exponent"],
+        TSCH_CONF_BURST_MAX_LEN=0,
+    )
+    setup.override("The time between beacons.", TSCH_CONF_EB_PERIOD=ticks, TSCH_CONF_MAX_EB_PERIOD=ticks)
+    setup.override(
+        f"Channels at 2.4 GHz. The figures hold for any sequence of {values['channels']} different ones.",
+        TSCH_CONF_DEFAULT_HOPPING_SEQUENCE=_hopping_sequence(values["channels"]),
+    )
 
 
 def warn_of_wasted_channels(setup: Setup, name: str, length: int, channels: int) -> None:
@@ -96,7 +92,7 @@ def add_slot_check(setup: Setup, seconds: float) -> None:
     )
     message = f"the design needs slots of {slot}; set slot_duration in the study, or MOTETUNE_BOARD_SLOT_US"
     check = ctext.error_if(f"defined(CONTIKI) && MOTETUNE_BOARD_SLOT_US != {microseconds}", message)
-    setup.blocks.append("\n".join([ctext.comment(why), _BOARD_SLOT, check]))
+    setup.add(why, _BOARD_SLOT, check)
 
 
 def _ticks(seconds: float) -> str:
@@ -113,7 +109,7 @@ def _hopping_sequence(channels: int) -> str:
 
 
 def add_queue(setup: Setup, design: Design) -> None:
-    """tsch-queue.c wants a ring of a power of two, and ringbufindex.c keeps one place of it empty."""
+    """A queue is a ring buffer. Its size is a power of two, and ringbufindex.c leaves one place empty."""
     capacity = design.largest_capacity("Contiki-NG", _MOST_PACKETS)
     if capacity is None:
         return
@@ -121,13 +117,9 @@ def add_queue(setup: Setup, design: Design) -> None:
     setup.rounded |= design.with_capacity(ring - 1)
     pool = ring * (2 if _can_strand_a_queue(design.values) else 1)
     ram = f"about {pool * _BUFFER_BYTES / 1000:.1f} kB of RAM"
-    setup.blocks += [
-        ctext.override(
-            f"Each neighbour's queue: a power of two, which holds one packet fewer, {ring - 1}.",
-            TSCH_QUEUE_CONF_NUM_PER_NEIGHBOR=ring,
-        ),
-        ctext.override(f"The pool that all queues share. It takes {ram}.", QUEUEBUF_CONF_NUM=pool),
-    ]
+    why = f"Each neighbour's queue: a power of two, which holds one packet fewer, {ring - 1}."
+    setup.override(why, TSCH_QUEUE_CONF_NUM_PER_NEIGHBOR=ring)
+    setup.override(f"The pool that all queues share. It takes {ram}.", QUEUEBUF_CONF_NUM=pool)
     if pool >= _POOL_TOO_LARGE:
         setup.warnings.append(
             f"a pool of {pool} buffers takes {ram}, which small boards lack: one of {_POOL_TOO_LARGE} "
@@ -141,20 +133,21 @@ def _can_strand_a_queue(values: Values) -> bool:
 
 
 def stop_probes(setup: Setup) -> None:
-    """Receiver-based Orchestra still gives packets for a former parent the cell that it has removed.
+    """Turn off RPL's probes, which would use up the packet buffers under receiver-based Orchestra.
 
-    Each former parent can so hold a whole ring, and no pool of an affordable size is safe. The other rules
-    send such packets in the common cell.
+    That rule assigns a packet for a former parent to a cell that it has already removed, so the packet is
+    never sent. Each former parent can tie up a whole queue, more than a pool of any affordable size allows
+    for. Orchestra's other rules send such packets in the common cell.
     """
     why = (
         "No probes: those to a former parent have no cell, and would hold the data's buffers for good. "
         "This takes no RAM, but RPL then measures only the links that it uses."
     )
-    setup.blocks.append(ctext.override(why, RPL_CONF_WITH_PROBING=0))
+    setup.override(why, RPL_CONF_WITH_PROBING=0)
 
 
 def add_tables(setup: Setup, values: Values, links: int | None = None) -> None:
-    """Tables that the tree outgrows. Without a count of `links`, a node has one for each neighbour."""
+    """Enlarge the stack's tables where the tree needs it. By default a node has a link for each neighbour."""
     if (tree := values.get("parents")) is not None:
         neighbours = _most_neighbours(values)
         if len(tree) > 1 and not (values.get("all_hear") or values.get("links")):
@@ -165,18 +158,16 @@ def add_tables(setup: Setup, values: Values, links: int | None = None) -> None:
         links = neighbours + CONTROL_LINKS if links is None else links
         if len(tree) > _DEFAULT_ROUTES - 1:
             why = "The sink needs an entry for every node, and one for itself."
-            setup.blocks.append(ctext.at_least(why, "NETSTACK_MAX_ROUTE_ENTRIES", len(tree) + 1))
+            setup.at_least(why, "NETSTACK_MAX_ROUTE_ENTRIES", len(tree) + 1)
         if (entries := neighbours + _SPARE_NEIGHBOURS) > _DEFAULT_NEIGHBOURS:
             why = f"A node hears up to {neighbours} others, and the stack keeps some entries for itself."
-            setup.blocks.append(ctext.at_least(why, "NBR_TABLE_CONF_MAX_NEIGHBORS", entries))
+            setup.at_least(why, "NBR_TABLE_CONF_MAX_NEIGHBORS", entries)
     if links is not None and links > _DEFAULT_LINKS:
-        setup.blocks.append(
-            ctext.at_least("The cells of the busiest node.", "TSCH_SCHEDULE_CONF_MAX_LINKS", links)
-        )
+        setup.at_least("The cells of the busiest node.", "TSCH_SCHEDULE_CONF_MAX_LINKS", links)
 
 
 def _most_neighbours(values: Values) -> int:
-    """At least as many as any node hears."""
+    """An upper bound on the number of others that any node hears."""
     tree = values["parents"]
     if values.get("all_hear"):
         return len(tree)

@@ -1,23 +1,20 @@
 """The page of `motetune power --plot`: the whole recording, and one wake-up of each kind."""
 
-import importlib.util
-import json
-from pathlib import Path
+import math
 
-import jinja2
 import numpy as np
 
+from optimizer.export import page
 from optimizer.export.power import text
-from optimizer.power import Analysis, Kind
+from optimizer.power.analysis import Analysis
+from optimizer.power.kinds import Kind
 
-_EXPORT = Path(__file__).parents[1]
 _POINTS, _POINTS_OF_WAKEUP, _MOST_MARKS = 6000, 800, 3000
 
 
 def render(found: Analysis, name: str) -> str:
     recording = found.recording
     start = float(recording.times[0])
-    cut_off = [[part.start, part.stop] for part in found.cut_off[:100]]
     data = {
         "quantities": {},
         "reading": "power [W]" if recording.power else "current [A]",
@@ -26,30 +23,20 @@ def render(found: Analysis, name: str) -> str:
         "sleep": found.sleep_current,
         "threshold": None if found.floor is None else found.threshold,
         "kinds": [_kind(found, kind) for kind in found.kinds],
-        "cutOff": cut_off,
+        "cutOff": [[part.start, part.stop] for part in found.cut_off[:100]],
     }
-    library = importlib.util.find_spec("plotly")
-    assert library is not None and library.origin is not None
-    plotly = Path(library.origin).parent / "package_data" / "plotly.min.js"
-    scripts = [plotly, _EXPORT / "report" / "axes.js", _EXPORT / "power" / "power.js"]
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_EXPORT), autoescape=True, trim_blocks=True
-    )
-    return environment.get_template("power/power.html").render(
-        name=name,
-        found=found,
-        figures=text.figures(found),
-        kinds=text.kinds(found),
-        data=json.dumps(data, separators=(",", ":")),
-        scripts=[path.read_text(encoding="utf-8") for path in scripts],
+    scripts = [page.FOLDER / "report" / "axes.js", page.FOLDER / "power" / "power.js"]
+    figures, kinds = text.figures(found), text.kinds(found)
+    return page.render(
+        "power/power.html", scripts, data, name=name, found=found, figures=figures, kinds=kinds
     )
 
 
 def _kind(found: Analysis, kind: Kind) -> dict[str, object]:
-    """Where its wake-ups are, and the one in the middle with what lies around it."""
+    """The times of a kind's wake-ups, and the samples around its middle one as an example."""
     start, margin = float(kind.starts[kind.count // 2]), max(kind.duration / 2, 5 * found.recording.spacing)
     return {
-        "starts": kind.starts[:: -(-kind.count // _MOST_MARKS)].tolist(),
+        "starts": kind.starts[:: math.ceil(kind.count / _MOST_MARKS)].tolist(),
         "start": start,
         "example": _envelope(found, start - margin, start + kind.duration + margin, _POINTS_OF_WAKEUP),
     }
