@@ -1,4 +1,4 @@
-"""Calling a user's function in a process apart, so that a crash or an endless loop costs one call."""
+"""Calling a user's function in a child process, so that a crash or an endless loop costs only one call."""
 
 import math
 import os
@@ -17,8 +17,8 @@ from typing import Any
 
 from objectives.declaration.kinds import ParameterError
 
-Metrics = dict[str, float | None]
-"""What a function returned. None stands for a value that is not a number."""
+Metrics = dict[str, float | None]  # what a function returned, with None for a value that is not a number
+_Answer = tuple[Metrics, str | None]  # the metrics, or else what went wrong
 
 _idle: list["_Child"] = []
 _lock = threading.Lock()
@@ -32,7 +32,8 @@ class Caller:
     timeout: float
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        pickle.loads(state["function"])  # a worker that lacks a library says so, and fails no design
+        # If a worker lacks a library that the function needs, the task should fail here, and not its designs.
+        pickle.loads(state["function"])
         vars(self).update(state)
 
     def __call__(self, arguments: dict[str, Any]) -> Metrics:
@@ -62,7 +63,7 @@ def processes() -> Iterator[None]:
 
 
 def _take(function: bytes) -> "_Child":
-    """A process serves call after call, which saves importing the function's libraries."""
+    """An idle process of this function if there is one, since it has imported the function's libraries."""
     with _lock:
         while _idle:
             child = _idle.pop()
@@ -74,8 +75,8 @@ def _take(function: bytes) -> "_Child":
 
 class _Child:
     def __init__(self, function: bytes) -> None:
-        self.function, self._started = function, False
-        self._answers: queue.SimpleQueue[tuple[Metrics, str | None] | None] = queue.SimpleQueue()
+        self.function, self._setup = function, [pickle.dumps(sys.path), function]
+        self._answers: queue.SimpleQueue[_Answer | None] = queue.SimpleQueue()
         self.process = subprocess.Popen(
             [sys.executable, "-P", Path(__file__).with_name("child.py")],
             stdin=subprocess.PIPE,
@@ -84,19 +85,20 @@ class _Child:
         )
         threading.Thread(target=self._listen, daemon=True).start()
 
-    def call(self, arguments: dict[str, Any], timeout: float) -> tuple[Metrics, str | None]:
+    def call(self, arguments: dict[str, Any], timeout: float) -> _Answer:
         """The time that the function takes to load does not count towards `timeout`."""
-        if not self._started:
-            self._send(pickle.dumps(sys.path))
-            self._send(self.function)
-            self._started = True
-        self._send(pickle.dumps((Path.cwd(), arguments)))
+        assert self.process.stdin is not None
+        with suppress(BrokenPipeError):  # `_receive` reports that the process has ended
+            for request in [*self._setup, pickle.dumps((Path.cwd(), arguments))]:
+                pickle.dump(request, self.process.stdin)
+            self.process.stdin.flush()
+        self._setup = []
         if fault := self._receive(math.inf)[1]:
             raise ParameterError(fault)
         return self._receive(timeout)
 
     def kill(self) -> None:
-        """With any program that the function started."""
+        """End the process, and any program that the function started."""
         if sys.platform != "win32":
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self.process.pid, signal.SIGKILL)
@@ -106,14 +108,8 @@ class _Child:
         with suppress(OSError):
             self.process.stdin.close()
 
-    def _send(self, data: bytes) -> None:
-        assert self.process.stdin is not None
-        with suppress(BrokenPipeError):  # `_receive` reports the death
-            pickle.dump(data, self.process.stdin)
-            self.process.stdin.flush()
-
-    def _receive(self, timeout: float) -> tuple[Metrics, str | None]:
-        """Short waits let an interrupt through."""
+    def _receive(self, timeout: float) -> _Answer:
+        """The next answer. It is awaited in short steps, so that Ctrl-C is not held up."""
         deadline = time.monotonic() + timeout
         while time.monotonic() < deadline:
             try:

@@ -17,7 +17,7 @@ from typing import Any, BinaryIO
 
 
 def serve() -> None:
-    # The pipes move aside, so that neither the function nor a program that it starts can disturb them.
+    # The pipes get new descriptors, so that the function and its programs can use stdin and stdout freely.
     source, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
@@ -60,7 +60,7 @@ def _call(
 
 
 def _listen(source: BinaryIO, requests: "queue.SimpleQueue[bytes]") -> None:
-    """The pipe closes when the caller ends, however it ends. So do this process and its programs."""
+    """The pipe closes when the caller ends, even by a crash. Then end this process and its programs."""
     try:
         while True:
             requests.put(pickle.load(source))
@@ -78,7 +78,7 @@ def _number(value: Any) -> float | None:
 
 
 def _described(error: BaseException) -> str:
-    """With the last line that it passed through in the user's own code."""
+    """An exception in short, with the innermost line of the function's own file that it passed through."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
     own = [frame for frame in frames if frame.filename == frames[0].filename]
     place = f" (in {own[-1].name}, line {own[-1].lineno})" if own else ""

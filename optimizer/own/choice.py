@@ -18,14 +18,12 @@ from optimizer.own.source import Source, dumps, source_of
 
 
 class Chosen(NamedTuple):
-    """`own` is None for a model that is built in, or that a package registers."""
-
     model: Model
-    own: Source | None
+    own: Source | None  # None for a model that is built in, or that a package registers
 
 
-def choose(table: Mapping[str, Any], offered: Any) -> Chosen:
-    """The caller's model comes first. Only the caller can name a file: text in a study is just a name."""
+def choose(table: Mapping[str, Any], offered: object) -> Chosen:
+    """The caller's model, or else the study's. Only the caller can name a file: a study never runs code."""
     if isinstance(offered, Chosen):
         return offered
     if isinstance(offered, str | Path):
@@ -61,7 +59,7 @@ def _registered(name: str) -> Model:
         raise ParameterError(f"{error} (a model of your own needs --model FILE.py)") from None
 
 
-def _in_file(written: str | Path, hint: object = None) -> Any:
+def _in_file(written: str | Path, hint: object) -> object:
     """The model in FILE.py or FILE.py:NAME. Among several, `hint` is the name that the study gives."""
     file, colon, name = str(written).rpartition(":")
     if not (colon and name.isidentifier()):
@@ -89,23 +87,20 @@ def _in_file(written: str | Path, hint: object = None) -> Any:
     return defined[names[0]]
 
 
-def _is_new_model(value: Any) -> bool:
-    """Not one of ours, which the file may have imported to build on."""
+def _is_new_model(value: object) -> bool:
+    """Whether it is a `Model` other than the built-in ones, which the file may have imported to build on."""
     if not isinstance(value, Model):
         return False
     return value is not getattr(sys.modules.get(f"objectives.{value.name}"), "MODEL", None)
 
 
-def _is_function_of(module: ModuleType, value: Any) -> bool:
-    return (
-        callable(value)
-        and not inspect.isclass(value)
-        and getattr(value, "__module__", None) == module.__name__
-    )
+def _is_function_of(module: ModuleType, value: object) -> bool:
+    defined_there = getattr(value, "__module__", None) == module.__name__
+    return defined_there and callable(value) and not inspect.isclass(value)
 
 
 def _run(path: Path) -> ModuleType:
-    """As Python runs a script, so it can import the files beside it. Its name is not `__main__`, though."""
+    """Run a file so that, like a script, it can import the files beside it. Its name is not `__main__`."""
     try:
         text = path.read_bytes()
     except OSError as error:
@@ -118,11 +113,10 @@ def _run(path: Path) -> ModuleType:
     try:
         exec(compile(text, file, "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        lines = [
-            frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file
-        ]
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == file]
         place = f", line {lines[-1]}" if lines else ""
         raise InputError(f"{path}{place}: {type(error).__name__}: {error}") from None
     finally:
-        sys.modules.pop(module.__name__, None)  # no worker could import it, so its code travels by value
+        sys.modules.pop(module.__name__, None)  # workers cannot import it, so it must be pickled by value
     return module

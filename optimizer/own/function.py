@@ -19,18 +19,18 @@ from optimizer.own.calls import Caller
 from optimizer.own.source import Source, dumps, source_of
 from optimizer.units import to_si
 
-SETTINGS = "motetune_settings"
-"""The attribute in which `optimizer.model` leaves its arguments."""
+SETTINGS = "motetune_settings"  # the attribute in which the decorator `optimizer.model` leaves its arguments
 _REPLICATIONS = 32
-_SECONDS = 60.0  # assumed for a call, so that each design is a task of its own and nothing is run to spare
+# A call is assumed to be this slow, so that each design is a task of its own and no call is made needlessly.
+_SECONDS = 60.0
 
 
-def is_declared(thing: Any) -> bool:
+def is_declared(thing: object) -> bool:
     return callable(thing) and isinstance(getattr(thing, SETTINGS, None), dict)
 
 
 def declare(function: Callable[..., Any], table: Mapping[str, Any]) -> tuple[Model, Source]:
-    """The model for one study. The time-out is no part of its source, so raising it keeps finished work."""
+    """The model for one study. Its `Source` leaves out the time-out, so raising that keeps finished work."""
     settings = getattr(function, SETTINGS, {})
     units = _units(settings.get("units") or {})
     timeout, replications = math.inf, _REPLICATIONS
@@ -61,7 +61,7 @@ def declare(function: Callable[..., Any], table: Mapping[str, Any]) -> tuple[Mod
     return model, source_of(function, metrics, replications)
 
 
-def _units(units: Any) -> dict[str, str]:
+def _units(units: object) -> dict[str, str]:
     if not isinstance(units, Mapping):
         raise ParameterError('`units` must be a dict, such as {"delay": "s"}')
     known = (*inference.UNITS, inference.SHARE)
@@ -74,6 +74,8 @@ def _units(units: Any) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class _Judge:
+    """Turns calls of the function into a model's `solve`, or into its simulator if it takes a seed."""
+
     call: Caller
     parameters: tuple[str, ...]
     metrics: tuple[Metric, ...]
@@ -82,12 +84,12 @@ class _Judge:
         return {name: np.array([value]) for name, value in self._once(values, wanted, {}).items()}
 
     def replicate(self, values: Values, wanted: Collection[str], effort: Effort) -> Run:
-        """Every design gets the same seeds, as common random numbers. An error needs two calls."""
+        """Every design gets the same seeds, as common random numbers. A standard error needs two calls."""
         count = max(effort.length, 2)
         seeds = np.random.SeedSequence([len(effort.seed), *effort.seed]).generate_state(count) // 2
         calls = [self._once(values, wanted, {"seed": seed}) for seed in seeds.tolist()]
         estimates = {name: Estimates.of([_mean([call[name] for call in calls])]) for name in wanted}
-        # How many packets stand behind a call is not known, so each counts as one chance for a rare loss.
+        # The packets in a call are not known, so a bound on a rare loss counts each call as one trial.
         return Run(estimates, count, events=count)
 
     def _once(self, values: Values, wanted: Collection[str], more: dict[str, int]) -> dict[str, float]:
@@ -106,21 +108,21 @@ class _Judge:
                 raise ParameterError(f"the function's `{metric.name}` is a share, and must be from 0 to 1")
             found[metric.name] = value
         known = {fold(name) for name in (*self.parameters, *more, *(metric.name for metric in self.metrics))}
-        for name in (
-            name for name, value in returned.items() if value is not None and fold(name) not in known
-        ):
-            text = f"the function also returns `{name}`; to keep it, name it in `units` of `optimizer.model`"
-            warnings.warn(text, AccuracyWarning, stacklevel=1)
+        for name, value in returned.items():
+            if value is not None and fold(name) not in known:
+                advice = "to keep it, name it in `units` of `optimizer.model`"
+                warnings.warn(f"the function also returns `{name}`; {advice}", AccuracyWarning, stacklevel=1)
         return found
 
 
 def _mean(outcomes: list[float]) -> Estimate:
-    """As with our own simulators, few runs widen the error, by Student's t over the normal quantile."""
+    """The mean of the calls. Its error is scaled so that the confidence interval is that of Student's t."""
     from scipy.special import stdtrit
 
     count = len(outcomes)
     if len(set(outcomes)) == 1:
-        # What is always 0 or always 1 may be a share whose rare side no call saw, declared as one or not.
+        # A result that is always 0 or always 1 may be the probability of an event too rare for any call to
+        # see, so it is treated as a share even if it was not declared as one.
         return Estimate(outcomes[0], 0.0, reliable=False, samples=count, share=outcomes[0] in (0, 1))
     with np.errstate(invalid="ignore"):
         mean, deviation = float(np.mean(outcomes)), float(np.std(outcomes, ddof=1))

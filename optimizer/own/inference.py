@@ -1,4 +1,4 @@
-"""What a plain function takes and gives, from its signature, its source and the study, with no call."""
+"""A plain function's parameters and metrics, inferred from its code and the study without calling it."""
 
 import ast
 import inspect
@@ -58,6 +58,8 @@ class Anything(Kind):
 
 @dataclass(frozen=True)
 class _Table:
+    """A study's table in a hashable form."""
+
     items: tuple[tuple[str, Any], ...]
 
     def plain(self) -> dict[str, Any]:
@@ -67,16 +69,15 @@ class _Table:
 def parameters(
     function: Callable[..., Any], table: Mapping[str, Any], units: Mapping[str, str]
 ) -> tuple[Parameter, ...]:
-    """The function's arguments but `seed`. One that the study leaves alone needs a default."""
+    """The function's arguments, except `seed` and those with a default that a study could not write."""
     written, arguments = _written(table), list(inspect.signature(function).parameters.values())
     for argument in arguments:
         if argument.kind is argument.POSITIONAL_ONLY and argument.default is argument.empty:
             raise ParameterError(f"the function must take `{argument.name}` as a keyword argument")
     named = [each for each in arguments if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)]
     if any(each.kind is each.VAR_KEYWORD for each in arguments):
-        further = [
-            name for name in written if name.isidentifier() and name not in {fold(a.name) for a in named}
-        ]
+        known = {fold(each.name) for each in named}
+        further = [name for name in written if name.isidentifier() and name not in known]
         named += [inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY) for name in further]
     found = []
     for argument in named:
@@ -99,7 +100,7 @@ def parameters(
 def metrics(
     function: Callable[..., Any], table: Mapping[str, Any], units: Mapping[str, str], taken: list[str]
 ) -> tuple[Metric, ...]:
-    """The keys that its `return` statements spell out, those with units, and those that the study names."""
+    """The keys in its `return` statements and in `units`. If there may be more, those in the study too."""
     spelt, complete = _returned(function)
     bounds = dict(_named(table))
     names = {fold(name): name for name in [*([] if complete else bounds), *units, *spelt]}
@@ -113,7 +114,7 @@ def metrics(
 
 
 def _kind(argument: inspect.Parameter, values: list[Any], unit: str | None) -> Kind:
-    """An annotation decides. Without one, the values do: 8 is a whole number, and 8.0 or "8 ms" is not."""
+    """The kind by the annotation, or else by the values: 8 is a whole number, and 8.0 or "8 ms" is not."""
     annotation = getattr(argument.annotation, "__name__", str(argument.annotation)).removesuffix(" | None")
     if argument.default is not None and argument.default is not argument.empty:
         values = [*values, argument.default]
@@ -140,7 +141,7 @@ def _unit_of(text: str) -> str | None:
 
 
 def _written(table: Mapping[str, Any]) -> dict[str, list[Any]]:
-    """Every value that the study writes for each parameter. Reading the study reports what is malformed."""
+    """Every value that the study writes for each parameter. `spec` later reports what is malformed."""
     written: dict[str, list[Any]] = {}
     choices = _items(table.get("choices"))
     alternatives = [settings for _, choice in choices for _, settings in _items(choice)]
@@ -170,7 +171,7 @@ def _named(table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
             yield limit[1], limit[2]
 
 
-def _items(section: Any) -> list[tuple[Any, Any]]:
+def _items(section: object) -> list[tuple[Any, Any]]:
     return list(section.items()) if isinstance(section, Mapping) else []
 
 
@@ -201,7 +202,7 @@ def _returns(node: ast.AST) -> Iterator[ast.Return]:
 
 
 def _keys(value: ast.expr | None) -> list[str | None]:
-    """None stands for keys that only running it would tell."""
+    """The keys of a returned dict, with None for any that cannot be known without running the code."""
     if isinstance(value, ast.Dict):
         return [
             key.value if isinstance(key, ast.Constant) and isinstance(key.value, str) else None

@@ -20,13 +20,13 @@ _OURS = ("objectives", "optimizer")
 
 
 def load(pickled: bytes) -> Callable[..., object]:
-    """The function, ready to hand its helpers to `multiprocessing`."""
+    """Unpickle the function, in such a way that it can pass its own helpers to `multiprocessing`."""
     sys.modules["__main__"] = main = ModuleType("__main__")
     unpickler = pickle.Unpickler(io.BytesIO(pickled))
     function: Callable[..., object] = unpickler.load()
     memo: Any = unpickler.memo
     _adopt(main, memo.copy().values())
-    # A new process inherits these settings. If it is spawned, it unpickles them before its target.
+    # A spawned process inherits `_config`, and unpickles it before the helper that it is to run.
     process: Any = multiprocessing.current_process()
     process._config["motetune"] = _LoadOnArrival(pickled)
     return function
@@ -77,6 +77,7 @@ class _LoadOnArrival:
 
 
 def is_users(name: str) -> bool:
+    """Whether a module is the user's own, rather than Python's, motetune's or an installed library's."""
     top = name.partition(".")[0]
     if top == "__main__" or top not in sys.modules:
         return top not in sys.stdlib_module_names
@@ -86,7 +87,7 @@ def is_users(name: str) -> bool:
 
 
 def _forget_users_modules() -> None:
-    """Their next import runs them again.
+    """Remove the user's modules from `sys.modules`, so that their next import runs them again.
 
     Packages with compiled parts stay, as those cannot be loaded twice. So do the libraries that a cluster's
     environment puts on PYTHONPATH, which lie beside their metadata.

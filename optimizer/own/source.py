@@ -1,6 +1,6 @@
 """A user's code: sending it to workers that lack its file, and telling one version of it from another.
 
-A script, a notebook and single-file modules travel by value. Packages have to be installed on each worker.
+A script, a notebook and single-file modules are pickled by value. Packages must be installed on each worker.
 """
 
 import hashlib
@@ -26,37 +26,34 @@ _registering = threading.Lock()
 
 @dataclass(frozen=True)
 class Source:
-    """`digest` covers the code and the data that a model reaches, but no comment, line number or path.
+    """Identifies one version of a user's model."""
 
-    `packages` are the user's own that it uses, which the build check hashes on each machine.
-    """
-
-    digest: str
-    packages: tuple[str, ...] = ()
+    digest: str  # of the code and the data that the model reaches, without comments, line numbers or paths
+    packages: tuple[str, ...] = ()  # the user's own that it uses, whose files are compared between machines
 
 
-ABSENT = Source("absent")
-"""The source of a model that a finished run only describes."""
+ABSENT = Source("absent")  # for a model that a finished run describes, but whose code was not given
 
 
-def source_of(*things: Any) -> Source:
+def source_of(*things: object) -> Source:
     walk = _Walk()
     return Source(walk.digest(things).hex()[:10], tuple(sorted(walk.packages)))
 
 
-def dumps(thing: Any) -> bytes:
+def dumps(thing: object) -> bytes:
+    """Pickle something together with the user's modules, or with only their names if that fails."""
     with _registering:
         registered = cloudpickle.list_registry_pickle_by_value()
         modules = [
             module
             for name, module in list(sys.modules.items())
-            if _travels(name) and getattr(module, "__name__", None) == name and name not in registered
+            if _sent_by_value(name) and getattr(module, "__name__", None) == name and name not in registered
         ]
         try:
             for module in modules:
                 cloudpickle.register_pickle_by_value(module)
             return _pickled(thing, modules)
-        except Exception:  # such a module may hold a lock or an open file, and still be there to import
+        except Exception:  # a module may hold a lock or an open file, and yet be importable by the worker
             pass
         finally:
             for module in modules:
@@ -64,7 +61,7 @@ def dumps(thing: Any) -> bytes:
         return _pickled(thing, [])
 
 
-def _pickled(thing: Any, by_value: list[ModuleType]) -> bytes:
+def _pickled(thing: object, by_value: list[ModuleType]) -> bytes:
     buffer = io.BytesIO()
     _Pickler(buffer, by_value).dump(thing)
     return buffer.getvalue()
@@ -81,7 +78,7 @@ class _Rebuilt:
 
 
 class _Pickler(cloudpickle.Pickler):
-    """A module that travels by value shares its globals with its functions.
+    """Keeps the globals of a module that is pickled by value shared with its functions.
 
     cloudpickle would give the functions a copy, and they would not see `radio.RATE = 5`.
     """
@@ -95,10 +92,11 @@ class _Pickler(cloudpickle.Pickler):
             self.globals_ref[id(vars(module))] = _Rebuilt(vars, empty)
 
     def reducer_override(self, thing: Any) -> Any:
-        if empty := self._empty_modules.get(id(thing)):
+        if empty := self._empty_modules.get(id(thing)):  # unpickle as that same module, and then fill it
             contents = {name: value for name, value in vars(thing).items() if name != "__builtins__"}
             return operator.getitem, ([empty], 0), contents
-        # `from random import gauss` gives a method of a hidden generator. `seed` would miss a copy.
+        # `from random import gauss` gives a method of the module's hidden generator. It is pickled by name,
+        # because `random.seed` would not reach a copy of that generator.
         if hasattr(type(thing), "__self__") and isinstance(thing.__self__, _GENERATORS):
             for module in (random, np.random):
                 if vars(module).get(name := thing.__name__) is thing:
@@ -106,7 +104,8 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(thing)
 
 
-def _travels(name: str) -> bool:
+def _sent_by_value(name: str) -> bool:
+    """Whether a module is the user's script or one of the user's single files."""
     if "." in name or not is_users(name):
         return False
     module = sys.modules.get(name)
@@ -115,7 +114,7 @@ def _travels(name: str) -> bool:
 
 
 class _Walk:
-    """A pickle would not do for a hash: it holds paths, random class ids, and sets in any order."""
+    """Hashes all that an object reaches. Its pickle would vary with paths, random ids and set order."""
 
     def __init__(self) -> None:
         self.packages: set[str] = set()
@@ -176,10 +175,10 @@ class _Walk:
                     continue
 
     def _enters(self, module: str) -> bool:
-        """Whether the walk goes into a module. It notes a user's package instead."""
-        if is_users(module) and not _travels(module):
+        """Whether a module's contents are hashed. A user's package is only added to `packages`."""
+        if is_users(module) and not _sent_by_value(module):
             self.packages.add(module.partition(".")[0])
-        return _travels(module)
+        return _sent_by_value(module)
 
 
 def _names(code: CodeType) -> Iterator[str]:
@@ -196,6 +195,7 @@ def _wrapped(thing: Any) -> Any:
 
 
 def _reduced(thing: Any) -> list[Any]:
+    """The parts from which pickle would rebuild an object, or none if it cannot be pickled."""
     try:
         parts = thing.__reduce_ex__(4)
     except Exception:
