@@ -1,7 +1,7 @@
-"""A batch of one column's cells.
+"""The cells of one column, for a batch of rows.
 
-Any sequence of texts will do. The kinds here are such sequences too, but make a cell's text only when
-asked, so that a clock can be read without making a million Python strings.
+Any sequence of texts is a column. The classes here make a cell's text only when they are asked for it,
+so that a million times can be read without making a million Python strings.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 Column = Sequence[str]
-Batch = dict[str, Column]
-"""The same rows of several columns, by name."""
+Batch = dict[str, Column]  # the same rows of several columns, by name
 
 _QUOTE, _SPACE, _NEWLINE = b'" \n'
 
@@ -39,7 +38,7 @@ class Spans(Column):
 
 @dataclass(frozen=True, eq=False)
 class Computed(Column):
-    """Cells that a function makes from some values. Without one, the values are the file's integers."""
+    """Cells that `cell` makes from some values. With the default, the values must be integers."""
 
     values: np.ndarray
     cell: Callable[[Any], str] = str
@@ -70,9 +69,8 @@ def only(column: Column, kept: np.ndarray) -> Column:
 def cut(lines: str, separator: str, longest: int) -> Grid | None:
     """The fast path for delimited text: the cells that the csv module would find, all cut at once.
 
-    It gives None for lines that need that module's care. Every line must have as many cells as the first,
-    none longer than `longest`, and quotes may only surround a whole cell. With no separator, each line is
-    one cell, as it is written.
+    Returns None unless every line has as many cells as the first, no cell is longer than `longest`, and
+    quotes only surround whole cells. With no separator, each line is one cell, as it is written.
     """
     if not separator.isascii() or "\0" in lines or "\x1a" in lines:
         return None
@@ -86,7 +84,7 @@ def cut(lines: str, separator: str, longest: int) -> Grid | None:
     starts = np.append(0, ends[:-1] + 1)
     if np.max(ends - starts) > longest:
         return None
-    if separator and _SPACE in block:
+    if separator and _SPACE in block:  # as the csv module's `skipinitialspace` does
         spaced = np.flatnonzero(codes[starts] == _SPACE)
         while len(spaced):
             starts[spaced] += 1

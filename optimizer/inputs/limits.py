@@ -1,9 +1,10 @@
-"""How large an input may be. Each limit is well above real use, and docs/trace-files.md lists them."""
+"""How large an input may be. Each limit is well above real use, and docs/files.md has the main ones."""
 
 FILE_BYTES = 8 << 30
 WORKBOOK_BYTES = 256 << 20
 TOPOLOGY_BYTES = 16 << 20
-# Deflate reaches 1,000 to 1 on a bomb. Small files may unpack to any multiple.
+# A zip bomb unpacks to 1,000 times its size, and real data to far less. The ratio is only checked once
+# more than FREE_EXPANSION_BYTES have been unpacked.
 EXPANSION = 400
 FREE_EXPANSION_BYTES = 32 << 20
 LINE_CHARACTERS = 1 << 20
@@ -17,6 +18,6 @@ EDGES = 1_000_000
 PATTERN_SECONDS = 5.0
 # Nanoseconds in 64 bits hold 292 years.
 YEARS = 250
-# A longer recording of current is averaged down to so many samples. A table's take more memory.
+# A long recording of current is averaged down to this many samples of a .ppk2 file, or rows of a table.
 SAMPLES_KEPT = 12_000_000
 ROWS_KEPT = 3_000_000

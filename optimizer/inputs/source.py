@@ -1,10 +1,11 @@
-"""Which file holds a trace, and the options that settle how to read it."""
+"""The options that say how to read a trace file, and what the readers say back to the user."""
 
 import difflib
 import json
 import re
 import shlex
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
@@ -14,33 +15,49 @@ from optimizer.inputs.clocks.names import unit_named
 from optimizer.inputs.text import printable
 from optimizer.units import to_si
 
-PRESENT = "*"
+ANY_VALUE = "*"  # in `where`, this keeps the rows that have the field at all
 DATE_ORDERS = ("day-first", "month-first", "year-first")
-# Some of a study's `trace = {...}`.
-Options = Mapping[str, object]
-
-# Each try reads the whole file.
-_MOST_TRIES = 8
+Options = Mapping[str, object]  # some of the keys of a study's `trace = {...}`
 
 
 class Question(InputError):
-    """A refusal that further options may settle.
+    """A refusal that further options may settle."""
 
-    `fixes` are candidates. `read_trace` tries them, and offers the first that works as `answer`.
-    `overview` has lines about the file that help to choose.
-    """
+    fixes: Sequence[Options] = ()  # options that may work, which `read_trace` tries on the file
+    answer: Options | None = None  # the first of them that did work
+    overview: Sequence[str] = ()  # lines about the file that help the user to choose
 
-    fixes: Sequence[Options] = ()
-    overview: Sequence[str] = ()
-    answer: Options | None = None
+
+@dataclass(frozen=True)
+class Advice:
+    """Options to offer for a file that was read, but perhaps not as the user meant."""
+
+    fixes: Sequence[Options]
+    warning: str = ""
+    purpose: str = ""  # begins the sentence that offers a fix, as in "To count each packet once"
+    tried: bool = False  # whether the fixes are known to work, so that the file need not be read again
+
+
+@dataclass
+class Remarks:
+    """What the user is told about the way in which a file was read."""
+
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    skipped: Counter[str] = field(default_factory=Counter)  # rows left out on purpose, by the reason
+    damaged: Counter[str] = field(default_factory=Counter)  # rows that could not be used, by the reason
+    overview: list[str] = field(default_factory=list)  # what the file holds, such as its kinds of message
+    advice: list[Advice] = field(default_factory=list)
+
+    def report_skipped(self) -> None:
+        """Add a note on the rows that were left out, and a warning about those that were damaged."""
+        for said, counts in ((self.notes, self.skipped), (self.warnings, self.damaged)):
+            said += [f"Skipped {counted(count, 'row')} {why}." for why, count in counts.items() if count]
 
 
 @dataclass(frozen=True)
 class TraceSource:
-    """A trace file and its options, which docs/trace-files.md explains.
-
-    `slot_duration` is in seconds. A value of "*" in `where` keeps the rows that have that field.
-    """
+    """A trace file and its options, which docs/files.md explains. `slot_duration` is in seconds."""
 
     file: Path
     column: str | int | None = None
@@ -77,7 +94,7 @@ class TraceSource:
         known = [item.name for item in fields(cls)]
         for key in table:
             if key not in known:
-                raise InputError(f"trace has no key {quoted(key)}{suggestion(key, known)}")
+                raise InputError(f"trace has no key {quoted(key)}; {suggestion(key, known)}")
         if "file" not in table:
             raise InputError('trace needs a file, as in trace = { file = "packets.csv" }')
         options = {key: _checked(key, value) for key, value in table.items()}
@@ -87,14 +104,18 @@ class TraceSource:
         """A refusal that names the file."""
         return InputError(f"{printable(self.file)}: {problem}")
 
+    def over_limit(self, subject: str, limit: int, things: str) -> InputError:
+        """A refusal such as "a row has more than the limit of 2,000 columns"."""
+        return self.error(f"{subject} has more than the limit of {limit:,} {things}")
+
     def question(self, problem: str, fixes: Sequence[Options], overview: Sequence[str] = ()) -> Question:
-        """A refusal that one of `fixes` may settle. `problem` ends by naming the option."""
+        """A refusal that one of `fixes` may settle. The fix that works is appended to `problem`."""
         question = Question(f"{printable(self.file)}: {problem}")
         question.fixes, question.overview = fixes, overview
         return question
 
     def having(self, options: Options) -> "TraceSource":
-        """This source with further options. Conditions add to those that it has."""
+        """This source with further options. The conditions of `where` add to those that it has."""
         checked = {key: _checked(key, value) for key, value in options.items()}
         checked["where"] = {**self.where, **checked.get("where", {})}
         return replace(self, **checked)
@@ -105,7 +126,7 @@ class TraceSource:
 
 
 def flags(options: Options) -> str:
-    """Some settings as a shell takes them."""
+    """Some options as flags, quoted for a shell."""
     words = []
     for key, value in options.items():
         if isinstance(value, Mapping):
@@ -117,14 +138,14 @@ def flags(options: Options) -> str:
     return " ".join(words)
 
 
-def spelt(options: Options) -> str:
-    """Some settings, as both the command line and a study spell them."""
+def spelt(**options: object) -> str:
+    """Some options with their values, as both the command line and a study spell them."""
     return f"{flags(options)} (in a study: {_toml(options)})"
 
 
-def option(key: str, value: object) -> str:
-    """One setting, as both the command line and a study spell it."""
-    return spelt({key: value})
+def option(key: str) -> str:
+    """An option's name, as both the command line and a study spell it."""
+    return f"--{key} (in a study: {key})"
 
 
 def _toml(options: Options) -> str:
@@ -143,7 +164,7 @@ def _toml(options: Options) -> str:
 
 
 def quoted(text: object) -> str:
-    """A short and harmless quotation from a user's file."""
+    """The start of a text from a user's file, in quotes and with its control characters escaped."""
     return repr(str(text)[:60])
 
 
@@ -158,9 +179,9 @@ def counted(count: int, noun: str) -> str:
 
 
 def suggestion(name: object, known: list[str]) -> str:
-    """The end of a sentence that refuses `name`."""
+    """The end of a message about an unknown name."""
     close = difflib.get_close_matches(str(name)[:100], known, n=1)
-    return f"; did you mean {quoted(close[0])}?" if close else f"; there are {listed(known)}"
+    return f"did you mean {quoted(close[0])}?" if close else f"there are {listed(known)}"
 
 
 def _wrong(key: str, value: object, expected: str) -> InputError:
@@ -188,7 +209,7 @@ def _checked(key: str, value: object) -> Any:
         case "file", Path():
             return value
         case _, str() as text if text.strip():
-            if key in ("pattern", "match"):
+            if key in ("pattern", "match"):  # spaces at their ends are meant
                 return text
             return text.strip().lower() if key == "date_order" else text.strip()
     raise _wrong(key, value, "some text in quotes")
@@ -208,26 +229,3 @@ def _conditions(table: Mapping[str, object], prefix: str = "") -> Iterable[tuple
             yield f"{prefix}{name}", str(value)
         else:
             raise _wrong("where", value, 'one value for each column, or "*" for any')
-
-
-def first_that_works(
-    fixes: Iterable[Options], source: TraceSource, read: Callable[[TraceSource], object]
-) -> Options | None:
-    """The first of some further options with which `read` succeeds. None is offered before it is tried.
-
-    One that only leads to another question is followed up with that question's answers.
-    """
-    pending = list(fixes)
-    for _ in range(_MOST_TRIES):
-        if not pending:
-            break
-        fix = pending.pop(0)
-        try:
-            read(source.having(fix))
-        except Question as question:
-            pending += [{**fix, **more} for more in question.fixes if not more.keys() & fix.keys()]
-        except InputError:
-            continue
-        else:
-            return fix
-    return None

@@ -12,7 +12,7 @@ from typing import IO
 from optimizer.errors import InputError
 
 _HEAD = 1 << 16
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+# UTF-32 comes first, because its little-endian byte-order mark begins with that of UTF-16.
 _WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 _CODE_PAGES = ("cp1252", "cp850", "cp932", "gbk", "cp949", "cp950", "cp1253")
 _MICRO_UNIT = re.compile(r"(?<![^\W\d_])[µμ](?:s|sec|A|Ah|W|J|C|V)\b")
@@ -25,7 +25,7 @@ def _as_windows(error: UnicodeError) -> tuple[str, int]:
     return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
 
 
-# A long file is judged by its head, which may be plain ASCII while a later line is not UTF-8.
+# The encoding is chosen from the start of a file, so later bytes that do not fit it are read as cp1252.
 codecs.register_error("motetune-windows", _as_windows)
 
 
@@ -60,7 +60,7 @@ def opened(path: Path, *, limit: int) -> Iterator[IO[bytes]]:
 
 
 def is_folder(path: Path) -> bool:
-    """False for a path that cannot be looked at. `opened` says what is wrong with that."""
+    """Like `Path.is_dir`, but it never raises: `opened` has a better message for an unreadable path."""
     with suppress(OSError):
         return path.is_dir()
     return False
@@ -71,7 +71,7 @@ def decoded(stream: IO[bytes], path: Path, encoding: str | None = None) -> IO[st
     stream.seek(0)
     head = stream.read(_HEAD)
     mark = next((name for name in ("utf-8", *_WIDE) if head.startswith("\ufeff".encode(name))), None)
-    codec = mark or encoding or _unmarked(head)
+    codec = mark or encoding or _guessed_encoding(head)
     try:
         b"\n".decode(codec, "ignore")  # unlike codecs.lookup, this refuses "zip" and "hex"
         sample = head.decode(codec, "ignore")
@@ -92,12 +92,12 @@ def plain_characters(text: str) -> str:
 
 
 def printable(text: object) -> str:
-    """Text that cannot steer a terminal."""
+    """The text with its control characters escaped, so that a terminal does not act on them."""
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in str(text))
 
 
 def byte_size(count: int) -> str:
-    """4 GiB, 1.5 MiB, 100 bytes."""
+    """A size such as "1.5 MiB"."""
     for name, size in (("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10)):
         if count >= size:
             return f"{count / size:.4g} {name}"
@@ -105,13 +105,13 @@ def byte_size(count: int) -> str:
 
 
 class _Borrowed(io.TextIOWrapper):
-    """Leaves the stream open, for its owner to read again and to close."""
+    """A text wrapper that leaves its stream open, for the owner to read again and to close."""
 
     def close(self) -> None:
         pass
 
 
-def _unmarked(head: bytes) -> str:
+def _guessed_encoding(head: bytes) -> str:
     if b"\0" in head:
         # Digits and separators are ASCII, so only the right width and byte order show many of them.
         for codec in _WIDE:
@@ -121,11 +121,11 @@ def _unmarked(head: bytes) -> str:
     with suppress(UnicodeDecodeError):
         codecs.getincrementaldecoder("utf-8")().decode(head, final=len(head) < _HEAD)
         return "utf-8"
-    # Of all the letters outside ASCII, only the micro sign changes a number.
+    # A misread micro sign would change a unit, so a code page that shows one before a unit is preferred.
     for codec in ("utf-8", *_CODE_PAGES):
         if _MICRO_UNIT.search(head.decode(codec, "replace")):
             return codec
-    # Statistics tell scripts apart, but misjudge the few accents of a Western text.
+    # charset_normalizer misjudges a Western text with few accents, so it is only asked about other scripts.
     if re.search(rb"[\x80-\xff]{4}", head):
         from charset_normalizer import from_bytes
 

@@ -1,4 +1,4 @@
-"""The records of pcap and pcapng files. Times stay integers: a float would blur the nanoseconds."""
+"""The records of pcap and pcapng files. Times stay integers, since a float would lose nanoseconds."""
 
 import itertools
 import struct
@@ -11,24 +11,22 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from optimizer.errors import InputError
-from optimizer.inputs.formats.streams import Content
-from optimizer.inputs.formats.table import Remarks
-from optimizer.inputs.source import TraceSource
+from optimizer.inputs.formats.streams import File
 
-# Magic number: ticks in a second, and the bytes of a record's header.
+# By the magic number: the clock's ticks in a second, and the bytes of a record's header.
 _PCAP = {0xA1B2C3D4: (10**6, 16), 0xA1B23C4D: (10**9, 16), 0xA1B2CD34: (10**6, 24)}
+# pcapng's section header, its byte orders, its kinds of block, and the options of an interface.
 _SECTION = b"\x0a\x0d\x0d\x0a"
 _ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 1, 2, 3, 6
 _END_OF_OPTIONS, _RESOLUTION, _OFFSET = 0, 9, 14
 LARGEST_RECORD = 1 << 27
 BLOCK = 1 << 19
-BTSNOOP = b"btsnoop\0"
 
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Each array has an entry for each frame. Its `saved` bytes lie in `data`, from `start`."""
+    """A batch of frames. Frame i has `saved[i]` bytes in `data`, from `start[i]` on."""
 
     data: bytes
     time: np.ndarray
@@ -46,48 +44,43 @@ class _Interface(NamedTuple):
     offset: int  # in seconds
 
 
-class ZeroTail(Exception):
+class _ZeroTail(Exception):
     """Nothing but zeros is left where a record should be."""
 
 
-def is_capture(head: bytes) -> bool:
-    """Whether a file that begins so is a capture."""
-    if head.startswith(BTSNOOP):
-        return True
+def is_pcap(head: bytes) -> bool:
+    """Whether these are the first bytes of a pcap or pcapng file."""
     if head[:4] == _SECTION:
         return head[8:12] in _ORDERS
     return int.from_bytes(head[:4], "little") in _PCAP or int.from_bytes(head[:4], "big") in _PCAP
 
 
-def read_records(content: Content, source: TraceSource, remarks: Remarks) -> Iterator[Records]:
-    """The frames that have a time, about a megabyte at a time."""
-    if content.head.startswith(_SECTION):
-        yield from _pcapng(content, source, remarks)
-    else:
-        with damage_reported(content, source, remarks):
-            yield from _pcap(content, content.head[:4])
+def read_records(file: File) -> Iterator[Records]:
+    """The frames that have a time, in batches of about `BLOCK` bytes, none of which is empty."""
+    read = _pcapng if file.head.startswith(_SECTION) else _pcap
+    return (records for records in read(file) if len(records.time))
 
 
 @contextmanager
-def damage_reported(content: Content, source: TraceSource, remarks: Remarks) -> Iterator[None]:
+def damage_reported(file: File) -> Iterator[None]:
     """A capture that ends early gets a warning, and one that is damaged before its end is refused."""
     try:
         yield
     except InputError:
         raise
-    except ZeroTail:
-        remarks.warnings.append(
-            f"The capture ends in {content.size - content.filled:,} zero bytes, as after a power cut; "
+    except _ZeroTail:
+        file.remarks.warnings.append(
+            f"The capture ends in {file.size - file.written:,} zero bytes, as after a power cut; "
             "the frames before them were read."
         )
     except EOFError:
-        remarks.warnings.append("The capture is cut short; the frames before the cut were read.")
+        file.remarks.warnings.append("The capture is cut short; the frames before the cut were read.")
     except (struct.error, LookupError, ValueError, OverflowError):
-        raise source.error(f"the capture is damaged near byte {content.stream.tell():,}") from None
+        raise file.source.error(f"the capture is damaged near byte {file.stream.tell():,}") from None
 
 
 def take(stream: IO[bytes], size: int) -> bytes:
-    """Exactly `size` bytes."""
+    """Read exactly `size` bytes."""
     if not 0 <= size <= LARGEST_RECORD:
         raise ValueError(size)
     if len(data := stream.read(size)) < size:
@@ -96,17 +89,19 @@ def take(stream: IO[bytes], size: int) -> bytes:
 
 
 def in_blocks(
-    content: Content,
+    file: File,
     header: np.dtype,
     locate: Callable[[bytes], tuple[np.ndarray, int]],
     faults: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]],
 ) -> Iterator[tuple[bytes, np.ndarray, np.ndarray]]:
-    """Blocks of the records that follow, each with their headers and with where their frames begin.
+    """The rest of a file of records, as blocks of bytes, their records' headers and their frames' starts.
 
-    `locate` finds the records in a block, as `followed` does. From their headers and their places in the
-    file, `faults` marks those that were never written, and those that are damaged. The first such ends it.
+    `locate` finds the records in a block, as `starts_one_by_one` does. `faults` gets their headers and
+    their places in the file, and marks those that were never written and those that are damaged.
+    The first such record raises an exception, which `damage_reported` turns into a message.
     """
-    stream = content.stream
+    stream = file.stream
+    # `data` begins at byte `passed` of the file, and its last record lacks `lacking` bytes.
     data, passed, lacking = b"", stream.tell(), 0
     while more := stream.read(max(BLOCK, lacking)):
         data += more
@@ -121,42 +116,44 @@ def in_blocks(
         yield data, headers[:count], starts[:count] + header.itemsize
         if len(faulty):
             stream.seek(passed + int(starts[count]))
-            raise ZeroTail if unwritten[count] else ValueError
+            raise _ZeroTail if unwritten[count] else ValueError
         used = int(starts[-1]) if end > len(data) else end
         data, passed, lacking = data[used:], passed + used, end - len(data)
     if data:
-        raise ZeroTail if passed >= content.filled else EOFError
+        raise _ZeroTail if passed >= file.written else EOFError
 
 
-def _pcap(content: Content, magic: bytes) -> Iterator[Records]:
-    order = "<" if int.from_bytes(magic, "little") in _PCAP else ">"
-    ticks, size = _PCAP[struct.unpack(order + "I", magic)[0]]
-    link_type = struct.unpack_from(order + "I", take(content.stream, 24), 20)[0] & 0xFFFF
+def _pcap(file: File) -> Iterator[Records]:
+    order = "<" if int.from_bytes(file.head[:4], "little") in _PCAP else ">"
+    ticks, size = _PCAP[struct.unpack_from(order + "I", file.head)[0]]
     names = ["seconds", "part", "saved", "length"]
     header = np.dtype({"names": names, "formats": [order + "u4"] * 4, "itemsize": size})
 
     def faults(headers: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         seconds, part, saved, length = (headers[name] for name in names)
-        # The zeros may begin inside a header, which then has a time and no length.
-        unwritten = (length == 0) & (places + 16 > content.filled)
-        unwritten &= (places >= content.filled) | (places + size + saved < content.size)
+        # The zeros at the end of the file may begin inside a header, which then has a time and no length.
+        unwritten = (length == 0) & (places + 16 > file.written)
+        unwritten &= (places >= file.written) | (places + size + saved < file.size)
         hole = (length == 0) & (seconds == 0) & (part == 0) & (places > 24)
         return unwritten, hole | (part > ticks) | (saved > LARGEST_RECORD)
 
-    for data, headers, starts in in_blocks(content, header, lambda x: _record_starts(x, order, size), faults):
-        seconds, part, saved, length = (headers[name].astype(np.int64) for name in names)
-        time = seconds * 10**9 + part * (10**9 // ticks)
-        yield Records(data, time, length, np.zeros_like(time), np.full_like(time, link_type), starts, saved)
+    with damage_reported(file):
+        link_type = struct.unpack_from(order + "I", take(file.stream, 24), 20)[0] & 0xFFFF
+        for data, headers, starts in in_blocks(file, header, lambda x: _starts(x, order, size), faults):
+            seconds, part, saved, length = (headers[name].astype(np.int64) for name in names)
+            time = seconds * 10**9 + part * (10**9 // ticks)
+            interface = np.zeros_like(time)
+            yield Records(data, time, length, interface, np.full_like(time, link_type), starts, saved)
 
 
-def _record_starts(data: bytes, order: str, header: int) -> tuple[np.ndarray, int]:
-    """Where each record with a whole header begins, and where the last one ends.
+def _starts(data: bytes, order: str, header: int) -> tuple[np.ndarray, int]:
+    """A fast path for `starts_one_by_one`.
 
-    Each record's size leads to the next, which is slow to follow one by one. But nearby records share
-    the top bytes of their time, so those bytes suggest the places, and the sizes need only confirm them.
+    Nearby records share the top two bytes of their time and of their size. So the places where those of
+    the first record recur are the likely starts, and the records' sizes need only confirm them.
     """
     codes, last = np.frombuffer(data, np.uint8), len(data) - header
-    # The top halves of the time and the size. The first byte here is the rarest in a frame.
+    # The search begins with the time's top byte, because that matches the fewest other places.
     first, *others = (3, 2, 10, 11) if order == "<" else (0, 1, 8, 9)
     starts = np.flatnonzero(codes[first : last + 1 + first] == codes[first])
     for byte in others:
@@ -166,15 +163,15 @@ def _record_starts(data: bytes, order: str, header: int) -> tuple[np.ndarray, in
     for _ in range(3):
         if np.array_equal(starts[1:], ends[:-1]) and ends[-1] > last:
             return starts, int(ends[-1])
-        is_end = np.zeros(len(data), bool)  # a lookalike inside a frame is no record's successor
+        is_end = np.zeros(len(data), bool)  # a chance match inside a frame is not where any record ends
         is_end[0] = is_end[ends[ends <= last]] = True
         reached = is_end[starts]
         starts, ends = starts[reached], ends[reached]
-    return followed(data, order + "8xI", header)
+    return starts_one_by_one(data, order + "8xI", header)
 
 
-def followed(data: bytes, layout: str, header: int) -> tuple[np.ndarray, int]:
-    """As `_record_starts`, one record at a time. `layout` unpacks a record's size from its header."""
+def starts_one_by_one(data: bytes, layout: str, header: int) -> tuple[np.ndarray, int]:
+    """Where each record with a whole header begins, and where the last ends. `layout` unpacks its size."""
     size_at = struct.Struct(layout).unpack_from
     starts, place, last = [], 0, len(data) - header
     while place <= last:
@@ -183,11 +180,11 @@ def followed(data: bytes, layout: str, header: int) -> tuple[np.ndarray, int]:
     return np.array(starts), place
 
 
-def _pcapng(content: Content, source: TraceSource, remarks: Remarks) -> Iterator[Records]:
+def _pcapng(file: File) -> Iterator[Records]:
     interfaces: list[_Interface] = []  # of this section, though they are numbered through the whole file
     numbers, data, rows = itertools.count(), bytearray(), array("q")
-    with damage_reported(content, source, remarks):
-        for kind, block, order in _blocks(content):
+    with damage_reported(file):
+        for kind, block, order in _blocks(file):
             if kind in (_PACKET, _OLD_PACKET):
                 layout = order + ("IIIII" if kind == _PACKET else "HxxIIII")
                 place, high, low, saved, length = struct.unpack_from(layout, block, 8)
@@ -199,7 +196,7 @@ def _pcapng(content: Content, source: TraceSource, remarks: Remarks) -> Iterator
             elif kind == _INTERFACE:
                 interfaces.append(_interface(next(numbers), block, order))
             elif kind == _SIMPLE_PACKET:
-                remarks.skipped["with no time"] += 1
+                file.remarks.damaged["with no time"] += 1
             elif block[:4] == _SECTION:
                 interfaces = []
             if len(data) + rows.itemsize * len(rows) > BLOCK:
@@ -208,21 +205,21 @@ def _pcapng(content: Content, source: TraceSource, remarks: Remarks) -> Iterator
     yield Records(bytes(data), *np.reshape(rows, (-1, 6)).T)
 
 
-def _blocks(content: Content) -> Iterator[tuple[int, bytes, str]]:
+def _blocks(file: File) -> Iterator[tuple[int, bytes, str]]:
     """Each block's kind, its bytes, and its section's byte order."""
     order, place = "<", 0
-    while block := content.stream.read(12):
-        if (place + 8 > content.filled and content.size > max(place + 8, content.filled)) or not any(block):
-            raise ZeroTail if place + 8 > content.filled else ValueError
+    while block := file.stream.read(12):
+        if (place + 8 > file.written and file.size > max(place + 8, file.written)) or not any(block):
+            raise _ZeroTail if place + 8 > file.written else ValueError
         if len(block) < 12:
             raise EOFError
         if block[:4] == _SECTION:
             order = _ORDERS[block[8:12]]
         kind, size = struct.unpack_from(order + "II", block)
-        block += take(content.stream, size - 12)
+        block += take(file.stream, size - 12)
         place += size
-        if block[-4:] != block[4:8]:
-            raise ZeroTail if place > content.filled else ValueError
+        if block[-4:] != block[4:8]:  # a block ends with a copy of its size
+            raise _ZeroTail if place > file.written else ValueError
         yield kind, block, order
 
 

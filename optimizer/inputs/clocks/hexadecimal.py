@@ -1,4 +1,4 @@
-"""Clocks in base 16: reading them, and noticing them, since 1e2 and 1015 also pass for decimal."""
+"""Reading clocks in base 16, and noticing them: values such as 1e2 and 1015 pass for decimal too."""
 
 import re
 from collections import Counter
@@ -9,6 +9,7 @@ from optimizer.inputs.columns import Column
 
 # TSCH logs write a slot number as its top byte, a point, and its lower four bytes.
 _HEX = re.compile(r"(?i)[\s'\"=\[]*+(?:0x)?(?:([0-9a-f]{1,2})\.)?([0-9a-f]{1,16})h?[\s'\"\]]*", re.ASCII)
+# These match shapes, in which "0" stands for any digit.
 _SHAPES = {
     "prefixed": r"0x[0a-f]+",
     "padded": r"0{8}|0{16}",
@@ -18,11 +19,11 @@ _SHAPES = {
     "only_letters": r"[a-f]{1,2}",
 }
 _SHAPE = re.compile("|".join(f"(?P<{name}>{form})" for name, form in _SHAPES.items()), re.IGNORECASE)
-_DECIMAL = re.compile(r"(?!00\..{8}$)0+\.0*e0{1,2}", re.IGNORECASE)
+_SCIENTIFIC = re.compile(r"(?!00\..{8}$)0+\.0*e0{1,2}", re.IGNORECASE)  # such as 1.25e1
 
 
 def from_hex(texts: Column) -> list[str]:
-    """The same numbers in decimal. What is not hexadecimal cannot pass for decimal either."""
+    """The same numbers in decimal. Any other text is marked, so that it is not then read as decimal."""
     return [_decimal(text) for text in texts]
 
 
@@ -31,7 +32,7 @@ def with_hex_as_digits(rows: Sequence[Sequence[str]]) -> list[Sequence[str]]:
     places = []
     for place, cells in enumerate(zip(*rows[max(len(rows) // 2, len(rows) - 30) :])):
         if all(map(_HEX.fullmatch, cells)):
-            # A header such as "a" or "adc1" is no evidence, unless it is as long as the values.
+            # Earlier rows count only if their cells are as long, since a header may be "a" or "adc1".
             alike = [row[place] for row in rows if len(row) > place and len(row[place]) == len(cells[0]) > 2]
             text = "".join(filter(_HEX.fullmatch, (*cells, *alike)))
             if re.search(r"(?i)[a-fx]", text) and re.search(r"\d", "".join(cells)):
@@ -51,7 +52,7 @@ def _decimal(text: str) -> str:
 
 
 class HexEvidence:
-    """Counts the cells of a column by whether they speak for base 16."""
+    """Counts the cells of a column by the keys of `_SHAPES`. None counts those that have no such shape."""
 
     def __init__(self, texts: Column = ()) -> None:
         self._counts: Counter[str | None] = Counter()
@@ -61,7 +62,7 @@ class HexEvidence:
         """Take the next rows."""
         for group in groups:
             shape = group.shape.strip(" \t'\"=[]")
-            match = None if _DECIMAL.fullmatch(shape) else _SHAPE.fullmatch(shape)
+            match = None if _SCIENTIFIC.fullmatch(shape) else _SHAPE.fullmatch(shape)
             kind = match.lastgroup if match else None
             if kind == "padded" and (group.characters[group.shape.index("0")] != ord("0")).all():
                 kind = "digits"
@@ -74,7 +75,7 @@ class HexEvidence:
 
     @property
     def likely(self) -> bool:
-        """Whether too many have letters to be damaged decimals, or one would be read as a power of ten."""
+        """Whether more cells have letters than damage would explain, or any is ambiguous, as 1e2 is."""
         counts, total = self._counts, self._counts.total()
         if counts["only_letters"] + counts[None] == total:  # names, such as a and b
             return False
@@ -83,5 +84,5 @@ class HexEvidence:
 
     @property
     def possible(self) -> bool:
-        """Whether they are padded as %08x pads, and are so few that chance may have kept letters out."""
+        """Whether the cells are padded as by %08x, and are so few that they may lack letters by chance."""
         return 0 < self._counts["padded"] == self._counts.total() <= 30

@@ -44,7 +44,7 @@ def unit_named(text: str) -> str | None:
 
 
 def units_in(name: str) -> set[str]:
-    """The units that a name mentions. "time of day" and "time_milli_seconds" mislead word by word."""
+    """The units that a name mentions. "time of day" has none, and "time_milli_seconds" has only ms."""
     text = re.sub(r"\b(milli|micro|nano) sec", r"\1sec", " ".join(words(name)))
     text = re.sub(r"\b(ms|us|ns|s|sec|seconds|time) of \w+", r"\1", text)
     text = re.sub(r"\b(time|timestamp|epoch)(ms|us|ns|millis|micros|nanos)\b", r"\1 \2", text)
@@ -59,26 +59,26 @@ def has_unknown_unit(name: str) -> bool:
     return bool(bracket and not units_in(name) and not re.search(r"(?i)utc|gmt|local|rel|abs", bracket[1]))
 
 
-def names_date(name: str) -> bool:
+def is_date_name(name: str) -> bool:
     """Whether the name is that of a calendar date, which a time of day may complete."""
     return not {"date", "day", "datum", "jour", "fecha"}.isdisjoint(words(name))
 
 
-def names_counter(name: str) -> bool:
+def is_counter_name(name: str) -> bool:
     """Whether the name is that of a packet's sequence number: "fCnt", "seq_no", "uplink.packet_id"."""
     return _COUNTER.fullmatch("".join(words(name.rpartition(".")[2]))) is not None
 
 
-def names_span(name: str) -> bool:
+def is_duration_name(name: str) -> bool:
     """Whether the name is that of a length of time, such as "delta_time", and not of an instant."""
     return any(map(_SPAN.fullmatch, words(name)))
 
 
 @lru_cache(maxsize=4096)
-def names_clock(name: str) -> bool:
+def is_clock_name(name: str) -> bool:
     """Whether the name is that of an instant: "time", "rx_ts", "created_at", "millis"."""
     parts = words(name)
-    if not parts or names_span(name):
+    if not parts or is_duration_name(name):
         return False
     bare_unit = len(parts) == 1 and units_in(name) & {"s", "ms", "us", "ns"}
     return bool(any(map(_CLOCK.fullmatch, parts)) or parts[1:][-1:] == ["at"] or bare_unit) or (

@@ -16,54 +16,88 @@ from optimizer.inputs.clocks.names import NANOSECONDS, unit_named
 from optimizer.inputs.columns import Column, Spans
 
 # No time is written with this many characters.
-TOO_LONG = 80
+_TOO_LONG = 80
 _ZEROS = str.maketrans("123456789", "0" * 9)
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _ZONES |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+# The patterns below match shapes, so "0" stands for any digit.
 _SIGN = r"(?P<sign>[-+−])?"
 _FRACTION = r"(?:[.,](?P<fraction>0+))?"
-_HALF = r"(?:\s?(?P<half>[ap])\.?m\.?)?"
+_AM_PM = r"(?:\s?(?P<am_pm>[ap])\.?m\.?)?"
 _ZONE = (
     r"\s?(?P<zone>[a-z]{1,5})?\s?(?:(?P<east>[-+])(?P<zone_h>00?)(?::?(?P<zone_min>00))?(?: [a-z]{3,5})?)?"
 )
 _HOURS = rf"(?P<h>00?)(?P<colon>[-:.]?)(?P<min>00)(?:(?P=colon)(?P<s>00){_FRACTION})?"
-_TIME = rf"(?:(?:[T_:]|,?\s+){_HOURS}{_HALF}{_ZONE})?"
+_TIME = rf"(?:(?:[T_:]|,?\s+){_HOURS}{_AM_PM}{_ZONE})?"
 _MONTH = rf"(?P<name>{'|'.join(MONTHS)})[a-z]*\.?"
 _DAYS = (
     r"(?P<year>0000)[-/.](?P<month>00?)[-/.](?P<day>00?)",
     r"(?P<year>0000)(?P<month>00)(?P<day>00)(?=[T_])",
-    r"(?P<first>00?)[-/.] ?(?P<second>00?)[-/.] ?(?P<third>0000|00)",
+    r"(?P<first>00?)[-/.] ?(?P<second>00?)[-/.] ?(?P<third>0000|00)",  # the order is open
     rf"(?P<day>00?)\.?[-/ ]{_MONTH}[-/ ,]+(?P<year>0000|00)",
     rf"{_MONTH} +(?P<day>00?),? (?P<year>0000)",
 )
 
 
+def _number(point: str, group: str) -> str:
+    whole = rf"(?P<whole>0{{0,19}}|0{{1,3}}(?:[{group} '’]000){{1,6}})"
+    tail = r"(?P<exponent>e[-+]?0{1,3})?\s?(?P<unit>[mµμun]?s|sec|min)?"
+    return rf"{_SIGN}(?=[{point}]?0){whole}(?:[{point}](?P<fraction>0*))?{tail}"
+
+
+_FORMS = {
+    "number": [_number(".", ","), _number(",", ".")],
+    "date": [rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{day}{_TIME}" for day in _DAYS],
+    "clock": [
+        rf"(?:(?P<days>0{{1,5}})(?: days?,? |\.))?(?P<h>0{{1,6}}):(?P<min>00):(?P<s>00){_FRACTION}{_AM_PM}z?",
+        r"(?P<h>00?):(?P<min>00)\s?(?P<am_pm>[ap])m",
+        rf"(?P<min>0{{1,6}}):(?P<s>00){_FRACTION}",
+    ],
+}
+# What every form of a kind contains. Testing for it first spares a file of numbers compiling the others.
+_NEEDS = {"number": "0", "date": r"(?i)[-/.]\s?00?[-/.]|[a-z_]", "clock": ":"}
+_Digits = Callable[[str], np.ndarray]  # from the name of a pattern's group to its value in each row
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """Times as a whole part and a fraction, because one float cannot hold an epoch to the nanosecond."""
+
+    whole: np.ndarray  # in seconds, for dates and clock times
+    fraction: np.ndarray
+    valid: np.ndarray
+    suffixes: set[str]  # the time zones or the units after the values, with "" for none
+
+    def floats(self) -> np.ndarray:
+        """The values, with NaN for those that are not valid."""
+        return np.where(self.valid, self.whole + self.fraction, np.nan)
+
+
 @dataclass(frozen=True, eq=False)
 class Group:
-    """The `rows` of a column that have one shape. `characters[i]` has the code of each one's character i."""
+    """The rows of a column that have one shape."""
 
     shape: str
     rows: np.ndarray
-    characters: np.ndarray
+    characters: np.ndarray  # item [i, j] is the code of character i in the text of rows[j]
 
 
 def shape_of(text: str) -> str:
-    """The shape of one text."""
     return (text if text.isascii() else text.translate(_FULL_WIDTH)).translate(_ZEROS)
 
 
 def by_shape(texts: Column) -> list[Group]:
     """Every row that is not empty and is short enough to be a time, in groups of one shape."""
     spans = texts if isinstance(texts, Spans) and texts.block.isascii() else _in_one_block(texts)
-    codes, lengths = np.frombuffer(spans.block, np.uint8), np.minimum(spans.ends - spans.starts, TOO_LONG)
+    codes, lengths = np.frombuffer(spans.block, np.uint8), np.minimum(spans.ends - spans.starts, _TOO_LONG)
     groups = []
-    for length in (np.flatnonzero(np.bincount(lengths)[1:TOO_LONG]) + 1).tolist():
+    for length in (np.flatnonzero(np.bincount(lengths)[1:_TOO_LONG]) + 1).tolist():
         rows = np.flatnonzero(lengths == length)
         characters = sliding_window_view(codes, length)[spans.starts[rows]].T.copy()
-        is_digit = characters - ord("0") < 10  # the subtraction wraps round
+        is_digit = characters - ord("0") < 10  # unsigned bytes below "0" wrap round to large values
         shapes = characters - (characters - ord("0")) * is_digit
         if np.all(shapes == shapes[:, :1]):
             groups.append(_group(rows, characters))
@@ -84,48 +118,14 @@ def _in_one_block(texts: Column) -> Spans:
 
 
 def _group(rows: np.ndarray, codes: np.ndarray) -> Group:
-    """Of a character that takes several bytes in UTF-8, the group keeps the first."""
+    """UTF-8's continuation bytes are dropped, so that places in the shape are places in `characters`."""
     shape = codes[:, 0].tobytes().decode().translate(_ZEROS)
     return Group(shape, rows, codes if shape.isascii() else codes[codes[:, 0] & 0xC0 != 0x80])
 
 
-def _number(point: str, group: str) -> str:
-    whole = rf"(?P<whole>0{{0,19}}|0{{1,3}}(?:[{group} '’]000){{1,6}})"
-    tail = r"(?P<exponent>e[-+]?0{1,3})?\s?(?P<unit>[mµμun]?s|sec|min)?"
-    return rf"{_SIGN}(?=[{point}]?0){whole}(?:[{point}](?P<fraction>0*))?{tail}"
-
-
-_FORMS = {
-    "number": [_number(".", ","), _number(",", ".")],
-    "date": [rf"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?{day}{_TIME}" for day in _DAYS],
-    "clock": [
-        rf"(?:(?P<days>0{{1,5}})(?: days?,? |\.))?(?P<h>0{{1,6}}):(?P<min>00):(?P<s>00){_FRACTION}{_HALF}z?",
-        r"(?P<h>00?):(?P<min>00)\s?(?P<half>[ap])m",
-        rf"(?P<min>0{{1,6}}):(?P<s>00){_FRACTION}",
-    ],
-}
-# Something that every form of a kind has. A file without it is spared compiling the forms.
-_NEEDS = {"number": "0", "date": r"(?i)[-/.]\s?00?[-/.]|[a-z_]", "clock": ":"}
-_Digits = Callable[[str], np.ndarray]
-_Parts = tuple[np.ndarray, np.ndarray]
-
-
-@dataclass(frozen=True)
-class Stamps:
-    """Times as a whole part and a fraction, because one float cannot hold an epoch to the nanosecond.
-
-    Dates and clock times are in seconds. `marks` holds the time zones, or the units, beside the values.
-    """
-
-    whole: np.ndarray
-    fraction: np.ndarray
-    valid: np.ndarray
-    marks: set[str]
-
-
 def kind_of(text: str) -> str | None:
     """What a cell looks like: "number", "date", "clock" (H:MM:SS), or None."""
-    return _kind(shape_of(text)) if len(text) < TOO_LONG else None
+    return _kind(shape_of(text)) if len(text) < _TOO_LONG else None
 
 
 def fields_of(text: str, kind: str) -> set[str]:
@@ -134,20 +134,20 @@ def fields_of(text: str, kind: str) -> set[str]:
     return {name for name, value in match.groupdict().items() if value} if match else set()
 
 
-def parse(texts: Sequence[str], kind: str, reading: str) -> Stamps:
+def parse(texts: Sequence[str], kind: str, convention: str) -> Stamps:
     """Read texts of one kind.
 
-    `reading` settles what the text leaves open: a number's decimal mark, a date's order, or the unit
-    of the last part of "12:30".
+    `convention` settles what the text leaves open: a number's decimal mark, a date's order, or the
+    unit of the last part of "12:30".
     """
-    return parse_groups(by_shape(texts), len(texts), kind, reading)
+    return parse_groups(by_shape(texts), len(texts), kind, convention)
 
 
-def parse_groups(groups: list[Group], count: int, kind: str, reading: str) -> Stamps:
+def parse_groups(groups: list[Group], count: int, kind: str, convention: str) -> Stamps:
     """As `parse`, for `count` texts that are already grouped by shape."""
     stamps = Stamps(np.zeros(count, np.int64), np.zeros(count), np.zeros(count, bool), set())
     for group in groups:
-        if not (match := _match(group.shape, kind, reading)):
+        if not (match := _match(group.shape, kind, convention)):
             continue
         parts = match.groupdict()
         digits = partial(_digits, group, match)
@@ -157,16 +157,16 @@ def parse_groups(groups: list[Group], count: int, kind: str, reading: str) -> St
         elif kind == "number":
             whole = digits("whole")
             valid = whole >= 0  # 19 digits can overflow
-            if parts["whole"].strip("0"):  # "0,125" has no thousands
+            if parts["whole"].strip("0"):  # a number with a thousands mark cannot begin with 0
                 valid &= group.characters[match.start("whole")] != ord("0")
         else:
-            whole, valid = (_date if kind == "date" else _clock)(parts, digits, reading)
+            whole, valid = (_date if kind == "date" else _clock)(parts, digits, convention)
         if parts.get("sign") in ("-", "−"):
             whole, fraction = -whole, -fraction
         rows = slice(None) if len(group.rows) == count else group.rows
         stamps.whole[rows], stamps.fraction[rows], stamps.valid[rows] = whole, fraction, valid
         if valid.any() and (kind != "date" or parts["h"]):
-            stamps.marks.add(_mark(parts))
+            stamps.suffixes.add(_suffix(parts))
     return stamps
 
 
@@ -176,11 +176,11 @@ def _kind(shape: str) -> str | None:
 
 
 @lru_cache(maxsize=4096)
-def _match(shape: str, kind: str, reading: str) -> re.Match[str] | None:
-    if len(shape) >= TOO_LONG or "0" not in shape or not re.search(_NEEDS[kind], shape):
+def _match(shape: str, kind: str, convention: str) -> re.Match[str] | None:
+    if len(shape) >= _TOO_LONG or "0" not in shape or not re.search(_NEEDS[kind], shape):
         return None
     shape = re.sub(r"\s", " ", shape)  # no-break spaces, as before "PM"
-    forms = [_FORMS[kind][".,".index(reading)]] if kind == "number" and reading else _FORMS[kind]
+    forms = [_FORMS[kind][".,".index(convention)]] if kind == "number" and convention else _FORMS[kind]
     # Spreadsheets and logs wrap values: '12.5, ="12.5", [12.5].
     wrapped = (rf"""[\s\ufeff\u200b'"=\[]*{form}[\s\u200b'"\]]*""" for form in forms)
     return next(filter(None, (re.fullmatch(form, shape, re.IGNORECASE | re.ASCII) for form in wrapped)), None)
@@ -224,7 +224,8 @@ def _scientific(group: Group, match: re.Match[str]) -> tuple[np.ndarray, np.ndar
     return whole, fraction, valid
 
 
-def _mark(parts: dict[str, str]) -> str:
+def _suffix(parts: dict[str, str]) -> str:
+    """A value's unit or time zone. Every zone with a known offset is "UTC", since that offset is applied."""
     zone = (parts.get("zone") or "").lower()
     if parts.get("east") or zone in _ZONES:
         return "UTC"
@@ -232,33 +233,35 @@ def _mark(parts: dict[str, str]) -> str:
     return unit if unit in NANOSECONDS else zone.upper()
 
 
-def _clock(parts: dict[str, str], digits: _Digits, reading: str) -> _Parts:
+def _clock(parts: dict[str, str], digits: _Digits, convention: str) -> tuple[np.ndarray, np.ndarray]:
+    """The whole seconds of clock times, and which are valid."""
     hours, minutes, seconds = digits("h"), digits("min"), digits("s")
     valid = (seconds <= 60) & ((minutes < 60) | (not parts.get("h")))
-    if half := parts.get("half"):
+    if am_pm := parts.get("am_pm"):
         valid &= hours <= 12
-        hours = hours % 12 + 12 * (half.lower() == "p")
+        hours = hours % 12 + 12 * (am_pm.lower() == "p")
     total = ((digits("days") * 24 + hours) * 60 + minutes) * 60 + seconds
-    return total * (60 if reading == "min" and not parts.get("h") else 1), valid
+    return total * (60 if convention == "min" and not parts.get("h") else 1), valid
 
 
-def _date(parts: dict[str, str], digits: _Digits, reading: str) -> _Parts:
-    places = ("year", "month", "day")
-    if parts.get("first"):
-        places = {
-            "month-first": ("third", "first", "second"),
-            "year-first": ("first", "second", "third"),
-        }.get(reading, ("third", "second", "first"))
+def _date(parts: dict[str, str], digits: _Digits, convention: str) -> tuple[np.ndarray, np.ndarray]:
+    """The whole seconds of dates since 1970, and which are valid."""
+    if not parts.get("first"):
+        places = ("year", "month", "day")
+    elif convention == "year-first":
+        places = ("first", "second", "third")
+    else:
+        places = ("third", "first", "second") if convention == "month-first" else ("third", "second", "first")
     year, month, day = map(digits, places)
     if parts.get("name"):
         month += MONTHS.index(parts["name"].casefold()) + 1
     if len(parts[places[0]]) <= 2:
-        year += np.where(year < 69, 2000, 1900)
+        year += np.where(year < 69, 2000, 1900)  # as POSIX's strptime does
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1)
     seconds, valid = _clock(parts, digits, "")
     valid &= (month >= 1) & (month <= 12) & (days.astype(months.dtype) == months) & (seconds <= 86_400)
-    valid &= bool(reading or not parts.get("first"))
+    valid &= bool(convention or not parts.get("first"))
     offset = (digits("zone_h") * 3600 + digits("zone_min") * 60) * (-1 if parts["east"] == "-" else 1)
     if not parts["east"]:
         offset += 3600 * _ZONES.get((parts["zone"] or "").lower(), 0)

@@ -1,9 +1,9 @@
 """A recording of a node's supply current, and the options that settle how to read one."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 
@@ -14,12 +14,11 @@ from optimizer.inputs.clocks.names import unit_named
 from optimizer.inputs.source import TraceSource, quoted
 from optimizer.units import to_si
 
-Progress = Callable[[str, int, int], None]
-"""Gets the name of a stage, how much of it is done, and its size."""
+Progress = Callable[[str, int, int], None]  # gets the name of a stage, how much of it is done, and its size
 
 _PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "micro": 1e-6, "n": 1e-9}
+# A unit of current or power, in lower case.
 UNIT = r"(milli|micro|[munµμ]?)(a(?:mp(?:ere)?s?)?|w(?:atts?)?)(?: ?dc)?"
-"""A unit of current or power, in any letter case."""
 _QUANTITIES = {
     "voltage": ("V", 'a voltage above zero, such as "3.3V"'),
     "rate": ("1/s", 'a rate above zero, such as "100kHz"'),
@@ -31,15 +30,13 @@ _QUANTITIES = {
 
 @dataclass(frozen=True)
 class MeterUnit:
-    """`size` is in amperes, or in watts if the meter reads `power`."""
-
     name: str
-    size: float
-    power: bool
+    size: float  # in amperes, or in watts
+    power: bool  # whether it is a unit of power
 
 
 def plain_name(text: str) -> str:
-    """Without full-width forms and no-break spaces, and with a micro sign that was decoded wrongly mended."""
+    """The text in ordinary characters. "Âµ" is a micro sign in UTF-8 that was decoded as cp1252."""
     return unicodedata.normalize("NFKC", text.replace("Âµ", "µ"))
 
 
@@ -55,12 +52,9 @@ def meter_unit(text: str) -> MeterUnit | None:
 
 @dataclass(frozen=True)
 class CurrentSource:
-    """A recording and its options, in SI, which docs/current-recordings.md explains.
+    """A recording and its options, in SI, which docs/current-recordings.md explains."""
 
-    `table` has the file, and the options that a recording shares with a trace.
-    """
-
-    table: TraceSource
+    table: TraceSource  # the file, and the options that a recording shares with a trace
     current: str | None = None
     unit: MeterUnit | None = None
     voltage: float | None = None
@@ -97,29 +91,25 @@ class CurrentSource:
 
 def _quantity(key: str, written: object) -> float:
     unit, expected = _QUANTITIES[key]
-    try:
+    with suppress(ValueError):
         value = to_si(str(written), unit)
-    except ValueError:
-        value = math.nan
-    if not (1e-12 < value < 1e12 or (key == "start" and value == 0)):
-        raise InputError(f"--{key} must be {expected}, not {quoted(written)}")
-    return value
+        if 1e-12 < value < 1e12 or (key == "start" and value == 0):
+            return value
+    raise InputError(f"--{key} must be {expected}, not {quoted(written)}")
 
 
 @dataclass(frozen=True, eq=False)
 class Recording:
     """Sample i is a current of `amperes[i]` from `times[i]` on, for `widths[i]` seconds.
 
-    Where rows are missing, a sample ends before the next begins. In a long recording, each sample is the mean
-    of several of the meter's, which are `spacing` seconds apart. A meter that reads `power` was turned into
-    current at the `voltage`.
+    Where rows are missing, a sample ends before the next begins.
     """
 
     times: np.ndarray = field(repr=False)
     widths: np.ndarray = field(repr=False)
     amperes: np.ndarray = field(repr=False)
-    spacing: float
-    power: bool = False
+    spacing: float  # of the meter's own samples, several of which are averaged into one in a long recording
+    power: bool = False  # whether the meter read power, which was divided by `voltage`
     voltage: float | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

@@ -7,37 +7,26 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import chain
-from typing import IO
+from typing import NamedTuple
 
 from optimizer.errors import InputError
 from optimizer.inputs import limits
 from optimizer.inputs.clocks.hexadecimal import with_hex_as_digits
-from optimizer.inputs.clocks.names import names_clock
+from optimizer.inputs.clocks.names import is_clock_name
 from optimizer.inputs.clocks.stamps import kind_of
 from optimizer.inputs.columns import Grid, cut
-from optimizer.inputs.formats.streams import containing, lines_of, text_blocks
-from optimizer.inputs.formats.table import (
-    CELL,
-    COMMENT,
-    SAMPLE_ROWS,
-    Remarks,
-    Row,
-    Table,
-    find_header,
-    from_rows,
-)
-from optimizer.inputs.source import TraceSource, option
+from optimizer.inputs.formats.rows import Row, find_header, from_rows
+from optimizer.inputs.formats.streams import File, lines_of
+from optimizer.inputs.formats.table import COMMENT, LONGEST_CELL, SAMPLE_ROWS, Table
+from optimizer.inputs.source import TraceSource, spelt
 
 SEPARATORS = ("\t", ";", "|", ",")
-_QUOTED = r'"[^"]*"|'
-# Ways to cut at spaces: keeping "2024-05-01 12:00" and "time (ms)" whole; at every run; at wide runs.
+_DATE_AND_TIME = r"\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M\b)?(?: UTC\b| [-+]\d\d:?00\b)?"
+# Three ways to cut a line at its spaces, each with the pattern of a cell. They count as separators too.
 _SPACES = {
-    " ": re.compile(
-        _QUOTED
-        + r"\d+[-/.]\d+[-/.]\d+ \d+:\S+(?: [AP]M\b)?(?: UTC\b| [-+]\d\d:?00\b)?|\S+(?: [(\[]\w+[)\]])?"
-    ),
-    "every space": re.compile(_QUOTED + r"\S+"),
-    "  ": re.compile(_QUOTED + r"\S+(?: \S+)*"),
+    " ": re.compile(rf'"[^"]*"|{_DATE_AND_TIME}|\S+(?: [(\[]\w+[)\]])?'),  # this keeps "time (ms)" whole
+    "every space": re.compile(r'"[^"]*"|\S+'),
+    "  ": re.compile(r'"[^"]*"|\S+(?: \S+)*'),
 }
 _QUOTED_CELL = re.compile(r'(?<![^\t;|, ])"(?:[^"]|"")*+"(?![^\t;|, ])')
 _END = "\x1a end of file"
@@ -45,39 +34,52 @@ _END = "\x1a end of file"
 
 @dataclass(frozen=True)
 class Layout:
-    """What the first lines of a text are like.
+    """What the first lines of a text are like, which tells a table from a log."""
 
-    `header` is the line above the data, if there is one, and `names` says that it plainly names columns,
-    `names_clock` that a clock is among them. `wordy` lines are free text, which cannot pass for a table.
-    """
+    free_text: bool = False  # whether most lines are sentences, which cannot pass for a table
+    header: str | None = None  # the line above the data
+    named: bool = False  # whether that line plainly names columns
+    has_clock: bool = False  # whether a clock is among those names
 
-    header: str | None
-    names: bool
-    wordy: bool
-    names_clock: bool = False
+
+class _Score(NamedTuple):
+    """How well a separator fits some lines. The fields are compared in their order."""
+
+    finds_values: bool = False
+    fits_header: bool = False
+    characters: int = 0  # in the cells that are numbers or times
 
 
 def layout_of(lines: list[str], source: TraceSource) -> Layout:
-    """Look at some lines that are not blank."""
+    """The layout of some lines that are not blank."""
     lines = list(lines)
     try:
         separator = declared_separator(lines) or _separator(lines, source)
-        rows = {place: next(split([_sealed(line)], separator)) for place, line in enumerate(lines)}
+        cells = [next(split([_masked(line)], separator)) for line in lines]
     except (InputError, csv.Error):
-        return Layout(None, False, False)
-    rows = {place: row for place, row in rows.items() if any(row)}
-    header, _ = find_header(list(rows.values()))
-    wordy = _is_log(list(rows.values()), separator)
-    if header is None:
-        return Layout(None, False, wordy)
-    place = list(rows)[header]
-    cells = rows[place]
-    short = all(len(cell) < 40 and len(cell.split()) <= 4 for cell in cells)
-    clock = any(names_clock(cell) and len(cell) < 40 for cell in cells)
-    digits = any(re.search(r"\d[.:]\d|\d{3}", cell) for cell in cells)
-    named = clock or (separator in SEPARATORS and short and not digits)
-    names = named and not wordy and any(kind_of(cell) for row in rows.values() for cell in row)
-    return Layout(lines[place], names, wordy, names and clock)
+        return Layout()
+    lines, rows = [line for line, row in zip(lines, cells) if any(row)], list(filter(any, cells))
+    place, start = find_header(rows)
+    body = [row for row in rows[start:] if not row[0].startswith(COMMENT)]
+    if place is None:
+        return Layout(is_free_text(body))
+    header = rows[place]
+    separated = separator in SEPARATORS and len(header) > 1
+    aligned = separator and all(len(row) == len(header) for row in body)
+    if not (separated or aligned) and is_free_text(body):
+        return Layout(True, lines[place])
+    short = all(len(cell) < 40 and len(cell.split()) <= 4 for cell in header)
+    has_clock = any(is_clock_name(cell) and len(cell) < 40 for cell in header)
+    has_numbers = any(re.search(r"\d[.:]\d|\d{3}", cell) for cell in header)
+    named = has_clock or (separator in SEPARATORS and short and not has_numbers)
+    named = named and any(kind_of(cell) for row in rows for cell in row)
+    return Layout(False, lines[place], named, named and has_clock)
+
+
+def is_free_text(rows: list[Row]) -> bool:
+    """Whether most rows have several words."""
+    wordy = sum(len(re.findall(r"(?<!\S)[^\W\d]{2,}\b", " ".join(row)[:500])) >= 2 for row in rows)
+    return 2 * wordy > len(rows)
 
 
 def split(lines: Iterable[str], separator: str) -> Iterator[Row]:
@@ -85,9 +87,9 @@ def split(lines: Iterable[str], separator: str) -> Iterator[Row]:
     if separator in _SPACES:
         cells = _SPACES[separator].findall
         return ([cell.strip('"') for cell in cells(re.sub(r"^([#%]) +", r"\1", line))] for line in lines)
-    return (
-        csv.reader(lines, delimiter=separator, skipinitialspace=True) if separator else ([x] for x in lines)
-    )
+    if separator:
+        return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    return ([line] for line in lines)
 
 
 def declared_separator(lines: list[str]) -> str | None:
@@ -98,37 +100,33 @@ def declared_separator(lines: list[str]) -> str | None:
     return match[1] if match else None
 
 
-def read_delimited(text: IO[str], source: TraceSource, remarks: Remarks, header: str | None = None) -> Table:
-    """Find the separator and the header, and stream the rest. `match` spares the lines down to `header`."""
-    blocks = text_blocks(text, source)
-    if source.match:
-        blocks = _matching(blocks, header, source, remarks)
+def read_delimited(file: File, header: str | None = None) -> Table:
+    """Find the separator and the header, and stream the rest. `match` keeps the lines down to `header`."""
+    blocks = _matching_blocks(file, header) if file.source.match else file.blocks()
     first = lines_of(next(filter(str.strip, blocks), ""))
-    separator = declared_separator(first) or _separator([x for x in first if x.strip()][:300], source)
-    rows = _rows(first, blocks, separator, source, remarks)
+    separator = declared_separator(first) or _separator([x for x in first if x.strip()][:300], file.source)
+    rows = _rows(file, first, blocks, separator)
     head, size = [], 0
-    for row in rows:
+    for row in filter(any, rows):
         assert not isinstance(row, Grid)
-        if any(row):
-            head.append(row)
-            size += len(row) + sum(map(len, row))
+        head.append(row)
+        size += len(row) + sum(map(len, row))
         if len(head) == SAMPLE_ROWS or size > 2 * limits.LINE_CHARACTERS:
             break
-    table = from_rows(head, rows, source, remarks, separator or "\n")
+    table = from_rows(file, head, rows, separator or "\n")
     joined = [place for place, cell in enumerate(head[-1] if head else (), 1) if re.match(r"\S+ \d+:", cell)]
     if separator in _SPACES and joined and len(table.sample) > 1:
-        return replace(table, numbering=f"A date and its time count as one column, number {joined[0]}.")
+        return replace(table, numbering=f"a date and its time count as one column, number {joined[0]}")
     return table
 
 
-def _matching(
-    blocks: Iterator[str], header: str | None, source: TraceSource, remarks: Remarks
-) -> Iterator[str]:
+def _matching_blocks(file: File, header: str | None) -> Iterator[str]:
     """Blocks of the lines that `match` keeps. The first has enough of them to show the layout."""
-    first = lines_of(next(blocks, ""))
-    spared = next((count for count, line in enumerate(first, 1) if line[:4000] == header), 0)
-    kept = first[:spared]
-    for lines in containing(chain([first[spared:]], map(lines_of, blocks)), source, remarks):
+    blocks = map(lines_of, file.blocks())
+    first = next(blocks, [""])
+    above_data = next((count for count, line in enumerate(first, 1) if line[:4000] == header), 0)
+    kept = first[:above_data]
+    for lines in file.matching(chain([first[above_data:]], blocks)):
         kept += lines
         if len(kept) >= SAMPLE_ROWS or sum(map(len, kept)) > limits.LINE_CHARACTERS:
             yield "\n".join(kept) + "\n"
@@ -136,10 +134,8 @@ def _matching(
     yield "\n".join(kept) + "\n"
 
 
-def _rows(
-    first: list[str], blocks: Iterator[str], separator: str, source: TraceSource, remarks: Remarks
-) -> Iterator[Row | Grid]:
-    """Rows one by one, and after the sample, each regular block as a grid."""
+def _rows(file: File, first: list[str], blocks: Iterator[str], separator: str) -> Iterator[Row | Grid]:
+    """The rows one by one. After the sample, each block that the fast path can cut comes as one grid."""
     pending = deque(first)
 
     def lines() -> Iterator[str]:
@@ -153,26 +149,24 @@ def _rows(
     try:
         for count, row in enumerate(reader, 1):
             if row == end:
-                if joined := getattr(reader, "line_num", count) - count:
-                    remarks.warnings.append(f"{joined:,} lines continue a quoted cell, and are not rows.")
+                if extra := getattr(reader, "line_num", count) - count:
+                    file.remarks.warnings.append(f"{extra:,} lines continue a quoted cell, and are not rows.")
                 return
             yield row
             filled += any(row)
             while not pending and filled >= SAMPLE_ROWS and (block := next(blocks, "")):
-                if separator not in _SPACES and (grid := cut(block, separator, CELL)):
+                if separator not in _SPACES and (grid := cut(block, separator, LONGEST_CELL)):
                     yield grid
                 else:
                     pending.extend(lines_of(block))
     except csv.Error:
-        limit = csv.field_size_limit()
-        raise source.error(
-            f"a cell passes the limit of {limit:,} characters; is a quote left open?"
-        ) from None
-    raise source.error('a quote (") is opened and never closed')
+        problem = f"a cell passes the limit of {csv.field_size_limit():,} characters; is a quote left open?"
+        raise file.source.error(problem) from None
+    raise file.source.error('a quote (") is opened and never closed')
 
 
-def _sealed(line: str) -> str:
-    """A line with each quoted text as one word, since what is inside says nothing of the layout."""
+def _masked(line: str) -> str:
+    """A line with "_" for the separators inside its quoted texts, which say nothing about the layout."""
 
     def one_word(cell: re.Match[str]) -> str:
         whole = cell[0] == line.strip() or kind_of(cell[0])
@@ -182,71 +176,54 @@ def _sealed(line: str) -> str:
 
 
 def _separator(lines: list[str], source: TraceSource) -> str:
-    lines = [_sealed(line[:4000]) for line in lines]
+    """The separator that fits some lines best, or "" if each line is one cell."""
+    lines = [_masked(line[:4000]) for line in lines]
     if lines and all(re.match(r"\[[^\]\t]*,[^\]\t]*\]\t", line) for line in lines):
-        return "\t"  # the commas and spaces are those of a printed list
+        return "\t"  # each line begins with a printed list, such as "[3, 7]", whose commas separate nothing
     scores = _scores(tuple(lines))
-    # A title has spaces too, so a header counts for more where it has a real separator.
+    # Spaces can make a title look like a header, so any other separator that fits a header is preferred.
     best = max(scores, key=lambda mark: (mark in SEPARATORS and all(scores[mark]), scores[mark]))
-    if best != "" or scores[""][1]:
+    if best or scores[""].fits_header:
         return best
-    # Without a header, "12,5" is one number or two, and "12 500" is taken as two.
+    # Without a header, "12,5" may be one number or two. "12 500" is taken as two.
     body = lines[len(lines) // 2 :]
-    if scores[","][0] and source.decimal != "," and not all(line.startswith('"') for line in body):
+    if scores[","].finds_values and source.decimal != "," and not all(x.startswith('"') for x in body):
         if source.decimal is None and source.column is None:
             raise source.error(
                 f"{body[0][:40]!r} may be one value with a decimal comma, or two columns; give "
-                f"{option('decimal', ',')} or {option('column', 1)}"
+                f"{spelt(decimal=',')} or {spelt(column=1)}"
             )
         return ","
-    return " " if scores[" "][0] and kind_of(body[0]) == "number" else ""
+    return " " if scores[" "].finds_values and kind_of(body[0]) == "number" else ""
 
 
 @lru_cache(maxsize=1)  # the same lines are scored for the layout, and again to read them
-def _scores(lines: tuple[str, ...]) -> dict[str, tuple[bool, bool, int]]:
-    # A separator that no line has cuts nothing.
-    text = "".join(lines)
-    return {
-        mark: _score(lines, mark) if mark not in SEPARATORS or mark in text else (False, False, -1)
-        for mark in (*SEPARATORS, "", *_SPACES)
-    }
+def _scores(lines: tuple[str, ...]) -> dict[str, _Score]:
+    return {separator: _score(lines, separator) for separator in (*SEPARATORS, "", *_SPACES)}
 
 
-def _score(lines: tuple[str, ...], separator: str) -> tuple[bool, bool, int]:
-    """Whether it cuts out values at all, whether a header agrees, and how much text becomes values."""
+def _score(lines: tuple[str, ...], separator: str) -> _Score:
+    cuts_nothing = _Score(characters=-1)
+    if separator in SEPARATORS and separator not in "".join(lines):
+        return cuts_nothing
     try:
         rows = [row for line in lines for row in split([line], separator) if "".join(row).strip()]
     except csv.Error:
-        return False, False, 0
+        return _Score()
     rows = with_hex_as_digits(rows)
     body = [row for row in rows if not row[0].startswith(COMMENT)]
     body = body[len(body) // 2 :]
     if not body or max(map(len, body)) > limits.COLUMNS:
-        return False, False, 0
+        return _Score()
     width = Counter(map(len, body)).most_common(1)[0][0]
-    values = sum(len(cell.strip(' ",')) for row in body for cell in row if kind_of(cell))
     if separator and width == 1:
-        return False, False, -1
-    header, _ = find_header(rows[:60] + body[-30:] if len(rows) > 90 else rows)
-    agrees = header is not None and header < len(rows) and len(rows[header]) == width
-    if agrees and not separator:  # any title is one cell wide, so ask more of it
-        name, value = rows[header or 0][0], body[0][0].strip()
-        spaced = " " in name.strip() and " " in value and kind_of(value) != "date"
-        agrees = names_clock(name) and not spaced and not any(mark in name for mark in SEPARATORS)
-    return values > 0, agrees and 2 * sum(any(map(kind_of, row)) for row in body) > len(body), values
-
-
-def _is_log(rows: list[Row], separator: str) -> bool:
-    header, start = find_header(rows)
-    body = [row for row in rows[start:] if not row[0].startswith(COMMENT)]
-    # A line with no separator, above lines that have some, is no table's header.
-    if header is not None and separator in SEPARATORS and len(rows[header]) > 1:
-        return False
-    tidy = header is not None and all(len(row) == len(rows[header]) for row in body)
-    return is_wordy(body) and not (tidy and separator)
-
-
-def is_wordy(rows: list[Row]) -> bool:
-    """Whether most rows are free text."""
-    wordy = sum(len(re.findall(r"(?<!\S)[^\W\d]{2,}\b", " ".join(row)[:500])) >= 2 for row in rows)
-    return 2 * wordy > len(rows)
+        return cuts_nothing
+    characters = sum(len(cell.strip(' ",')) for row in body for cell in row if kind_of(cell))
+    place, _ = find_header(rows[:60] + body[-30:] if len(rows) > 90 else rows)
+    header = rows[place] if place is not None and place < len(rows) else []
+    fits = len(header) == width and 2 * sum(any(map(kind_of, row)) for row in body) > len(body)
+    if fits and not separator:  # any title is one cell wide too, so a header must be the name of one clock
+        name, value = header[0], body[0][0].strip()
+        two_columns = " " in name.strip() and " " in value and kind_of(value) != "date"
+        fits = is_clock_name(name) and not two_columns and not any(mark in name for mark in SEPARATORS)
+    return _Score(characters > 0, fits, characters)

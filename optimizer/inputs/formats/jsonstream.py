@@ -3,28 +3,28 @@
 import json
 import re
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import Any
 
 from optimizer.errors import InputError
 from optimizer.inputs import limits
-from optimizer.inputs.source import TraceSource
+from optimizer.inputs.formats.streams import File
 
 # Numbers stay text, so that no digit is lost.
 DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
 _BLANK = re.compile(r"(?:[\s\x1a\0]+|(?://|#).*\n|/\*(?s:.{0,4000}?)\*/)*+")
 _OPENING = re.compile(r'\{\s*"[^"]{0,20}"?|[\["]')
-Keys = tuple[str, ...]
+Keys = tuple[str, ...]  # the path to a value
 
 
 class JsonStream:
     """A window on a JSON text. The standard decoder reads whatever is inside the outer lists."""
 
-    def __init__(self, text: IO[str], source: TraceSource) -> None:
-        self._text, self._source = text, source
+    def __init__(self, file: File) -> None:
+        self._text, self._source = file.text(), file.source
         self._window, self._place, self._line, self._ended = "", 0, 1, False
 
     def peek(self) -> str:
-        """The next character that matters, or "" at the end."""
+        """The next character after any spaces and comments, or "" at the end."""
         while True:
             if not self._ended and len(self._window) - self._place <= limits.LINE_CHARACTERS:
                 more = self._text.read(2 * limits.LINE_CHARACTERS)
@@ -68,14 +68,23 @@ class JsonStream:
         else:
             self.value()
 
-    def finish(self) -> None:
-        """Refuse anything after the document, which would otherwise be left out unseen."""
+    def values(self) -> Iterator[Any]:
+        """The values of a file in which several documents follow one another."""
+        while self.peek():
+            yield self.value()
+
+    def items_at(self, wanted: Keys) -> Iterator[Any]:
+        """The items of one list. Text after the document is refused, since it might hold more packets."""
+        for keys, items in self.lists():
+            if keys == wanted:
+                yield from items
         if self.peek():
             raise self._invalid("More text after the end")
 
     def _items(self) -> Iterator[Any]:
         while not self._skip("]"):
-            # Many items at a time are much faster. A cut inside an item cannot parse, so the guess is safe.
+            # Decoding many items at once is much faster, so guess that an item begins where the opening
+            # of this one recurs. A wrong guess cuts inside an item, and then the text does not parse.
             opening = _OPENING.match(self._window, self._place)
             last = self._window.rfind(opening[0] if opening else "", self._place, self._place + 30_000)
             cut = self._window.rfind(",", self._place, last)

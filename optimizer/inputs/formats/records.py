@@ -6,15 +6,16 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice
 from operator import itemgetter
-from typing import IO, Any
+from typing import Any
 
 from optimizer.inputs import limits
 from optimizer.inputs.clocks.choice import clock_candidates
 from optimizer.inputs.columns import Column
 from optimizer.inputs.formats.jsonstream import DECODER, JsonStream, Keys
-from optimizer.inputs.formats.streams import Reopen, containing, lines_of, text_blocks
-from optimizer.inputs.formats.table import BATCH_ROWS, CELL, COMMENT, SAMPLE_ROWS, Remarks, Table, batched
-from optimizer.inputs.source import TraceSource, listed, quoted
+from optimizer.inputs.formats.rows import batched
+from optimizer.inputs.formats.streams import File, lines_of
+from optimizer.inputs.formats.table import BATCH_ROWS, COMMENT, LONGEST_CELL, SAMPLE_ROWS, Table
+from optimizer.inputs.source import Remarks, listed, option, quoted
 
 _PREAMBLE = r"(?:\s|(?://|#).*\n|/\*(?s:.*?)\*/)*+"
 _START = re.compile(
@@ -23,9 +24,9 @@ _START = re.compile(
 _STRING = re.compile(r'"(?:[^"\\]|\\.)*+"?')
 # In JSON, only a comma or a bracket follows a closing bracket, and nothing follows the outermost.
 _TEXT_AFTER_BRACKET = re.compile(r"[\]}][ \t]*[^\s,\[\]{}\0\x1a\x1e]|^\[[^\[\]{}]*\][ \t,]+[^\s,]")
-_CHUNK = 32
-# Records are quickest to make and to drop in numbers that fit the processor's cache.
-_BLOCK = 1 << 15
+# Records are read fastest in chunks that fit the processor's cache.
+_CHUNK = 32  # records of a list
+_BLOCK = 1 << 15  # characters of JSON Lines
 
 
 def is_json(head: str) -> bool:
@@ -38,69 +39,66 @@ def is_json(head: str) -> bool:
     return head[start.end() - 1] == "'" or not _TEXT_AFTER_BRACKET.search(code)
 
 
-def read_json(reopen: Reopen, source: TraceSource, remarks: Remarks) -> Table:
+def read_json(file: File) -> Table:
     """Records one after another, or a list of them anywhere in one document."""
-    first = list(filter(str.strip, reopen().read(2 * limits.LINE_CHARACTERS).split("\n", 50)[:50]))
-    first = [line for line in first if not line.lstrip().startswith(COMMENT)]
-    if source.file.is_dir() or (len(first) > 1 and _whole_line(first[0]) is not None):
-        return _chunked_table(_lines(reopen(), source, remarks), source, remarks)
-    if source.match:
-        raise source.error(
-            "--match (in a study: match) is for lines; select a JSON list's records with --where"
-        )
-    stream = JsonStream(reopen(), source)
+    first = filter(str.strip, file.text().read(2 * limits.LINE_CHARACTERS).split("\n", 50)[:50])
+    lines = [line for line in first if not line.lstrip().startswith(COMMENT)]
+    if file.source.file.is_dir() or (len(lines) > 1 and _record_on(lines[0]) is not None):
+        blocks = file.matching(map(lines_of, file.blocks(_BLOCK)))
+        return _table(file, (_all_at_once(x) or list(_one_by_one(x, file.remarks)) for x in blocks))
+    if file.source.match:
+        raise file.source.error(f"{option('match')} is for lines; select a JSON list's records with --where")
+    stream = JsonStream(file)
     if stream.peek() == "[":
-        return _table(_list(reopen, (), source), source, remarks)
-    tables: dict[Keys, tuple[Table, int]] = {}
+        return _table(file, _chunks(JsonStream(file).items_at(())))
+    samples, lengths = {}, {}
     for keys, items in stream.lists():
         head = _head(items, 50)
-        tables[keys] = _table(iter(head), source, Remarks()), len(head) + sum(1 for _ in items)
-        if len(tables) > limits.COLUMNS:
-            raise source.error(f"the JSON has more than the limit of {limits.COLUMNS:,} lists")
+        samples[keys], lengths[keys] = _table(file, iter([head])), len(head) + sum(1 for _ in items)
+        if len(samples) > limits.COLUMNS:
+            raise file.source.over_limit("the JSON", limits.COLUMNS, "lists")
     if stream.peek():
-        return _table(_values(JsonStream(reopen(), source)), source, remarks)
-    return _among_lists(tables, reopen, source, remarks)
+        return _table(file, _chunks(JsonStream(file).values()))
+    return _among_lists(file, samples, lengths)
 
 
-def _among_lists(
-    tables: dict[Keys, tuple[Table, int]], reopen: Reopen, source: TraceSource, remarks: Remarks
-) -> Table:
-    longest = max((count for _, count in tables.values()), default=0)
+def _among_lists(file: File, samples: dict[Keys, Table], lengths: dict[Keys, int]) -> Table:
+    """The one list of records that has a clock, or else the lists of plain values, side by side."""
+    longest = max(lengths.values(), default=0)
     if longest < 2:
-        raise source.error("the JSON has no list of at least 2 packets")
-    plain = {keys: table for keys, (table, _) in tables.items() if list(table.sample) == ["1"]}
-    records = {
-        ".".join(keys): keys for keys, (table, _) in tables.items() if keys not in plain and table.sample
-    }
-    found = [name for name in records if str(source.column).startswith(name + ".")]
-    found = found or [name for name, keys in records.items() if clock_candidates(tables[keys][0])]
-    if plain and not found and any(tables[keys][1] == longest for keys in plain):
-        return _side_by_side({keys: tables[keys] for keys in plain}, reopen, source)
+        raise file.source.error("the JSON has no list of at least 2 packets")
+    plain = {keys: table.sample["1"] for keys, table in samples.items() if list(table.sample) == ["1"]}
+    records = {".".join(keys): keys for keys, table in samples.items() if keys not in plain and table.sample}
+    found = [name for name in records if str(file.source.column).startswith(name + ".")]
+    found = found or [name for name, keys in records.items() if clock_candidates(samples[keys])]
+    if not found and any(lengths[keys] == longest for keys in plain):
+        return _side_by_side(file, plain, lengths)
     if len(found := found or list(records)) != 1:
-        paths = [f"{name}.{x}" for name in found for x in clock_candidates(tables[records[name]][0])]
-        raise source.question(
+        raise file.source.question(
             f"there are several lists ({listed(found)}); give the path to the time with --column",
-            [{"column": path} for path in paths],
+            [{"column": f"{name}.{x}"} for name in found for x in clock_candidates(samples[records[name]])],
         )
-    remarks.notes.append(f"Read the records under {quoted(found[0])}.")
-    return _table(_list(reopen, records[found[0]], source), source, remarks, found[0] + ".")
+    file.remarks.notes.append(f"Read the records under {quoted(found[0])}.")
+    return _table(file, _chunks(JsonStream(file).items_at(records[found[0]])), found[0] + ".")
 
 
-def _side_by_side(tables: dict[Keys, tuple[Table, int]], reopen: Reopen, source: TraceSource) -> Table:
+def _side_by_side(file: File, samples: dict[Keys, list[str]], lengths: dict[Keys, int]) -> Table:
     """Columns kept as separate lists: {"time": [...], "node": [...]}."""
-    paths = {".".join(keys): keys for keys in tables}
+    paths = {".".join(keys): keys for keys in samples}
 
     def batches(wanted: list[str]) -> Iterator[list[Column]]:
-        if len({tables[paths[name]][1] for name in wanted}) > 1:
-            raise source.error(f"the lists {listed(wanted)} differ in length")
-        columns = [map(_text, _list(reopen, paths[name], source)) for name in wanted]
-        # They share one file, so only the last can be streamed.
-        return batched(zip(*map(list, columns[:-1]), columns[-1]), list(range(len(wanted))))
+        if len({lengths[paths[name]] for name in wanted}) > 1:
+            raise file.source.error(f"the lists {listed(wanted)} differ in length")
+        # The lists share one open file, so all but the last are read into memory first.
+        columns = [list(map(_text, JsonStream(file).items_at(paths[name]))) for name in wanted[:-1]]
+        last = map(_text, JsonStream(file).items_at(paths[wanted[-1]]))
+        return batched(zip(*columns, last), list(range(len(wanted))))
 
-    return Table({name: tables[keys][0].sample["1"] for name, keys in paths.items()}, batches)
+    return Table(file, {name: samples[keys] for name, keys in paths.items()}, batches)
 
 
-def _whole_line(line: str) -> Any:
+def _record_on(line: str) -> Any:
+    """The JSON value that fills a line, or None."""
     try:
         value, end = DECODER.raw_decode(line := line.strip(" \t,\x1e\ufeff"))
     except ValueError:
@@ -108,46 +106,34 @@ def _whole_line(line: str) -> Any:
     return value if end == len(line) else None
 
 
-def _lines(text: IO[str], source: TraceSource, remarks: Remarks) -> Iterator[list[Any]]:
-    """The records of JSON Lines, a block at a time."""
-    for lines in containing(map(lines_of, text_blocks(text, source, _BLOCK)), source, remarks):
-        yield _all_at_once(lines) or list(_one_by_one(lines, remarks))
-
-
 def _all_at_once(lines: list[str]) -> list[Any]:
-    """The fast path, or [] for lines that need care. A `true` between lines shows that each is one record."""
+    """The fast path for JSON Lines. It gives [] unless each line is exactly one record."""
     try:
         values = DECODER.decode("[" + ",true,".join(lines) + "]")
     except (ValueError, RecursionError):
         return []
+    # A line with more or less than one record would shift or swallow a `true` that was put between lines.
     intact = len(values) == 2 * len(lines) - 1 and values[1::2] == [True] * (len(lines) - 1)
     return values[::2] if intact and None not in values else []
 
 
 def _one_by_one(lines: list[str], remarks: Remarks) -> Iterator[Any]:
     for line in lines:
-        if line and (record := _whole_line(line)) is not None:
+        if line and (record := _record_on(line)) is not None:
             yield record
         elif line.lstrip().startswith(COMMENT):
             remarks.skipped["of comment"] += 1
         elif line.strip():
-            remarks.skipped["of unreadable JSON"] += 1
+            remarks.damaged["of unreadable JSON"] += 1
 
 
-def _values(stream: JsonStream) -> Iterator[Any]:
-    while stream.peek():
-        yield stream.value()
-
-
-def _list(reopen: Reopen, wanted: Keys, source: TraceSource) -> Iterator[Any]:
-    stream = JsonStream(reopen(), source)
-    for keys, items in stream.lists():
-        if keys == wanted:
-            yield from items
-    stream.finish()
+def _chunks(records: Iterator[Any]) -> Iterator[list[Any]]:
+    while chunk := list(islice(records, _CHUNK)):
+        yield chunk
 
 
 def _head(records: Iterator[Any], count: int) -> list[Any]:
+    """The first `count` records, or fewer if they are large."""
     head, size = [], 0
     for record in islice(records, count):
         head.append(record)
@@ -178,7 +164,7 @@ def _cell(value: Any, keys: Keys) -> str:
             value = value[int(key[:9]) - 1]
         else:
             return ""
-    return value[:CELL] if type(value) is str else _text(value)
+    return value[:LONGEST_CELL] if type(value) is str else _text(value)
 
 
 def _text(value: Any) -> str:
@@ -186,27 +172,21 @@ def _text(value: Any) -> str:
         value = value[0]  # as tshark writes its fields
     if isinstance(value, dict | list):
         return "{...}" if value else ""
-    return "" if value is None else str(value)[:CELL]
+    return "" if value is None else str(value)[:LONGEST_CELL]
 
 
 def _cells(records: list[Any], keys: Keys) -> list[str]:
-    """One field of many records. Where they all have it as a short text, none needs a call of its own."""
+    """One field of many records. It takes a fast path if they all have that field as a short text."""
     values = records
     with suppress(KeyError, TypeError):
         for key in keys:
             values = list(map(itemgetter(key), values))
-        if max(map(str.__len__, values), default=0) <= CELL:
+        if max(map(str.__len__, values), default=0) <= LONGEST_CELL:
             return values
     return [_cell(record, keys) for record in records]
 
 
-def _table(records: Iterator[Any], source: TraceSource, remarks: Remarks, prefix: str = "") -> Table:
-    return _chunked_table(iter(lambda: list(islice(records, _CHUNK)), []), source, remarks, prefix)
-
-
-def _chunked_table(
-    chunks: Iterator[list[Any]], source: TraceSource, remarks: Remarks, prefix: str = ""
-) -> Table:
+def _table(file: File, chunks: Iterator[list[Any]], prefix: str = "") -> Table:
     sampled: list[list[Any]] = []
 
     def first_records() -> Iterator[Any]:
@@ -220,11 +200,11 @@ def _chunked_table(
 
     def batches(wanted: list[str]) -> Iterator[list[Column]]:
         chosen = [paths.get(name, tuple(name.split("."))) for name in wanted]
-        layouts: Counter[Keys] = Counter()
+        field_sets: Counter[Keys] = Counter()
         columns: list[list[str]] = [[] for _ in wanted]
         for chunk in chain(sampled, chunks):
-            if not source.where and len(layouts) < 100:
-                layouts.update(_layouts(chunk))
+            if not file.source.where and len(field_sets) < 100:
+                field_sets.update(_field_sets(chunk))
             for column, keys in zip(columns, chosen):
                 column += _cells(chunk, keys)
             if len(columns[0]) >= BATCH_ROWS:
@@ -232,14 +212,14 @@ def _chunked_table(
                 columns = [[] for _ in wanted]
         if columns[0]:
             yield list(columns)
-        remarks.warnings.extend(_mixed_records(layouts))
+        file.remarks.warnings += _mixed_records_warning(field_sets)
 
     sample = {name: [_cell(record, keys) for record in head] for name, keys in paths.items()}
     named = any(isinstance(record, dict) for record in head)
-    return Table(sample, batches, named=named, open_ended=True, prefix=prefix)
+    return Table(file, sample, batches, named=named, open_ended=True, prefix=prefix)
 
 
-def _layouts(records: list[Any]) -> Counter[Keys]:
+def _field_sets(records: list[Any]) -> Counter[Keys]:
     """How many of the records have each set of fields."""
     if set(map(type, records)) == {dict}:
         fields = set().union(*records)
@@ -248,13 +228,13 @@ def _layouts(records: list[Any]) -> Counter[Keys]:
     return Counter(tuple(record) for record in records if type(record) is dict)
 
 
-def _mixed_records(layouts: Counter[Keys]) -> Iterator[str]:
+def _mixed_records_warning(field_sets: Counter[Keys]) -> Iterator[str]:
     """Servers log status and join events among the uplinks, and only the user knows which are packets."""
-    if len(layouts) < 2:
+    if len(field_sets) < 2:
         return
-    layouts = Counter(dict(layouts.most_common(100)))
-    usual = layouts.most_common(1)[0][0]
-    lacking = {key: sum(count for keys, count in layouts.items() if key not in keys) for key in usual}
+    common = field_sets.most_common(100)
+    usual = common[0][0]
+    lacking = {key: sum(count for keys, count in common if key not in keys) for key in usual}
     if most := max(lacking.values(), default=0):
         keys = [key for key, count in lacking.items() if count == most]
         key = re.sub(r"[^\w.-]", "?", keys[0][:60])

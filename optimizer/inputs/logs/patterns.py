@@ -1,7 +1,4 @@
-"""Logs in no known format, read through a regular expression.
-
-So are OMNeT++ vector files, which mix the rows of every statistic.
-"""
+"""The option `pattern`, which reads logs in no known format and the vectors of OMNeT++ result files."""
 
 import json
 import re
@@ -10,7 +7,6 @@ import sys
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import IO
 
 import numpy as np
 
@@ -18,12 +14,13 @@ from optimizer.errors import InputError
 from optimizer.inputs import limits
 from optimizer.inputs.clocks.names import words
 from optimizer.inputs.columns import Batch, Computed
-from optimizer.inputs.formats.streams import containing, log_lines, text_blocks
-from optimizer.inputs.formats.table import CELL, Remarks, Table, from_batches, tally
+from optimizer.inputs.formats.streams import File
+from optimizer.inputs.formats.table import LONGEST_CELL, Table, from_batches, tally
 from optimizer.inputs.logs.messages import FAULT, likeness_to_packets, sender
-from optimizer.inputs.source import Options, TraceSource
+from optimizer.inputs.source import Options, option
 
-# A match cannot be interrupted, so it runs in a process that ends itself when its time is up.
+# A user's pattern may backtrack for ever, and Python cannot interrupt a match. So this script does the
+# matching, in a process that ends itself when its time is up.
 _MATCHER = """
 import faulthandler, json, re, sys
 pattern, seconds, cell, lines = json.load(sys.stdin)
@@ -34,16 +31,16 @@ sys.stdout.write(json.dumps([[row, *[x[:cell] for x in match.groups("")]] for ro
 # What stands before a hexadecimal number: 0x, or the start of a TSCH log's slot number.
 _BEFORE_HEX = r"(?i)(?:\b0x|\{asn[ -](?:[0-9a-f]{1,2}\.)?)0*"
 
-_START = re.compile(r"(?i)(?:\s|#.*\n)*+(?:version\s+\d\s+run\s|vector\s+\d+\s+\S+\s+\S)")
+_OMNET_START = re.compile(r"(?i)(?:\s|#.*\n)*+(?:version\s+\d\s+run\s|vector\s+\d+\s+\S+\s+\S)")
 _NAME = r'(?:"[^"\n]{0,200}"|\S{1,200})'
 _VECTOR = re.compile(rf"(?im)^vector[ \t]+(\d{{1,9}})[ \t]+({_NAME})[ \t]+({_NAME})[ \t]*(E?)")
 _ROW = re.compile(r"(?m)^\d{1,9}(?=[ \t])")
 _MOST_VECTORS = 100_000
 
 
-def read_with_pattern(text: IO[str], source: TraceSource, remarks: Remarks) -> Table:
+def read_with_pattern(file: File) -> Table:
     """Each line that matches is a row, and each group of the pattern is a column."""
-    setting = "--pattern (in a study: pattern)"
+    source, setting = file.source, option("pattern")
     try:
         # Other tools write a named group as (?<name>...).
         pattern = re.compile(re.sub(r"(?<!\\)\(\?<(?=\w)", "(?P<", source.pattern or ""))
@@ -53,23 +50,21 @@ def read_with_pattern(text: IO[str], source: TraceSource, remarks: Remarks) -> T
         raise source.error(f"{setting} must put the time in a group, which is (?P<time>...)")
     named = {number: name for name, number in pattern.groupindex.items()}
     names = [named.get(number, str(number)) for number in range(1, pattern.groups + 1)]
-
     hexadecimal: set[str] = set()
 
     def batches() -> Iterator[Batch]:
         checked = False
-        for lines in filter(None, containing(log_lines(text, source), source, remarks)):
-            job = json.dumps([pattern.pattern, limits.PATTERN_SECONDS, CELL, lines]).encode()
-            done = subprocess.run(
-                [sys.executable, "-I", "-S", "-c", _MATCHER], input=job, capture_output=True
-            )
+        for lines in filter(None, file.log_lines()):
+            job = json.dumps([pattern.pattern, limits.PATTERN_SECONDS, LONGEST_CELL, lines]).encode()
+            command = [sys.executable, "-I", "-S", "-c", _MATCHER]
+            done = subprocess.run(command, input=job, capture_output=True)
             if done.returncode:
                 raise source.error(
                     f"{setting} passed the limit of {limits.PATTERN_SECONDS:g} s for a megabyte of lines; "
                     "begin it with ^, and avoid a repeat inside a repeat, such as (a+)+"
                 )
             found = json.loads(done.stdout)
-            remarks.skipped["not matching the pattern"] += len(lines) - len(found)
+            file.remarks.skipped["not matching the pattern"] += len(lines) - len(found)
             if not found:
                 continue
             rows, *groups = zip(*found)
@@ -80,16 +75,16 @@ def read_with_pattern(text: IO[str], source: TraceSource, remarks: Remarks) -> T
             senders = Computed(np.array(lines, object).take(rows), sender)
             yield {"sender": senders, **dict(zip(names, groups))}
 
-    # Where the clock is plain, the lines' senders are a column too, as in a known format.
+    # A column of senders is only added if a group is called "time", or it might be taken for the clock.
     clock = "time" if "time" in names else None
-    table = from_batches(batches(), [*names, "sender"] if clock else names)
+    table = from_batches(file, batches(), [*names, "sender"] if clock else names)
     if not table.sample[names[0]]:
         raise source.error(f"no line matches {setting}")
     return replace(table, named=bool(named), clock=clock, hexadecimal=frozenset(hexadecimal))
 
 
 def _hexadecimal(columns: dict[str, tuple[str, ...]], text: str) -> Iterator[str]:
-    """The columns whose values all stand where the text has hexadecimal numbers."""
+    """The columns whose values all follow 0x or the like in the text."""
     for name, cells in columns.items():
         if all(re.search(_BEFORE_HEX + re.escape(cell) + r"[a-f]*\b", text) for cell in cells):
             yield name
@@ -97,14 +92,17 @@ def _hexadecimal(columns: dict[str, tuple[str, ...]], text: str) -> Iterator[str
 
 def is_omnet(head: str) -> bool:
     """Whether a text begins as an OMNeT++ result file does."""
-    return _START.match(head) is not None
+    return _OMNET_START.match(head) is not None
 
 
-def omnet_refusal(text: IO[str], source: TraceSource) -> InputError:
+def omnet_refusal(file: File) -> InputError:
     """Lists the vectors, and offers the pattern for the one that most likely has a row for each packet."""
-    vectors: dict[str, list[str]] = {}
+    source = file.source
+    vectors: dict[
+        str, list[str]
+    ] = {}  # by number: the module, the name, and "E" if rows have an event number
     rows: Counter[str] = Counter()
-    for block in text_blocks(text, source):
+    for block in file.blocks():
         if len(vectors) < _MOST_VECTORS:
             vectors |= {number: rest for number, *rest in _VECTOR.findall(block)}
         rows.update(filter(vectors.__contains__, _ROW.findall(block)))
@@ -115,7 +113,6 @@ def omnet_refusal(text: IO[str], source: TraceSource) -> InputError:
         (number for number in rows if not FAULT.search(names[number])),
         key=lambda number: (-likeness_to_packets(names[number]), -rows[number]),
     )
-    # Where a vector's columns are ETV, an event number stands before the time.
     fixes: list[Options] = [
         {"pattern": rf"^{number}\s+" + (r"\d+\s+" if vectors[number][2] else "") + r"(?P<time_s>\S+)"}
         for number in likeliest[:3]

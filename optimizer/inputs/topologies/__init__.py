@@ -15,7 +15,7 @@ from optimizer.inputs.topologies.tree import ONLY_POSITIONS, Topology
 
 
 def read_topology(path: Path) -> Topology:
-    """Read a topology in any of the formats of docs/topology-files.md."""
+    """Read a topology in any of the formats of docs/files.md. Their readers raise ValueError."""
     text = unicodedata.normalize("NFC", read_text(path, limit=limits.TOPOLOGY_BYTES))
     try:
         return _topology(re.sub(r"(?m)^```\w*$", "", plain_characters(text)))  # as pasted from Markdown

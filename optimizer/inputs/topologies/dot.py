@@ -22,7 +22,7 @@ def is_dot(text: str) -> bool:
 
 
 def read_dot(text: str) -> Topology:
-    """Solid edges are the tree. Dashed, dotted and arrowless ones are further links."""
+    """Solid edges are the tree. Dashed, dotted and arrowless ones are further links. Labels are ignored."""
     start = _START.match(text)
     assert start
     parser = _Parser(text, start.end(), Graph(directed=bool(start[1])))
@@ -76,19 +76,19 @@ class _Parser:
             ends.append(self._end(edge_defaults))
         attributes = self._attributes()
         for arrow, (tails, heads) in zip(arrows, pairwise(ends)):
-            self._join(tails, heads, arrow, edge_defaults | attributes)
+            self._add_edges(tails, heads, arrow, edge_defaults | attributes)
         if not arrows and ends[0]:
             self.positions |= "pos" in attributes
             if attributes.get("root", "").lower() == "true":
                 self.graph.sink = ends[0][0]
         return [node for end in ends for node in end]
 
-    def _join(self, tails: list[str], heads: list[str], arrow: str, attributes: _Attributes) -> None:
+    def _add_edges(self, tails: list[str], heads: list[str], arrow: str, attributes: _Attributes) -> None:
         graph = self.graph
         if len(graph.edges) + len(graph.links) + len(tails) * len(heads) > limits.EDGES:
             raise ValueError(f"it has more than the limit of {limits.EDGES:,} edges")
         style, direction = (attributes.get(key, "").lower() for key in ("style", "dir"))
-        if "invis" in style:  # only there to steer the layout
+        if "invis" in style:  # an invisible edge only steers the drawing
             return
         arrowless = graph.directed and (arrow == "--" or direction in ("none", "both"))
         further = arrowless or "dashed" in style or "dotted" in style

@@ -3,24 +3,15 @@
 import json
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 
 from optimizer.inputs.formats.jsonstream import DECODER
 from optimizer.inputs.source import quoted
-from optimizer.inputs.topologies.tree import (
-    ONLY_POSITIONS,
-    Graph,
-    Pair,
-    Topology,
-    from_graph,
-    from_parents,
-    node_name,
-    role_of,
-)
+from optimizer.inputs.topologies import tree
+from optimizer.inputs.topologies.tree import Graph, Pair, Topology, node_name, role_of
 
 _COMMENT = r"(?://|#).*|/\*(?s:.*?)(?:\*/|\Z)"
 _START = re.compile(rf"(?:\s|{_COMMENT})*+(?:\{{|\[\s*[\[{{\]/])")
-# Strings stay. Comments and trailing commas, which hand-written files have, go.
+# Hand-written files have comments and trailing commas. Strings are matched too, so that they are left alone.
 _STRING_OR_EXTRA = re.compile(rf'("(?:[^"\\]|\\.)*+"?)|{_COMMENT}|,(?=\s*+[\]}}])')
 _LINK_LISTS = ("links", "edges", "connections")
 _Record = dict[str, object]
@@ -44,19 +35,21 @@ def read_json(text: str) -> Topology:
     for record in records:
         links += [(_name(record.get("node")), _name(other)) for other in _items(record.get("hears"))]
     if isinstance(parents := sections.get("parents"), dict):
-        return from_parents(((_name(node), _name(up, "")) for node, up in parents.items()), edges + links)
+        return tree.from_parents(
+            ((_name(node), _name(up, "")) for node, up in parents.items()), edges + links
+        )
     if any("parent" in record for record in records):
         rows = ((_name(record.get("node")), _name(record.get("parent"), "")) for record in records)
-        return from_parents(rows, edges + links)
+        return tree.from_parents(rows, edges + links)
     if not edges:
         if re.search(r'(?i)"(?:x|pos|positions?|lat|latitude|positioning_\w+)"\s*:', text):
-            raise ValueError(ONLY_POSITIONS)
+            raise ValueError(tree.ONLY_POSITIONS)
         raise ValueError('the JSON has no list of links, such as {"links": [{"source": 2, "target": 1}]}')
-    graph = Graph(edges, links, directed=sections.get("directed") is not False)
     nodes = [_name(record["node"]) for record in records if "node" in record]
-    if {node for edge in edges for node in edge} <= set(nodes):  # otherwise the links count places in a list
-        graph = replace(graph, nodes=nodes)
-    return from_graph(replace(graph, sink=_name(sections.get("sink", sections.get("root")), "")))
+    if not {node for edge in edges for node in edge} <= set(nodes):
+        nodes = []  # the links name nodes in another way, such as by their places in the list
+    sink = _name(sections.get("sink", sections.get("root")), "")
+    return tree.from_graph(Graph(edges, links, nodes, sink, directed=sections.get("directed") is not False))
 
 
 def _without_extra(match: re.Match[str]) -> str:
@@ -64,7 +57,7 @@ def _without_extra(match: re.Match[str]) -> str:
 
 
 def _sections(document: object) -> _Record:
-    """The document's parts by name. A bare list or table gets the name that its content shows."""
+    """The document's parts by name. One that is a single list or mapping is named by its content."""
     if not isinstance(document, dict):
         items = _items(document)
         return {"nodes" if any("parent" in _roles(item) for item in items) else "links": items}
@@ -91,7 +84,7 @@ def _items(value: object) -> list[object]:
 
 
 def _roles(item: object) -> _Record:
-    """A record's values by what they mean. Its "id" outranks a "name"."""
+    """A record's values by the roles of their keys. If it has both, "id" is the node rather than "name"."""
     entries = sorted(_entries(item), key=lambda x: x[0].lower() != "id") if isinstance(item, dict) else []
     found: _Record = {}
     for key, value in entries:
@@ -110,6 +103,7 @@ def _pair(item: object) -> Pair:
 
 
 def _name(value: object, missing: str | None = None) -> str:
+    """A node's name. An absent one is refused, unless `missing` stands in for it."""
     if isinstance(value, str) and (name := node_name(value)):
         return name
     if missing is None or isinstance(value, dict | list):

@@ -5,20 +5,11 @@ from dataclasses import replace
 
 from optimizer.inputs import limits
 from optimizer.inputs.formats.delimited import SEPARATORS, declared_separator, split
-from optimizer.inputs.formats.table import COMMENT, is_comment
+from optimizer.inputs.formats.rows import is_comment
+from optimizer.inputs.formats.table import COMMENT
 from optimizer.inputs.source import quoted
-from optimizer.inputs.topologies.tree import (
-    NAMES,
-    ONLY_POSITIONS,
-    Graph,
-    Pair,
-    Topology,
-    bare,
-    from_graph,
-    from_parents,
-    node_name,
-    role_of,
-)
+from optimizer.inputs.topologies import tree
+from optimizer.inputs.topologies.tree import NAMES, Graph, Pair, Topology, name_stem, node_name, role_of
 
 _NODE = (*NAMES["node"][:-1], *NAMES["tail"], "")
 _PARENT = (*NAMES["parent"], *NAMES["head"])
@@ -35,7 +26,7 @@ def read_table(text: str) -> Topology:
     body = [line for line in lines if not line.lstrip().startswith(COMMENT)]
     if body and all(_ARROW.fullmatch(line[:500]) for line in body):
         edges = [(node_name(x[1]), node_name(x[2])) for x in map(_ARROW.fullmatch, body) if x]
-        return from_graph(Graph(edges, directed=not re.search("--(?!>)", body[0])))
+        return tree.from_graph(Graph(edges, directed=not re.search("--(?!>)", body[0])))
     bare_lines = [_EDGE_DATA.sub("", line) if line.rstrip(' \t"').endswith("}") else line for line in lines]
     has_data = bare_lines != lines
     separator = declared_separator(bare_lines) or _separator(bare_lines)
@@ -43,13 +34,13 @@ def read_table(text: str) -> Topology:
     if header := next((row for row in rows[:50] if _columns(row)), None):
         return _with_header(header, [row for row in rows[rows.index(header) :] if row != header])
     if any(map(_names_positions, rows[:50])):
-        raise ValueError(ONLY_POSITIONS)
+        raise ValueError(tree.ONLY_POSITIONS)
     return _without_header(rows, edge_list=has_data or separator in " \t")
 
 
 def _separator(lines: list[str]) -> str:
     body = [line for line in lines if not line.lstrip().startswith(COMMENT)][-200:]
-    # A header outranks a count, since a cell may hold a list with a separator of its own.
+    # The header's separator is preferred to the commonest, since a cell may hold a list such as "3;4".
     named = (x for line in lines[:50] for x in SEPARATORS if x in line and _is_header(line, x))
     common = (x for x in SEPARATORS if 2 * sum(x in line for line in body) >= len(body))
     return next(named, None) or next(common, " ")
@@ -67,7 +58,7 @@ def _is_header(line: str, separator: str) -> bool:
 
 def _columns(row: list[str]) -> tuple[int, int] | None:
     """Where the node and the parent are, if this row is a header."""
-    names = [bare(cell) for cell in row[: limits.COLUMNS]]
+    names = [name_stem(cell) for cell in row[: limits.COLUMNS]]
     node, parent = (next((names.index(x) for x in known if x in names), None) for known in (_NODE, _PARENT))
     if node is None and parent is not None and len(row) == 2 and names[parent] == "parent":
         node = 1 - parent
@@ -75,7 +66,7 @@ def _columns(row: list[str]) -> tuple[int, int] | None:
 
 
 def _names_positions(row: list[str]) -> bool:
-    return (len(row) > 2 and "position" in map(role_of, row)) or list(map(bare, row)) == ["x", "y"]
+    return (len(row) > 2 and "position" in map(role_of, row)) or list(map(name_stem, row)) == ["x", "y"]
 
 
 def _with_header(header: list[str], rows: list[list[str]]) -> Topology:
@@ -88,11 +79,11 @@ def _with_header(header: list[str], rows: list[list[str]]) -> Topology:
         pairs.append(_pair(row, node, parent))
         heard = " ".join(row[place] for place in hears if place < len(row))
         links += [(pairs[-1][0], name) for name in _names_in(heard)]
-    return _either(pairs, links, edge_list=role_of(header[parent]) == "head")
+    return _from_pairs(pairs, links, edge_list=role_of(header[parent]) == "head")
 
 
 def _names_in(cell: str) -> list[str]:
-    """The nodes in "3 4", "3;4" or "[3, 4]". Only the other marks separate names that hold spaces."""
+    """The nodes in "3 4", "3;4" or "[3, 4]". Spaces only separate them if nothing else does."""
     names = re.split(r"[,;|]" if re.search(r"[,;|]", cell) else r"\s+", cell.strip(" []"))
     return [name for name in (node_name(text.strip(' "')) for text in names) if name not in ("", "-")]
 
@@ -108,7 +99,7 @@ def _without_header(rows: list[list[str]], *, edge_list: bool) -> Topology:
         notes.append("The third column is taken to be the edges' weights, which are not used.")
     used = {row[1] for row in rows if row[1:]}
     rows = [row for row in rows if any(row[1:]) or " " not in row[0] or row[0] in used]  # not titles
-    topology = _either([_pair(row, 0, 1) for row in rows], [], edge_list=edge_list)
+    topology = _from_pairs([_pair(row, 0, 1) for row in rows], [], edge_list=edge_list)
     return replace(topology, notes=(*topology.notes, *notes))
 
 
@@ -129,8 +120,8 @@ def _pair(row: list[str], node: int, parent: int) -> Pair:
     return name, above
 
 
-def _either(pairs: list[Pair], links: list[Pair], *, edge_list: bool) -> Topology:
-    """In an edge list, a node that comes first twice shows that edges do not run from child to parent."""
+def _from_pairs(pairs: list[Pair], links: list[Pair], *, edge_list: bool) -> Topology:
+    """Pairs are a child and its parent, unless an edge list has a node first twice, which no child can be."""
     if edge_list and len(dict(pairs)) < len(pairs) and all(head for _, head in pairs):
-        return from_graph(Graph(pairs, links))
-    return from_parents(pairs, links)
+        return tree.from_graph(Graph(pairs, links))
+    return tree.from_parents(pairs, links)

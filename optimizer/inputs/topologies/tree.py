@@ -15,13 +15,13 @@ ONLY_POSITIONS = (
     "it gives the nodes' positions but no routing tree, and positions do not say which parent a node "
     'chooses; write one "node,parent" on each line, from the routes that the network formed'
 )
-SINK_NAMES = ("sink", "root", "gateway", "gw", "br", "coordinator")
+_SINK_NAMES = ("sink", "root", "gateway", "gw", "br", "coordinator")
 _NO_PARENT = ("-", "-1", "na", "n/a", "#n/a", "nan", "null", "none")
 # The broadcast address, which TinyOS and others print for "no parent".
 _NO_ADDRESS = ("65535", "0xffff", "ffff")
 
-# What a column's or a field's name means. Of several columns with one role, the first name here wins.
-# "" is a bare "id" or "name".
+# The stems of the names of columns and fields, by their role. Of several columns with one role, the first
+# stem here wins. "" is the stem of a plain "id" or "name". An edge runs from its tail to its head.
 NAMES = {
     "node": ("node", "child", "mote", "sensor", "device", ""),
     "parent": ("parent", "preferredparent", "parentnode", "nexthop"),
@@ -35,23 +35,17 @@ _FILLER = ("id", "name", "address", "addr")
 
 @dataclass(frozen=True)
 class Topology:
-    """`parents` has each node's parent, in the file's order, and "" for a node with none.
-
-    `links` are the pairs that hear each other besides parent and child. `notes` says what was
-    inferred, such as the sink, and is for the user to check.
-    """
-
-    parents: dict[str, str]
-    links: tuple[Pair, ...] = ()
-    notes: tuple[str, ...] = ()
+    parents: dict[str, str]  # in the file's order, with "" for a node that has none
+    links: tuple[Pair, ...] = ()  # the further links: pairs that hear each other besides parent and child
+    notes: tuple[str, ...] = ()  # what was inferred, such as the sink, for the user to check
 
 
 @dataclass
 class Graph:
-    """What a file of edges says. `links` are the edges that it marks as being outside the tree."""
+    """What a file of edges says."""
 
     edges: list[Pair] = field(default_factory=list)
-    links: list[Pair] = field(default_factory=list)
+    links: list[Pair] = field(default_factory=list)  # the edges that it marks as being outside the tree
     nodes: list[str] = field(default_factory=list)
     sink: str = ""
     directed: bool = True
@@ -89,13 +83,17 @@ def from_parents(rows: Iterable[Pair], links: Iterable[Pair] = ()) -> Topology:
             f"nodes {listed(roots)} all lack a parent, and a tree has one sink; "
             "remove the nodes that had not joined, or give their parents"
         )
-    notes = [_sink_note(node, reason) for node, reason in inferred.items()] if roots else _unlisted(parents)
-    return Topology(parents, _further(links, parents), tuple(notes))
+    notes = (
+        [_sink_note(node, reason) for node, reason in inferred.items()]
+        if roots
+        else _unlisted_sink_note(parents)
+    )
+    return Topology(parents, _further_links(links, parents), tuple(notes))
 
 
 def from_graph(graph: Graph) -> Topology:
     """The topology of edges, which may point towards the sink, away from it, or nowhere."""
-    if not graph.edges:  # marks that are on every edge are only a style of drawing
+    if not graph.edges:  # if every edge is dashed, that is only a style of drawing
         graph = replace(graph, edges=graph.links, links=[], directed=False)
     edges = dict.fromkeys(edge for edge in graph.edges if edge[0] != edge[1])
     if not edges:
@@ -108,15 +106,15 @@ def from_graph(graph: Graph) -> Topology:
     if not sink:
         sink, reason = _inferred_sink(graph, tree_edges, list(nodes))
         notes.append(_sink_note(sink, reason))
-    parents = _towards(sink, tree_edges, list(nodes))
-    return Topology(parents, _further([*graph.links, *edges], parents), tuple(notes))
+    parents = _parents_towards(sink, tree_edges, list(nodes))
+    return Topology(parents, _further_links([*graph.links, *edges], parents), tuple(notes))
 
 
 def _sink_note(sink: str, reason: str) -> str:
     return f"The sink is taken to be node {quoted(sink)}, because {reason}."
 
 
-def _unlisted(parents: dict[str, str]) -> list[str]:
+def _unlisted_sink_note(parents: dict[str, str]) -> list[str]:
     """Where no row is the sink's, it is the parent that has no row."""
     outside = {parent for parent in parents.values() if parent not in parents}
     if len(outside) != 1:
@@ -130,6 +128,7 @@ def _unlisted(parents: dict[str, str]) -> list[str]:
 
 
 def _inferred_sink(graph: Graph, edges: list[Pair], nodes: list[str]) -> tuple[str, str]:
+    """The sink of a graph that states none, and the reason for choosing it."""
     if len(looped := {one for one, other in graph.edges if one == other}) == 1:
         return looped.pop(), "it is its own parent"
     tails, heads = {edge[0] for edge in edges}, {edge[1] for edge in edges}
@@ -140,17 +139,17 @@ def _inferred_sink(graph: Graph, edges: list[Pair], nodes: list[str]) -> tuple[s
         ends |= {node: "the edges lead away from it" for node in nodes if node in tails and node not in heads}
     # Both ends of a chain qualify. Arrows are then taken to show the way that packets go.
     candidates = list(ends) if graph.directed and ends else nodes
-    if named := [node for node in candidates if node.lower() in SINK_NAMES]:
+    if named := [node for node in candidates if node.lower() in _SINK_NAMES]:
         return named[0], "of its name"
     if len(ends) == 1 or (ends and graph.directed):
         return next(iter(ends.items()))
     if first := [node for node in ("0", "1") if node in nodes]:
         return first[0], "the edges have no one direction and it has the lowest number"
-    _towards(nodes[0], edges, nodes)  # having no tree at all is the greater fault
+    _parents_towards(nodes[0], edges, nodes)  # this refuses edges that are no tree, which matters more
     raise ValueError('the edges do not show which node is the sink; name that node "sink"')
 
 
-def _towards(sink: str, edges: list[Pair], nodes: list[str]) -> dict[str, str]:
+def _parents_towards(sink: str, edges: list[Pair], nodes: list[str]) -> dict[str, str]:
     """Each node's neighbour on its one path to the sink."""
     if sink not in nodes:
         raise ValueError(f"the sink {quoted(sink)} is not among the nodes")
@@ -176,8 +175,8 @@ def _towards(sink: str, edges: list[Pair], nodes: list[str]) -> dict[str, str]:
     return {node: parents[node] for node in (sink, *nodes)}
 
 
-def _further(links: Iterable[Pair], parents: dict[str, str]) -> tuple[Pair, ...]:
-    """Each pair once, and none that the tree already joins."""
+def _further_links(links: Iterable[Pair], parents: dict[str, str]) -> tuple[Pair, ...]:
+    """Each link once, whichever way it is written, and none that the tree already has."""
     known = {*parents, *parents.values()} - {""}
     found: dict[frozenset[str], Pair] = {}
     for one, other in links:
@@ -189,8 +188,8 @@ def _further(links: Iterable[Pair], parents: dict[str, str]) -> tuple[Pair, ...]
 
 
 @lru_cache(maxsize=4096)
-def bare(name: str) -> str | None:
-    """ "Parent ID" is "parent". A name with a digit is a node's own, and has no role."""
+def name_stem(name: str) -> str | None:
+    """The stem of "Parent ID" is "parent". A name with a digit has none, since it is a node's own."""
     if not words(name) or any(map(str.isdigit, name)):
         return None
     return "".join(word for word in words(name) if word not in _FILLER)
@@ -198,4 +197,4 @@ def bare(name: str) -> str | None:
 
 def role_of(name: str) -> str | None:
     """The key of NAMES that a name falls under."""
-    return next((role for role, known in NAMES.items() if bare(name) in known), None)
+    return next((role for role, known in NAMES.items() if name_stem(name) in known), None)

@@ -1,64 +1,19 @@
-"""Which rows are packets, and whose: the options `where`, `unique` and `node`."""
+"""The options `unique`, which counts each packet once, and `node`, which says whose packet it is."""
 
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
 
 import numpy as np
 
 from optimizer.inputs import limits
-from optimizer.inputs.columns import Batch, Column, only
-from optimizer.inputs.formats.table import Remarks, Table, plain_value
-from optimizer.inputs.opening import too_many
-from optimizer.inputs.source import PRESENT, TraceSource, listed, quoted
+from optimizer.inputs.columns import Column
+from optimizer.inputs.formats.streams import File
+from optimizer.inputs.formats.table import plain_value
+from optimizer.inputs.source import listed, option, quoted
 from optimizer.inputs.text import plain_characters
 from optimizer.units import readable
 
-_NO_KEY = 0
-
-NO_NODE = -1
-
-
-def selected(
-    table: Table, names: list[str], where: Mapping[str, str], source: TraceSource, remarks: Remarks
-) -> Iterator[Batch]:
-    """Some columns of the rows that meet every condition."""
-    batches = _batches(table, names, source)
-    for name, value in where.items():
-        batches = _meeting(batches, name, value, table, source, remarks)
-    return batches
-
-
-def _batches(table: Table, names: list[str], source: TraceSource) -> Iterator[Batch]:
-    count = 0
-    for columns in table.batches(names):
-        if (count := count + len(columns[0])) > limits.PACKETS:
-            raise too_many(source)
-        yield dict(zip(names, columns))
-
-
-def _meeting(
-    batches: Iterator[Batch], name: str, value: str, table: Table, source: TraceSource, remarks: Remarks
-) -> Iterator[Batch]:
-    """The rows that meet one condition of `where`."""
-    accepts = table.condition(name, value)
-    kept = dropped = 0
-    seen: dict[str, None] = {}
-    for batch in batches:
-        cells = list(batch[name])
-        verdicts = {cell: accepts(cell) for cell in dict.fromkeys(cells)}
-        wanted = np.fromiter(map(verdicts.__getitem__, cells), bool, len(cells))
-        if len(seen) < 20:
-            seen |= dict.fromkeys(islice(verdicts, 20))
-        kept, dropped = kept + int(wanted.sum()), dropped + int((~wanted).sum())
-        if wanted.any():
-            yield {key: only(column, wanted) for key, column in batch.items()}
-    condition = quoted(name) + ("" if value.strip() == PRESENT else f" = {quoted(value)}")
-    if not kept:
-        values = f"; its values are {listed(seen)}" if any(seen) else ""
-        raise source.error(f"no row has {condition}, which --where (in a study: where) asks for{values}")
-    remarks.skipped[f"without {condition}"] += dropped
+_NO_KEY, _NO_NODE = 0, -1
 
 
 def key_hashes(columns: list[Column]) -> np.ndarray:
@@ -67,22 +22,20 @@ def key_hashes(columns: list[Column]) -> np.ndarray:
     return np.fromiter((hash(key) if any(key) else _NO_KEY for key in keys), np.int64)
 
 
-def first_of_each(
-    nanoseconds: np.ndarray, hashes: np.ndarray, names: list[str], source: TraceSource, remarks: Remarks
-) -> np.ndarray:
+def first_of_each(nanoseconds: np.ndarray, hashes: np.ndarray, names: list[str], file: File) -> np.ndarray:
     """The places of the earliest row of each key. Rows with no key are all kept."""
     if np.all(hashes == _NO_KEY):
-        raise source.error(f"no row has {listed(names)}, which --unique (in a study: unique) asks for")
+        raise file.source.error(f"no row has {listed(names)}, which {option('unique')} asks for")
     order = np.lexsort((nanoseconds, hashes))
     nanoseconds, hashes = nanoseconds[order], hashes[order]
     repeats = np.append(False, (hashes[1:] == hashes[:-1]) & (hashes[1:] != _NO_KEY))
     if repeats.any():
-        remarks.skipped[f"repeating an earlier {listed(names)}"] += int(repeats.sum())
+        file.remarks.skipped[f"repeating an earlier {listed(names)}"] += int(repeats.sum())
         lag = np.diff(nanoseconds)[repeats[1:]].max()
         if lag > np.ptp(nanoseconds) / 20 and lag > 60e9:
-            remarks.warnings.append(
+            file.remarks.warnings.append(
                 f"Some repeats come {readable(lag / 1e9, 's')} apart. If a counter wraps or restarts, "
-                "they are new packets; add a column to --unique (in a study: unique)."
+                f"they are new packets; add a column to {option('unique')}."
             )
     return order[~repeats]
 
@@ -90,13 +43,13 @@ def first_of_each(
 class NodeCodes:
     """Numbers the names in a column, batch by batch. Letter case does not count, and 3.0 is 3."""
 
-    def __init__(self, source: TraceSource) -> None:
-        self._source = source
-        self._codes: dict[str, int] = {"": NO_NODE}
+    def __init__(self, file: File) -> None:
+        self._file = file
+        self._codes: dict[str, int] = {"": _NO_NODE}
         self._names: list[str] = []
         self._batches: list[np.ndarray] = []
 
-    def add(self, cells: Sequence[str]) -> None:
+    def add(self, cells: Column) -> None:
         """Take the next rows."""
         cells = list(cells)
         codes = {cell: self._code(cell) for cell in dict.fromkeys(cells)}
@@ -106,26 +59,30 @@ class NodeCodes:
         """The code of every row."""
         return np.concatenate(self._batches)
 
-    def renumbered(self, codes: np.ndarray) -> tuple[np.ndarray, tuple[str, ...]]:
-        """Codes from 0 and their names, for only the nodes in `codes`, with m3-9 before m3-10."""
-        used = sorted(np.flatnonzero(np.bincount(codes)), key=lambda code: _natural(self._names[code]))
+    def with_nodes(
+        self, nanoseconds: np.ndarray, codes: np.ndarray, column: str
+    ) -> tuple[np.ndarray, np.ndarray, tuple[str, ...]]:
+        """The times of the rows that have a node, their nodes renumbered from 0, and the nodes' names."""
+        known = codes != _NO_NODE
+        if not known.any():
+            raise self._file.source.error(f"no row has {quoted(column)}, which {option('node')} asks for")
+        self._file.remarks.damaged["with no node"] += int(np.sum(~known))
+        used = sorted(np.flatnonzero(np.bincount(codes[known])), key=lambda x: _natural_order(self._names[x]))
         numbers = np.zeros(len(self._names), np.int32)
         numbers[used] = np.arange(len(used))
-        return numbers[codes], tuple(self._names[code] for code in used)
+        return nanoseconds[known], numbers[codes[known]], tuple(self._names[code] for code in used)
 
     def _code(self, cell: str) -> int:
         name = plain_value(plain_characters(unicodedata.normalize("NFC", cell)))
         if name.casefold() not in self._codes:
             if len(self._names) == limits.NODES:
-                raise self._source.error(
-                    f"--node (in a study: node) names a column with more than the limit of "
-                    f"{limits.NODES:,} nodes"
-                )
+                raise self._file.source.over_limit(f"the column of {option('node')}", limits.NODES, "nodes")
             self._codes[name.casefold()] = len(self._names)
             self._names.append(name)
         return self._codes[name.casefold()]
 
 
-def _natural(name: str) -> tuple[str, str]:
+def _natural_order(name: str) -> tuple[str, str]:
+    """A key that sorts m3-9 before m3-10."""
     digits = r"(?<=0x)[0-9a-f]+" if name.lower().startswith("0x") else r"\d+"
     return re.sub(digits, lambda number: number[0].zfill(20), name.casefold()), name

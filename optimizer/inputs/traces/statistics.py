@@ -13,7 +13,7 @@ _SIGMAS = 4.0
 _SCV_FACTOR = 1.15
 _DISPERSION_FACTOR = 1.3
 _CORRELATION = 0.05
-_DISTANCE = 0.04
+_KS_DISTANCE = 0.04
 _FEWEST_WINDOWS = 10
 _FEWEST_PACKETS = 50
 _PIECE = 10_000
@@ -37,17 +37,17 @@ class Gap:
 
 @dataclass(frozen=True)
 class Description:
-    """Times are in seconds. `poisson` is None where the trace cannot tell; `verdict` is the sentence."""
+    """The statistics of a trace, with times in seconds."""
 
     packets: int
     duration: float
-    rate: float
-    scv: float
+    rate: float  # (packets - 1) / duration
+    scv: float  # the squared coefficient of variation of the gaps: their variance over their squared mean
     burstiness: tuple[Burstiness, ...]
     longest_gaps: tuple[Gap, ...]
-    resolution: float
-    poisson: bool | None
-    verdict: str
+    resolution: float  # as `common_step` gives it
+    poisson: bool | None  # whether Poisson is a fair model, or None if the trace cannot tell
+    verdict: str  # the sentence that says why
 
 
 def common_step(nanoseconds: np.ndarray) -> float:
@@ -55,7 +55,7 @@ def common_step(nanoseconds: np.ndarray) -> float:
     step = 0
     for start in range(0, len(nanoseconds) - 1, _PIECE):
         gaps = np.diff(nanoseconds[start : start + _PIECE + 1])
-        if step == 0 or not np.array_equal(gaps // step * step, gaps):  # which is far quicker than a gcd
+        if step == 0 or not np.array_equal(gaps // step * step, gaps):  # this test is quicker than a gcd
             step = math.gcd(step, int(np.gcd.reduce(gaps)))
     return step / 1e9
 
@@ -77,10 +77,7 @@ def clock_tick(nanoseconds: np.ndarray, nodes: np.ndarray | None = None) -> floa
 
 
 def describe(nanoseconds: np.ndarray) -> Description:
-    """Describe sorted arrival times, of which at least two differ.
-
-    The rate is (packets - 1) / duration, and the SCV is the variance of the gaps over their squared mean.
-    """
+    """Describe sorted arrival times, of which at least two differ."""
     times, gaps = (nanoseconds - nanoseconds[0]) / 1e9, np.diff(nanoseconds) / 1e9
     step, scv = common_step(nanoseconds), _scv(gaps)
     silences = []
@@ -103,7 +100,7 @@ def _scv(gaps: np.ndarray) -> float:
 
 
 def _burstiness(times: np.ndarray, step: float) -> tuple[Burstiness, ...]:
-    """Over windows of about 10, 100, ... mean gaps. Each is a whole number of the clock's steps."""
+    """The index of dispersion in windows of about 10, 100, ... mean gaps, rounded up to whole clock steps."""
     found = {}
     for power in range(1, int(math.log10(len(times)))):
         window = step * math.ceil(10**power * times[-1] / (len(times) - 1) / step - 1e-9)
@@ -117,8 +114,8 @@ def _verdict(
     times: np.ndarray, scv: float, step: float, scales: tuple[Burstiness, ...]
 ) -> tuple[bool | None, str]:
     coarse = step * (len(times) - 1) > times[-1]
-    if fault := _fault(times, scv, step, scales):
-        return False, f"Poisson is not a fair model: {fault}."
+    if difference := _unlike_poisson(times, scv, step, scales):
+        return False, f"Poisson is not a fair model: {difference}."
     if len(times) < _FEWEST_PACKETS:
         return None, f"{len(times)} packets are too few to tell whether Poisson is a fair model."
     if coarse:
@@ -129,8 +126,8 @@ def _verdict(
     return True, "Poisson is a fair model: the gaps look exponential and independent, at a steady rate."
 
 
-def _fault(times: np.ndarray, scv: float, step: float, scales: tuple[Burstiness, ...]) -> str | None:
-    """The first way in which the trace is not Poisson."""
+def _unlike_poisson(times: np.ndarray, scv: float, step: float, scales: tuple[Burstiness, ...]) -> str:
+    """Tests the SCV, the dispersion, the gaps' correlation and their distribution. Gives "" if all pass."""
     size = len(times) - 1
     chance = _SIGMAS / math.sqrt(size)
     regular = f"the traffic is periodic or more regular than Poisson (SCV {scv:.3g}, against 1)"
@@ -161,8 +158,8 @@ def _fault(times: np.ndarray, scv: float, step: float, scales: tuple[Burstiness,
     if abs(centred[1:] @ centred[:-1]) > max(chance, _CORRELATION) * (centred @ centred):
         return "each gap depends on the one before it"
     uniform.sort()
-    # Kolmogorov's distance, with the mean fitted, passes 1.8 / sqrt(n) in under one sample in 10,000.
+    # With a fitted mean, the Kolmogorov-Smirnov distance passes 1.8 / sqrt(n) in under one sample in 10,000.
     uniform -= np.linspace(0.5 / size, 1 - 0.5 / size, size)
-    if max(uniform.max(), -uniform.min()) > max(0.45 * chance, _DISTANCE):
+    if max(uniform.max(), -uniform.min()) > max(0.45 * chance, _KS_DISTANCE):
         return "the gaps are not spread exponentially"
-    return None
+    return ""

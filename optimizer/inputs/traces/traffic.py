@@ -25,17 +25,17 @@ _SAMPLE = 5000
 def traffic_parameters(nanoseconds: np.ndarray, poisson: bool | None) -> Parameters | None:
     """Those of `period`, `jitter`, `arrival_rate`, `burst` and `burst_spacing` that are needed, in SI.
 
-    `poisson` is the trace's own verdict, from `describe`.
+    `poisson` is the verdict of `describe` on the same times.
     """
     if poisson:
-        return _readings_and_alarms(nanoseconds) or {"arrival_rate": _rate(nanoseconds)}
+        return _periodic_plus_poisson(nanoseconds) or {"arrival_rate": _rate(nanoseconds)}
     step = round(common_step(nanoseconds) * 1e9)
     for events, burst in _bursts(nanoseconds, step):
         if found := _periodic(events, step) or _poisson(events):
             if "arrival_rate" in found:  # it counts packets, not events
                 found["arrival_rate"] = _rate(nanoseconds)
             return found | burst
-    return _periodic(nanoseconds, step) or _readings_and_alarms(nanoseconds)
+    return _periodic(nanoseconds, step) or _periodic_plus_poisson(nanoseconds)
 
 
 def _rounded(value: float, digits: int) -> float:
@@ -52,7 +52,7 @@ def _poisson(events: np.ndarray) -> Parameters | None:
 
 
 def _bursts(nanoseconds: np.ndarray, step: int) -> Iterator[tuple[np.ndarray, Parameters]]:
-    """Ways to see the packets as bursts of one size and spacing: when each begins, and those two."""
+    """Each way to see the packets as equal bursts: the times at which they begin, and their parameters."""
     gaps = np.diff(nanoseconds)
     sample = np.sort(gaps[:_SAMPLE])
     # The gaps inside a burst are all the shortest, or are all below the widest jump in the sorted gaps.
@@ -76,7 +76,7 @@ def _bursts(nanoseconds: np.ndarray, step: int) -> Iterator[tuple[np.ndarray, Pa
 
 
 def _periodic(events: np.ndarray, step: int) -> Parameters | None:
-    """Event k comes at k periods plus a phase, and then a uniform, independent delay."""
+    """The period and jitter, if event k comes at k periods plus a phase plus an independent uniform delay."""
     count, gaps = len(events), np.diff(events[:_SAMPLE])
     if count < _FEWEST_EVENTS or gaps.var() >= _MOST_SCV * gaps.mean() ** 2:
         return None
@@ -92,15 +92,15 @@ def _periodic(events: np.ndarray, step: int) -> Parameters | None:
         return None
     if spread > _SLIGHT_JITTER * period and not _uniform_noise(delays, step / 1e9):
         return None
-    # The range of n uniform values falls short of their bounds.
+    # The range of n uniform values is on average (n - 1) / (n + 1) of the width of their distribution.
     return {"period": period, "jitter": min(period, _rounded(spread * (count + 1) / (count - 1), 2))}
 
 
 def _tightest_period(times: np.ndarray, numbers: np.ndarray) -> float:
-    """The period that leaves the narrowest band of delays, in as few digits as do nearly as well."""
+    """The period with the smallest range of delays, rounded as far as that barely widens the range."""
     mean = float(times[-1] / numbers[-1])
     low, high = mean * (1 - 2 / len(times)), mean * (1 + 2 / len(times))
-    for _ in range(40):  # the band's width is convex in the period
+    for _ in range(40):  # bisection works, because the range is convex in the period
         middle = (low + high) / 2
         delays = times - middle * numbers
         low, high = (middle, high) if delays.argmax() > delays.argmin() else (low, middle)
@@ -110,6 +110,7 @@ def _tightest_period(times: np.ndarray, numbers: np.ndarray) -> float:
 
 
 def _uniform_noise(delays: np.ndarray, step: float) -> bool:
+    """Whether the delays pass a test of lag-1 correlation, and a Kolmogorov-Smirnov test of uniformity."""
     count = len(delays)
     if count < _FEWEST_JITTERED:
         return False
@@ -120,8 +121,8 @@ def _uniform_noise(delays: np.ndarray, step: float) -> bool:
     return correlation < max(3.3 / math.sqrt(count), 0.05) and distance < max(1.8 / math.sqrt(count), 0.03)
 
 
-def _readings_and_alarms(nanoseconds: np.ndarray) -> Parameters | None:
-    """A packet at every tick of an exact period, and Poisson packets between them."""
+def _periodic_plus_poisson(nanoseconds: np.ndarray) -> Parameters | None:
+    """The period and rate, if every tick of an exact period has a packet, and the rest are Poisson."""
     sample = nanoseconds[:_SAMPLE]
     period, repeats = Counter(np.diff(sample).tolist()).most_common(1)[0]
     # On a coarse clock, Poisson traffic repeats its gaps too.
@@ -131,5 +132,5 @@ def _readings_and_alarms(nanoseconds: np.ndarray) -> Parameters | None:
     regular = (nanoseconds % period == phase) & np.append(True, np.diff(nanoseconds) > 0)
     if np.count_nonzero(regular) != (nanoseconds[-1] - phase) // period + 1:
         return None
-    alarms = _poisson(nanoseconds[~regular])
-    return alarms and {"period": period / 1e9, **alarms}
+    others = _poisson(nanoseconds[~regular])
+    return others and {"period": period / 1e9, **others}

@@ -10,7 +10,7 @@ import pytest
 
 from optimizer.errors import InputError
 from optimizer.inputs import limits
-from optimizer.inputs.captures import records
+from optimizer.inputs.captures import pcap
 
 START = 0x00E2F8C53FD87788
 # Milliseconds, type, whether the host received it, and the connection's handle.
@@ -41,9 +41,9 @@ def capture(datalink):
 
 
 @datalinks
-@pytest.mark.parametrize("block", [7, 100, records.BLOCK])
+@pytest.mark.parametrize("block", [7, 100, pcap.BLOCK])
 def test_the_offered_conditions_leave_one_sensors_packets(read, seconds, monkeypatch, datalink, block):
-    monkeypatch.setattr(records, "BLOCK", block)
+    monkeypatch.setattr(pcap, "BLOCK", block)
     found = read(gzip.compress(capture(datalink)))
     assert found.nanoseconds.tolist() == [ms * 10**6 for ms, *_ in PACKETS]
     assert found.suggestion == {"where": {"type": "acl", "direction": "received", "handle": "0x0040"}}

@@ -11,10 +11,9 @@ import numpy as np
 import pytest
 
 from optimizer.errors import InputError
-from optimizer.inputs.captures import read_capture, records
-from optimizer.inputs.captures.ieee802154 import TYPES
+from optimizer.inputs.captures.ieee802154 import TYPES, read_capture
 from optimizer.inputs.formats.streams import unpacked
-from optimizer.inputs.formats.table import Remarks
+from optimizer.inputs.source import Remarks
 from optimizer.inputs.traces import TraceSource
 
 S = 10**9
@@ -57,8 +56,8 @@ def data_frame(src, seq, dst=1):
 def columns(content, *names):
     Path("capture").write_bytes(content)
     source = TraceSource(Path("capture"))
-    with unpacked(source) as found:
-        batches = read_capture(found, source, Remarks()).batches(list(names))
+    with unpacked(source, Remarks()) as found:
+        batches = read_capture(found).batches(list(names))
         return [row for batch in batches for row in zip(*batch)]
 
 
@@ -191,7 +190,7 @@ def test_each_section_has_its_own_interfaces(seconds):
 @pytest.mark.parametrize("seed", range(10))
 def test_records_are_found_across_blocks_and_among_lookalikes(monkeypatch, order, seed):
     random = np.random.default_rng(seed)
-    monkeypatch.setattr(records, "BLOCK", int(random.choice([10, 300, 5000])))
+    monkeypatch.setattr("optimizer.inputs.captures.pcap.BLOCK", int(random.choice([10, 300, 5000])))
     times = np.cumsum(random.integers(1, 10 ** int(random.integers(3, 11)), 200)).tolist()
     nested = [pcap([(time, b"")] * int(random.integers(0, 6)), order=order)[24:] for time in times]
     frames = [(time, random.bytes(int(random.integers(1, 40))) + x) for time, x in zip(times, nested)]
