@@ -47,7 +47,7 @@ _Latest = dict[tuple[str, str, str], tuple[str, int]]
 
 
 def read_capture(file: File) -> Table:
-    """Each frame is a row with its time, length and interface, and any MAC header. Checksums are not tested."""
+    """A row for each frame: its time, length, interface and any MAC header. Checksums are not tested."""
     rest = read_records(file)
     head: list[Records] = []
     while sum(len(x.time) for x in head) <= _SURVEYED and len(head) < 16 and (records := next(rest, None)):
