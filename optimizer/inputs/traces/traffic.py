@@ -126,7 +126,7 @@ def _periodic_plus_poisson(nanoseconds: np.ndarray) -> Parameters | None:
     sample = nanoseconds[:_SAMPLE]
     period, repeats = Counter(np.diff(sample).tolist()).most_common(1)[0]
     # On a coarse clock, Poisson traffic repeats its gaps too.
-    if repeats < _FEWEST_EVENTS or period < 20 * common_step(sample) * 1e9:
+    if repeats < _FEWEST_EVENTS or period == 0 or period < 20 * common_step(sample) * 1e9:
         return None
     phase = Counter((sample % period).tolist()).most_common(1)[0][0]
     regular = (nanoseconds % period == phase) & np.append(True, np.diff(nanoseconds) > 0)

@@ -83,6 +83,11 @@ def test_other_traffic_gets_none(make, seed):
     assert found(make(np.random.default_rng(seed))) is None
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_trace_that_begins_with_a_huge_burst_has_no_period():
+    assert found(np.append(np.zeros(6000), 1.0)) is None
+
+
 def test_the_command_prints_what_a_study_takes():
     app = typer.Typer()
     app.command()(trace)
