@@ -82,12 +82,14 @@ def test_a_pool_tells_apart_two_functions_of_one_name():
 
 
 def test_pools_that_are_kept_in_a_global_do_not_pile_up():
+    """A pool's own thread may still refer to it as the call returns. It then lives through one more call."""
     text = (
         "import multiprocessing\nPOOL = None\ndef tenfold(x): return 10 * x\n"
         "def node(x):\n"
         "    global POOL\n"
         "    POOL = POOL or multiprocessing.Pool(1)\n"
-        "    return {'total': POOL.apply(tenfold, [x]) * len(multiprocessing.active_children())}"
+        "    assert len(multiprocessing.active_children()) <= 2\n"
+        "    return {'total': POOL.apply(tenfold, [x])}"
     )
     assert totals(text) == [10, 20, 30]
 
