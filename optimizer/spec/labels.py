@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
+from fractions import Fraction
 from functools import partial
 from typing import Any
 
@@ -27,7 +28,11 @@ def unit_shown(model: Model, name: str, value: float) -> Unit:
     """The unit that the study wrote, if it suits this value, and otherwise the usual one."""
     base = unit_of(model, name)
     written = notation_of(model).unit(_declared(model, name), value, base)
-    return written or usual_unit(value, base, share=is_share(model, name))
+    unit = written or usual_unit(value, base, share=is_share(model, name))
+    # A setting keeps its digits, so 190 s would otherwise be shown as 3.166666667 min.
+    if base == "s" and name not in model.metric and _is_short(value) and not _is_short(value / unit.scale):
+        return Unit(" s", Fraction(1))
+    return unit
 
 
 def fairness(model: Model, name: str, value: float) -> Fair:
@@ -36,9 +41,13 @@ def fairness(model: Model, name: str, value: float) -> Fair:
     Rounding must not carry a value across a limit. A setting with few digits keeps them all, because an
     interval of 232.5 ms is a different setting from one of 232 ms.
     """
-    if name not in model.metric and float(f"{value:.{_SETTING_DIGITS}g}") == value:
+    if name not in model.metric and _is_short(value):
         return lambda rounded: math.isclose(rounded, value)
     return partial(notation_of(model).agree, name, value)
+
+
+def _is_short(value: float) -> bool:
+    return math.isclose(float(f"{value:.{_SETTING_DIGITS}g}"), value, rel_tol=1e-15)
 
 
 def _declared(model: Model, name: str) -> str:

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from objectives.declaration.registry import find
 from optimizer.export.text.figures import figure
 from optimizer.spec.labels import limit_text, shown, toml
 from optimizer.spec.load import load
@@ -98,3 +99,8 @@ def test_the_units_reach_the_summary_the_report_and_the_header_but_not_the_csv()
 def test_a_list_of_tables_is_written_as_toml():
     baselines = [{"name": "today", "threshold": [1, 2]}, {"name": "planned", "service": {"mean": 0.5}}]
     assert tomllib.loads(f"baseline = {toml(baselines)}") == {"baseline": baselines}
+
+
+@pytest.mark.parametrize(("seconds", "text"), [(190.0, "190 s"), (90.0, "1.5 min"), (0.2325, "232.5 ms")])
+def test_a_setting_is_shown_exactly_and_briefly(seconds, text):
+    assert shown(find("poll"), "supervision", seconds) == text
