@@ -217,7 +217,7 @@ def _doubts(found: Analysis) -> Iterator[str]:
     brief = [
         str(number)
         for number, kind in enumerate(found.kinds, 1)
-        if kind.duration < _FEWEST_SAMPLES * spacing and kind.current > 0.01 * found.mean_current
+        if round(kind.duration / spacing) < _FEWEST_SAMPLES and kind.current > 0.01 * found.mean_current
     ]
     if brief:
         yield (

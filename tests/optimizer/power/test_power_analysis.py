@@ -6,7 +6,7 @@ import pytest
 from optimizer.errors import InputError
 from optimizer.inputs import limits
 from optimizer.power.analysis import analyse
-from tests.support.currents import RATE, node, ppk2
+from tests.support.currents import RATE, node, ppk2, table
 
 ADVERT, SENSOR = (0.5, 1.0, 0.003, 5e-3), (0.7, 4.0, 0.2, 400e-6)
 
@@ -105,6 +105,11 @@ def test_a_meter_too_coarse_for_sleep(noise):
 
 def test_a_meter_too_slow_for_a_wakeup():
     assert "too slow" in said(analyse(ppk2(node(wakeups=[(0.5, 1, 0.01, 5e-3)], rate=100), rate=100)))
+
+
+def test_four_samples_in_a_wakeup_are_enough():
+    rows = (f"{n / 2},{3000 if 40 <= n % 300 < 44 else 3}" for n in range(6000))
+    assert "too slow" not in said(analyse(table("Timestamp(ms),Current(uA)", rows)))
 
 
 def test_swapped_leads():
