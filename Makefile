@@ -10,7 +10,7 @@ ui: .venv/.with-base
 	$(BIN)/motetune ui
 
 test: .venv/.with-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 test-slow: .venv/.with-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 2 -m slow

@@ -59,6 +59,7 @@ def test_every_metric_agrees_and_a_wrong_one_would_not(name, given):
     assert {doubled[key] for key, value in evaluate(name, **given).items() if value} == {DISAGREES}
 
 
+@pytest.mark.slow
 def test_no_false_alarm_over_hundreds_of_designs():
     rng, found = np.random.default_rng(1), Counter()
     for seed in range(150):

@@ -19,10 +19,8 @@ MODELS = ["wakeup", "deadline", "overflow", "tsch", "network", "ble", "poll", "l
 MM1K = ["arrival_rate=500/s", "service={dist=exponential,mean=1ms}", "threshold=1", "capacity=2"]
 
 
-SLOW = {name: pytest.param(name, marks=pytest.mark.slow) for name in ("network", "orchestra", "csma")}
-
-
-@pytest.mark.parametrize("name", [SLOW.get(name, name) for name in bundled_names()])
+@pytest.mark.slow
+@pytest.mark.parametrize("name", bundled_names())
 def test_bundled_studies(name):
     ran = motetune("run", name, "--out", "out", "--jobs", 1)
     assert ran.returncode == 0

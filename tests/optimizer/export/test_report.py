@@ -7,6 +7,8 @@ import pytest
 import optimizer
 from tests.support.runs import WAKEUP, changed
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def report(browser):

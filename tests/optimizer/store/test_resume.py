@@ -35,6 +35,7 @@ SAMPLED = changed(SLOW, options={"method": "nsga2", "trials": 300})
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill"])
 @pytest.mark.parametrize(("study", "metrics"), [(SLOW, 2), (SAMPLED, 3)], ids=["sweep", "sampled"])
+@pytest.mark.slow
 def test_a_stopped_run_resumes(stop, study, metrics):
     optimizer.run(study, "unbroken", jobs=1)
     work = len(judged(metrics))

@@ -148,6 +148,7 @@ def test_runs_in_threads_leave_optunas_verbosity_as_it_was():
     assert optuna.logging.get_verbosity() == before
 
 
+@pytest.mark.slow
 def test_postgres_survives_a_crash_and_no_password_is_written(postgres):
     with started(*COMMAND, "run", saved(SAMPLED), "--out", "out", "--storage", postgres.url) as run:
         wait_for(lambda: len(judged()) > 55)
