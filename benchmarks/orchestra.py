@@ -15,7 +15,7 @@ from objectives.simulation.runs import timeline_of
 from optimizer.units import readable
 
 _TSCH_SIM = 8.9e6
-"""Node-slots a second on the same tree, measured by hand as docs/benchmarks.md describes."""
+"""Node-slots a second on the same tree, measured separately as docs/benchmarks.md describes."""
 _RUNS = Path(__file__).parents[1] / "tests" / "objectives" / "contiki_runs.json"
 _PACKETS = 2**20
 _SEEDS = count()
@@ -97,7 +97,7 @@ def _refusal() -> None:
 
 
 def _beside_the_stack() -> None:
-    """Every run, of which docs/contiki-ng.md shows a selection."""
+    """Every run, of which docs/stacks.md shows a selection."""
     runs = json.loads(_RUNS.read_text())
     for stable in (True, False):
         names = [

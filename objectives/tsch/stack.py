@@ -4,7 +4,7 @@ Orchestra runs three slotframes at once: one for enhanced beacons, one for unica
 RPL's broadcasts. Where several of a radio's cells fall into one slot, the stack chooses as follows (see its
 `tsch_schedule_get_next_active_link` and `tsch_slot_operation`):
 
-- A cell that sends beats one that only listens. Among equals, the slotframe with the lower handle wins.
+- A cell that sends goes before one that only listens. Among equals, the lower slotframe handle goes first.
 - If the winner has nothing to send, the radio listens in the listening cell with the lowest handle.
 
 The choice depends only on the slot's situation, which is a sum of the flags below. So it is made once for

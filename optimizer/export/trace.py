@@ -35,7 +35,7 @@ def printout(trace: Trace, file: object, options: Options) -> Printout:
     record = asdict(description) | {"notes": trace.notes, "traffic": traffic}
     if nodes:
         record["nodes"] = nodes
-    return Printout(paragraphs, labelled("Warning", trace.warnings), json.dumps(record, indent=2))
+    return Printout(paragraphs, labelled("warning", trace.warnings), json.dumps(record, indent=2))
 
 
 def suggested_command(file: object, options: Options, further: Options | None) -> list[str]:

@@ -84,7 +84,7 @@ def _slowest_path(values: Values, metrics: Mapping[str, float]) -> float:
 
 
 def _without_free_slot(values: Values) -> int | None:
-    """The first radio that has a unicast cell in every slot, which then always beats the common cell."""
+    """The first radio that has a unicast cell in every slot, and so never gets to the common cell."""
     if values["schedule"] not in ("orchestra", *_SENDER_BASED):
         return None
     flags = cells.install(values)[0].flags

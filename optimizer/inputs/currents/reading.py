@@ -38,7 +38,7 @@ _PPK2_BLOCK = 1 << 17  # samples
 
 
 def read_recording(source: CurrentSource, progress: Progress) -> Recording:
-    """Read any of the files of docs/current-recordings.md. Whatever is ambiguous is an InputError."""
+    """Read a recording in any of the formats of docs/files.md. Whatever is ambiguous is an InputError."""
     path, error = source.table.file, source.table.error
     if is_ppk2(path):
         if source.current or source.unit or source.rate or source.table != TraceSource(path):

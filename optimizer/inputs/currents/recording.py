@@ -52,7 +52,7 @@ def meter_unit(text: str) -> MeterUnit | None:
 
 @dataclass(frozen=True)
 class CurrentSource:
-    """A recording and its options, in SI, which docs/current-recordings.md explains."""
+    """A recording and its options, in SI, which docs/files.md explains."""
 
     table: TraceSource  # the file, and the options that a recording shares with a trace
     current: str | None = None

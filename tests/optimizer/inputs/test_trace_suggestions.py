@@ -38,7 +38,7 @@ def followed(lines, *flags):
     while commands(result):
         (last,) = commands(result)
         result = CliRunner().invoke(app, last)
-    assert last and "Warning" not in result.stderr
+    assert last and "warning:" not in result.stderr
     found = json.loads(CliRunner().invoke(app, [*last, "--json"]).stdout)
     return found["packets"], found["duration"]
 

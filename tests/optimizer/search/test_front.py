@@ -29,7 +29,7 @@ def test_dominance_with_ties_and_infinities(rows):
 
 
 @given(st.integers(1, 4).flatmap(lambda size: st.lists(st.tuples(*[VALUES] * size), min_size=2, max_size=40)))
-def test_rows_that_a_rival_beats(rows):
+def test_rows_that_a_rival_dominates(rows):
     own, rivals = rows[::2], rows[1::2]
     expected = [not unbeaten([row, *rivals])[0] for row in own]
     assert dominated(np.array(own), np.array(rivals)).tolist() == expected
