@@ -55,6 +55,7 @@ def main() -> None:
             page = browser.new_page(viewport={"width": 1400, "height": 900})
             page.on("dialog", lambda dialog: dialog.accept())
             page.goto(server.stdout.readline().split()[-1])
+            page.wait_for_selector("#radios")
             names = [
                 "Study",
                 "Kind",
