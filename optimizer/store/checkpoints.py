@@ -85,7 +85,7 @@ def _checksum(body: bytes) -> bytes:
 
 @dataclass(frozen=True)
 class Checkpoints:
-    """They are written in place, with no fsync: a torn file fails its checksum, and its work is done again.
+    """A run's finished work. A file that was torn by a crash fails its checksum, so none needs an fsync.
 
     `resumed` says that an earlier run left work here.
     """
@@ -110,11 +110,11 @@ class Checkpoints:
         self._suffixes[key] = suffix
 
     def replace(self, key: str, data: bytes) -> None:
-        """Whole or not at all."""
+        """Save work that grows during a run. The earlier version stays until this one is complete."""
         files.write(self.folder / f"{key}{SUFFIX}", data, durable=False)
         self._suffixes[key] = SUFFIX
 
     @cached_property
     def _suffixes(self) -> dict[str, str]:
-        """By key. The folder is listed once, as its lock keeps other runs out."""
+        """Each saved key's file suffix. The folder is listed only once, as its lock keeps other runs out."""
         return {path.name.removesuffix(SUFFIX): SUFFIX for path in self.folder.glob(f"*{SUFFIX}")}

@@ -60,7 +60,8 @@ class Database:
     def exclusively(self, name: str, action: Callable[[], None]) -> None:
         """Attempt an action while no other run holds the lock of this name.
 
-        Optuna looks before it creates tables and studies, and cannot refuse a trial that it already has.
+        Optuna checks that a table or study is missing and then creates it, so two runs could both do so. It
+        would also store the same trial twice.
         """
 
         def if_free() -> bool:
@@ -80,7 +81,7 @@ class Database:
 
     @contextmanager
     def _lock(self, name: str) -> Iterator[bool]:
-        """Either kind ends with its process. SQLite has one writer at a time, so it has one lock."""
+        """Try to take a lock that ends with this process. SQLite has one writer, and so only one lock."""
         if self._url.get_backend_name() == "postgresql":
             query = sqlalchemy.select(sqlalchemy.func.pg_try_advisory_xact_lock(zlib.crc32(name.encode())))
             with self._engine.begin() as connection:

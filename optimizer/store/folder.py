@@ -106,7 +106,7 @@ def _mismatch(path: Path, owner: dict[str, Any], study: Study) -> str | None:
 
 
 def _clear(path: Path, study: Study, overwrite: bool) -> None:
-    """Remove what must not mix with this run. The owner goes last, so that a kill here is harmless."""
+    """Remove what must not mix with this run. owner.json is kept, so an interrupted clearing is repeated."""
     before = _owner(path)
     if overwrite or (before and _mismatch(path, before, study)):
         for name in _result_names(path):
@@ -128,7 +128,7 @@ def _clear(path: Path, study: Study, overwrite: bool) -> None:
 
 
 def _result_names(path: Path) -> list[str]:
-    """With the further tables that a model may have added."""
+    """The files that a run writes, including the further tables that a model may have added."""
     try:
         tables = json.loads((path / "run.json").read_text(encoding="utf-8"))["tables"]
         return [*_RESULTS, *(name for name in tables if re.fullmatch(r"[\w-]+\.csv", name))]

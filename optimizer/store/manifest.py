@@ -136,13 +136,14 @@ def same_study(folder: Path, fingerprint: str, study: Study) -> bool:
     except (InputError, KeyError):
         pass
     formats = json.loads(_FORMATS.read_text(encoding="utf-8"))
-    return any(fingerprint == _then(study, models.get(study.model.name)) for models in formats.values())
+    earlier = (models.get(study.model.name) for models in formats.values())
+    return any(fingerprint == _earlier_fingerprint(study, parameters) for parameters in earlier)
 
 
-def _then(study: Study, parameters: list[str] | None) -> str | None:
-    """The fingerprint when the model had these parameters: an unfinished run left nothing else.
+def _earlier_fingerprint(study: Study, parameters: list[str] | None) -> str | None:
+    """The study's fingerprint in a release whose model had only these parameters.
 
-    None if the study sets what did not exist then.
+    An unfinished run can be recognised by nothing else. None if the study sets a later parameter.
     """
     if parameters is None:
         return None

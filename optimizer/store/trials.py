@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from optimizer.store.database import Database
 
 KEY = "motetune:design"
-"""The system attribute that tells a trial from all others in its study."""
-_EDITION = "motetune:edition"  # tells a study in a database from the one that it replaced
+"""The system attribute that identifies a trial within its study."""
+_EDITION = "motetune:edition"  # changes when a study in a database is overwritten
 _AT_ONCE = 20
 
 

@@ -166,9 +166,8 @@ class Session:
             self._present(Answer.final(findings))
 
     def _present(self, answer: Answer) -> None:
-        answer.plot(
-            answer.outcome(self.scenario).case.number
-        )  # This may be slow, so cache it outside the lock.
+        # Plotting may be slow, so its result is cached before the lock is taken.
+        answer.plot(answer.outcome(self.scenario).case.number)
         with self._lock:
             stop_if_interrupted()
             self._answer, self._answered = answer, self._runs

@@ -63,7 +63,7 @@ def local(workers: int) -> Iterator[distributed.LocalCluster]:
 
 
 def _start_local(workers: int) -> distributed.LocalCluster:
-    """Workers inherit this thread's deafness to Ctrl-C. The coordinator ends them, with no traceback."""
+    """Ctrl-C is blocked here, and workers inherit that. So the coordinator can end them with no traceback."""
     if sys.platform != "win32":
         resource_tracker.ensure_running()  # started later, it would unblock the signal
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
@@ -85,7 +85,7 @@ def _imported_by_a_worker() -> bool:
 
 
 async def _kill_workers(cluster: distributed.LocalCluster) -> None:
-    """Closing would wait for the tasks under way."""
+    """End the workers at once, since closing the cluster would wait for the tasks under way."""
     for nanny in cluster.workers.values():
         nanny.status = distributed.Status.closing_gracefully  # or it would start another
         if nanny.pid is not None:

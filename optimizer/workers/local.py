@@ -12,7 +12,7 @@ from collections.abc import Generator, Sequence
 from optimizer.errors import MotetuneError
 from optimizer.workers.parcels import Done, Sender, Task, perform
 
-STRIKES = 4
+STRIKES = 4  # A task is given up once it has been under way when so many workers died.
 KILLER = (
     "a task keeps killing its worker (out of memory?). Finished work is kept: run the same command to resume."
 )
@@ -27,7 +27,7 @@ class LocalWorkers:
         return math.inf if self._jobs == 1 else 0.05 if self._started else 3.0
 
     def map(self, sender: Sender, tasks: Sequence[Task]) -> Generator[Done, None, None]:
-        """A death breaks joblib's whole pool, so the unfinished tasks go to a new one."""
+        """A worker that dies breaks joblib's whole pool, so the unfinished tasks go to a new one."""
         import joblib
         from joblib.externals.loky import BrokenProcessPool
 

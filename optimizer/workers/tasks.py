@@ -23,7 +23,7 @@ Progress = Callable[[str, int, int], None]
 
 
 class Workers(Protocol):
-    """Workers. `startup` is the seconds of work that make it worth using them."""
+    """Other processes that can run tasks. `startup` is the seconds of work that make it worth using them."""
 
     @property
     def startup(self) -> float: ...
@@ -85,7 +85,10 @@ class Runner(InPlace):
         self.checkpoints.save(f"{self.stage}-{done.key}", done.data, provisional=done.provisional)
 
     def _perform(self, tasks: list[Task]) -> Generator[Done, None, None]:
-        """Work here until what is left, by the guesses or by the clock, is worth the workers."""
+        """Run tasks in this process until the rest would take longer than starting the workers.
+
+        The tasks' own guesses at their time are corrected by how long the earlier ones took.
+        """
         left, slowness, spent, guessed = sum(task.seconds for task in tasks), 0.5, 0.0, 0.0
         for place, task in enumerate(tasks):
             if self.workers.startup == 0 or (
