@@ -10,6 +10,7 @@ from optimizer.export.text import figures, picks, sensitivity
 from optimizer.review.findings import Outcome
 from optimizer.search.scores import design_of, thin
 from optimizer.spec.labels import limit_text, settings, unit_of, unit_shown
+from optimizer.spec.limits import is_share
 from optimizer.spec.study import Study
 from optimizer.units import readable
 
@@ -80,7 +81,7 @@ def _marker(study: Study, row: picks.Row, columns: list[str]) -> dict[str, Any]:
 
 def _quantity(study: Study, name: str) -> dict[str, Any]:
     """What an axis needs to choose a unit. `ofLimits` are the units in which the study wrote its limits."""
-    share = figures.is_share(study.model, name)
+    share = is_share(study.model, name)
     high = share and study.model.metric[name].higher_is_better
     units = [unit_shown(study.model, name, limit.bound) for limit in study.limits if limit.name == name]
     of_limits = [[unit.suffix.strip(), float(unit.scale)] for unit in units]

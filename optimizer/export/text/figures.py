@@ -8,7 +8,7 @@ from objectives.declaration.kinds import OneOrEach
 from objectives.declaration.model import Model, Values
 from optimizer.review.findings import Pick
 from optimizer.spec.labels import fairness, limit_text, shown, unit_of, unit_shown
-from optimizer.spec.limits import Limit
+from optimizer.spec.limits import Limit, is_share
 from optimizer.spec.space import as_number
 from optimizer.spec.study import Study
 from optimizer.units import NEARLY_ALL, Unit, usual_unit
@@ -107,10 +107,6 @@ def limited_value(study: Study, pick: Pick, limit: Limit) -> str:
 
 def is_long_list(value: Any) -> bool:
     return isinstance(value, tuple) and len(value) > _LONGEST_LIST
-
-
-def is_share(model: Model, name: str) -> bool:
-    return name in model.metric and model.metric[name].share
 
 
 def listed(words: Sequence[str]) -> str:

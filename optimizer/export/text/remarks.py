@@ -9,6 +9,7 @@ from optimizer.export.text.figures import misses
 from optimizer.review.findings import Outcome, Pick
 from optimizer.review.holds import YES
 from optimizer.spec.labels import settings, shown
+from optimizer.spec.limits import is_share
 from optimizer.spec.study import Objective, Study
 
 _MOST_NAMED = 3  # A design with more searched parameters than this is not spelled out in a remark.
@@ -82,7 +83,7 @@ def _difference(study: Study, name: str, old: float, new: float) -> str:
     ratio = new / old if 0 < old < math.inf and 0 < new < math.inf else math.nan
     if 0.1 < ratio < 10:
         return f"{100 * (ratio - 1):+.3g}%"
-    if ratio > 0 and not figures.is_share(study.model, name):
+    if ratio > 0 and not is_share(study.model, name):
         return f"x{ratio:,.0f}" if 1 < ratio < 1e4 else f"x{ratio:.2g}"
     before, after = (figures.figure(study.model, name, value) for value in (old, new))
     return f"from {before} to {after}"
@@ -119,7 +120,7 @@ def _poor_trade_off(study: Study, outcome: Outcome) -> list[str]:
 
 def _times_worse(study: Study, objective: Objective, best: float, value: float) -> float:
     """Shares are compared by the packets that go wrong, so 99% delivered is ten times worse than 99.9%."""
-    if figures.is_share(study.model, objective.name):
+    if is_share(study.model, objective.name):
         best, value = (max(1 - x if objective.maximize else x, _NEGLIGIBLE_SHARE) for x in (best, value))
     elif objective.maximize:
         best, value = value, best
