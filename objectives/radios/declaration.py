@@ -71,7 +71,7 @@ def model(
     )
 
 
-def capacity(default: int, help: str, cautious: Cautious | None = None) -> Parameter:
+def capacity(default: int, help: str, cautious: Cautious) -> Parameter:
     return Parameter("capacity", PACKETS, help, default, "queue", cautious)
 
 

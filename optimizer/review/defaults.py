@@ -52,8 +52,17 @@ def _cautious(config: Configuration, design: Values) -> dict[str, object]:
         if cautious := parameter.cautious:
             waived = cautious.unless and all(x[cautious.unless] is not None for x in config.scenarios)
             if not waived:
-                found[name] = parameter.parse(cautious.value)
+                found[name] = _nearest_possible(config, parameter, parameter.parse(cautious.value))
     return found
+
+
+def _nearest_possible(config: Configuration, parameter: Parameter, value: object) -> object:
+    """Move a count towards its default until the design can take it: a queue must hold its threshold."""
+    default = parameter.parsed_default
+    if not (isinstance(value, int) and isinstance(default, int)):
+        return value
+    counts = range(value, default, 1 if value < default else -1)
+    return next((x for x in counts if not config.with_values({parameter.name: x}).impossible()), default)
 
 
 def _bound(parameter: Parameter, failing: object, holds: Callable[[float], bool]) -> object:

@@ -2,7 +2,7 @@
 
 from objectives.declaration import common
 from objectives.declaration.kinds import Flag, Number
-from objectives.declaration.model import Metric, Parameter
+from objectives.declaration.model import Cautious, Metric, Parameter
 from objectives.radios import declaration as radio
 from objectives.radios.csma import policy, timing
 from objectives.simulation.contract import Simulator
@@ -41,7 +41,7 @@ MODEL = radio.model(
         Parameter(
             "in_step", Flag(), "the nodes' periods, or their replays of a trace, start together", False
         ),
-        radio.capacity(8, "packets that a node holds, the one being sent included"),
+        radio.capacity(8, "packets that a node holds, the one being sent included", Cautious(1)),
         Parameter(
             "min_backoff_exponent", _EXPONENT, "exponent of the first backoff (macMinBE)", 3, "setting"
         ),

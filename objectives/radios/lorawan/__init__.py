@@ -49,7 +49,9 @@ MODEL = radio.model(
         Parameter("payload", _whole(0, 242), "bytes of one reading; a frame adds 13", 10),
         Parameter("threshold", _whole(1, 242), "readings that start an uplink, and fit in it", 1, "setting"),
         Parameter("max_wait", common.TIME, "a reading that waits this long starts one too", None, "setting"),
-        radio.capacity(64, "readings held, those being sent included"),
+        radio.capacity(
+            64, "readings held, those being sent included", Cautious(1, "LoRaMac-node has no queue")
+        ),
         Parameter("transmissions", _whole(1, 15), "most frames for an uplink (NbTrans)", 1, "setting"),
         Parameter("confirmed", Flag(), "an acknowledgement ends the repeats", False, "setting"),
         Parameter("duty_rule", Word(("budget", "silence")), "how it keeps to 1% in EU868", "budget"),
@@ -59,7 +61,13 @@ MODEL = radio.model(
         ),
         Parameter("fading", Number("dB", high=100), "standard deviation of the SNR from frame to frame", 0),
         Parameter("nodes", _whole(1, 1_000_000), "identical devices on the gateway, this one included", 1),
-        Parameter("channels", _whole(1, 96), "uplink channels that they share", 8),
+        Parameter(
+            "channels",
+            _whole(1, 96),
+            "uplink channels that they share",
+            8,
+            cautious=Cautious(3, "the default channels of EU868"),
+        ),
         common.CAPTURE,
         common.energy("sleep_power", "W", "power asleep; default: an nRF52840, 3.05 uA at 3 V", 9.15e-6),
         common.energy("active_power", "W", "power while it sends; default: 27 mA at 3 V", 81e-3),
