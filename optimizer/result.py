@@ -55,6 +55,15 @@ class Result:
         return self._run.findings.exact
 
     @property
+    def assumptions(self) -> list[str]:
+        """What the figures assume where the study is silent, such as the defaults that move them."""
+        from optimizer.export.text import assumptions, method
+
+        findings = self._run.findings
+        defaults = assumptions.sentences(findings.study, *findings.met)
+        return [*filter(None, [assumptions.no_traffic(findings), defaults]), *method.notes(findings)]
+
+    @property
     def warnings(self) -> list[str]:
         """What the command prints as warnings, and any scenario in which nothing met the limits."""
         return [*self._run.warnings, *([str(self._run.unmet)] if self._run.unmet else [])]

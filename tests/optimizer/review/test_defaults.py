@@ -157,3 +157,28 @@ def test_one_burst_and_one_outage_are_called_that():
     assert "no traffic" not in said and "Traffic can" not in said
     node = ["wakeup", "period=1min", "service=1ms", "threshold=1", "capacity=200", "outage=3h"]
     assert "one outage, so loss is a share of the readings made during it" in evaluated(*node)[1]
+
+
+@pytest.mark.parametrize(
+    ("model", "search"), [("csma", {"max_retries": [3]}), ("lorawan", {"threshold": [3]})]
+)
+def test_a_burst_of_six_asks_for_the_queue_in_every_radio(model, search):
+    """The six come at one instant, so each needs a place. No uplink of three fits in a queue of one."""
+    given = {"period": "1 h", "burst": 6, "link_success": 1}
+    study = STREAM | {"model": model, "given": given, "search": search}
+    said, [pick] = run(study)
+    assert pick["holds"] == "unsure" and "This needs a queue of at least 6. Give `capacity`." in said
+    assert run(changed(study, given={"capacity": 6}))[1][0]["holds"] == "yes"
+
+
+def test_a_crowded_gateway_asks_for_its_channels():
+    """Pure ALOHA loses 1 - exp(-2 G). With frames of 61.7 ms, that is 5% on 4 channels and 4% on 5."""
+    given = {"arrival_rate": "1/10min", "nodes": 1000, "capacity": 4, "link_success": 1, "rx1_delay": 1}
+    study = {"model": "lorawan", "require": "loss <= 4.5%", "search": {"spreading_factor": [7]}}
+    said, [pick] = run(STREAM | study | {"given": given})
+    assert pick["holds"] == "unsure" and "This needs channels of at least 5. Give `channels`." in said
+
+
+def test_the_python_result_names_the_defaults_too():
+    assumed = optimizer.run(STREAM, "out", jobs=1).assumptions
+    assert any(re.match("Assumed by default: .*capacity 16", each) for each in assumed)
