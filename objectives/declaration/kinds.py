@@ -77,6 +77,16 @@ def is_list(value: object) -> bool:
     return isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
+def as_list(value: Any) -> list[Any]:
+    """Where a study takes a list, it may give a single value instead, or nothing."""
+    return [] if value is None else list(value) if is_list(value) else [value]
+
+
+def entries_of(table: object) -> list[tuple[Any, Any]]:
+    """The keys and values of what should be a table, and none if it is something else."""
+    return list(table.items()) if isinstance(table, Mapping) else []
+
+
 def plain(value: Any) -> Any:
     """A parsed value as JSON can hold it. Parsing that again gives the same value."""
     if hasattr(value, "plain"):

@@ -19,7 +19,9 @@ from objectives.declaration.kinds import (
     Number,
     ParameterError,
     ReadUnit,
+    as_list,
     brief,
+    entries_of,
     fold,
     is_list,
     plain,
@@ -143,40 +145,32 @@ def _unit_of(text: str) -> str | None:
 def _written(table: Mapping[str, Any]) -> dict[str, list[Any]]:
     """Every value that the study writes for each parameter. `spec` later reports what is malformed."""
     written: dict[str, list[Any]] = {}
-    choices = _items(table.get("choices"))
-    alternatives = [settings for _, choice in choices for _, settings in _items(choice)]
+    choices = entries_of(table.get("choices"))
+    alternatives = [settings for _, choice in choices for _, settings in entries_of(choice)]
     for section in (table.get("given"), *alternatives):
-        for key, value in _items(section):
+        for key, value in entries_of(section):
             written.setdefault(fold(key), []).append(value)
     labels = {"name", *(fold(name) for name, _ in choices)}
-    for baseline in _listed(table.get("baseline")):
-        for key, value in _items(baseline):
+    for baseline in as_list(table.get("baseline")):
+        for key, value in entries_of(baseline):
             if fold(key) not in labels:
                 written.setdefault(fold(key), []).append(value)
     for section in (table.get("search"), table.get("scenarios")):
-        for key, value in _items(section):
+        for key, value in entries_of(section):
             if isinstance(value, Mapping):
                 axis = {fold(name): item for name, item in value.items()}
                 value = axis.get("values", [axis[name] for name in ("from", "to", "step") if name in axis])
-            written.setdefault(fold(key), []).extend(_listed(value))
+            written.setdefault(fold(key), []).extend(as_list(value))
     return written
 
 
 def _named(table: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     """The study's objectives, and then its limits with their bounds."""
-    for name in (*_listed(table.get("minimize")), *_listed(table.get("maximize"))):
+    for name in (*as_list(table.get("minimize")), *as_list(table.get("maximize"))):
         yield str(name).strip(), ""
-    for text in _listed(table.get("require")):
+    for text in as_list(table.get("require")):
         if limit := re.fullmatch(r"\s*([A-Za-z_][\w -]*?)\s*(?:[<>]=?|[≤≥])(.*)", str(text)):
             yield limit[1], limit[2]
-
-
-def _items(section: object) -> list[tuple[Any, Any]]:
-    return list(section.items()) if isinstance(section, Mapping) else []
-
-
-def _listed(value: Any) -> list[Any]:
-    return [] if value is None else list(value) if is_list(value) else [value]
 
 
 def _returned(function: Callable[..., Any]) -> tuple[list[str], bool]:

@@ -108,10 +108,12 @@ def limit_text(model: Model, limit: Limit) -> str:
 
 
 def toml(value: Any) -> str:
-    """A value in TOML syntax, on one line. Numbers, text and flags are written as JSON writes them."""
+    """A value in TOML syntax, on one line."""
     if isinstance(value, Mapping):
-        keys = [key if key.isidentifier() else json.dumps(key) for key in value]
+        keys = [key if key.isascii() and key.isidentifier() else toml(key) for key in value]
         return "{ " + ", ".join(f"{key} = {toml(item)}" for key, item in zip(keys, value.values())) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(toml, value)) + "]"
-    return json.dumps(value, ensure_ascii=False)
+    if isinstance(value, str | bool):  # TOML writes these as JSON does, but does not allow a bare DEL.
+        return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+    return str(value)

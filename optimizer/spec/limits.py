@@ -10,7 +10,7 @@ from objectives.declaration.kinds import Number, ParameterError, brief, fold, su
 from objectives.declaration.model import Model
 from optimizer.units import Reader
 
-_LIMIT = re.compile(r"([^<>=]{1,80})(<=|>=|<|>)([^<>=]{1,200})")
+_RELATION = re.compile("[<>]=?")
 
 
 @dataclass(frozen=True)
@@ -48,21 +48,30 @@ class Limit:
         return missed
 
 
+def split_limit(text: object) -> tuple[str, str, str]:
+    """The name, the relation and the bound, as text. Without a relation, all of it is the name."""
+    plain = str(text).replace("≤", "<=").replace("≥", ">=")
+    name, relation, bound = (
+        plain.partition(found[0]) if (found := _RELATION.search(plain)) else (plain, "", "")
+    )
+    return name.strip(), relation, bound.strip()
+
+
 def parse_limit(text: object, model: Model, units: Mapping[str, str], read: Reader) -> Limit:
     """`units` has the unit of each name that can be limited."""
-    match = _LIMIT.fullmatch(str(text).replace("≤", "<=").replace("≥", ">=").strip())
-    if match is None:
+    subject, relation, amount = split_limit(text)
+    if not (subject and amount) or set(subject + amount) & set("<>="):
         raise ParameterError(f'{brief(text)} is not a limit; write one such as "loss <= 0.1%"')
-    name = known_name(match[1], model, units)
+    name = known_name(subject, model, units)
     share = is_share(model, name)
     number = Number(units[name], low=0 if units[name] or share else -1e308, high=1e308)
     try:
-        bound = number.parse(match[3].strip(), read)
+        bound = number.parse(amount, read)
     except ParameterError as error:
         raise ParameterError(f"{brief(text)}: {error}") from None
     if share and bound > 1:
         raise ParameterError(f'{brief(text)}: `{name}` is a share of 1; did you mean "{bound:g}%"?')
-    return Limit(name, match[2], bound)
+    return Limit(name, relation, bound)
 
 
 def known_name(name: object, model: Model, known: Collection[str]) -> str:

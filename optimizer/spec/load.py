@@ -9,7 +9,17 @@ from typing import Any
 import numpy as np
 
 from objectives.declaration.designs import Choice
-from objectives.declaration.kinds import Flag, Number, ParameterError, Word, by_name, fold, is_list, within
+from objectives.declaration.kinds import (
+    Flag,
+    Number,
+    ParameterError,
+    Word,
+    as_list,
+    by_name,
+    entries_of,
+    fold,
+    within,
+)
 from objectives.declaration.model import Model, Parameter, Values
 from optimizer.own.choice import choose
 from optimizer.spec import files
@@ -104,7 +114,7 @@ def parse(
     present = [*(key for key, value in given.items() if value is not None), *scenarios, *space.always_set]
     units = {key: model.metric[key].unit for key in model.metrics_with(present)}
     units |= {axis.name: axis.declared.unit for axis in space.axes if axis.numeric}
-    required, compared = _listed(table.get("require", [])), _listed(table.get("baseline", []))
+    required, compared = as_list(table.get("require")), as_list(table.get("baseline"))
     with located("`require`"):
         limits = tuple(parse_limit(text, model, units, read) for text in required)
     with located("[baseline]"):
@@ -149,7 +159,7 @@ def _options(raw: object, model: Model) -> tuple[dict[str, Any], object]:
 def _section(table: Mapping[str, Any], section: str, model: Model) -> dict[str, Any]:
     raw = table.get(section, {})
     with located(f"[{section}]"):
-        for key in raw if isinstance(raw, Mapping) else ():
+        for key, _ in entries_of(raw):
             if fold(key) in _SECTIONS and fold(key) not in model.parameter:
                 raise ParameterError(f"`{key}` belongs at the top of the file, above the first [table]")
         return by_parameter(raw, model)
@@ -214,17 +224,13 @@ def _space(
     return Space(tuple(axes), choices)
 
 
-def _listed(raw: Any) -> list[Any]:
-    return list(raw) if is_list(raw) else [raw]
-
-
 def _objectives(
     table: Mapping[str, Any], model: Model, known: Collection[str], raw_weights: object
 ) -> tuple[Objective, ...]:
     maximized: dict[str, bool] = {}
     for key in ("minimize", "maximize"):
         with located(f"`{key}`"):
-            for text in _listed(table.get(key, [])):
+            for text in as_list(table.get(key)):
                 if (name := known_name(text, model, known)) in maximized:
                     raise ParameterError(f"`{name}` is an objective twice; keep one")
                 maximized[name] = key == "maximize"

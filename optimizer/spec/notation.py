@@ -1,7 +1,6 @@
 """The units in which a study wrote its quantities, so that results can be shown in them."""
 
 import math
-import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields
@@ -11,7 +10,7 @@ from typing import Any
 
 from objectives.declaration.kinds import ParameterError, fold, is_list
 from objectives.declaration.model import Model
-from optimizer.spec.limits import Limit, is_share
+from optimizer.spec.limits import Limit, is_share, split_limit
 from optimizer.spec.verdict import breaks
 from optimizer.units import Quantity, Reader, Unit, as_written, readable, to_si
 
@@ -93,7 +92,7 @@ def note_parameters(written: Written, model: Model, entries: Mapping[str, Any], 
 
 def note_limit(written: Written, model: Model, limit: Limit, text: object, unit: str) -> None:
     """Add a limit's bound. A bare number is added only if it would otherwise be shown rounded."""
-    bound, share = re.split("[<>=≤≥]", str(text))[-1].strip(), is_share(model, limit.name)
+    bound, share = split_limit(text)[2], is_share(model, limit.name)
     usual = readable(limit.bound, unit, share=share).replace(",", "").removeprefix(">")
     if not as_written(bound, limit.bound):
         with suppress(ValueError):  # A plug-in's metric may have a unit that cannot be read.

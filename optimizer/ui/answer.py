@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from optimizer.export.printout import Table
 from optimizer.export.report import plots
 from optimizer.export.text import cautions, figures
+from optimizer.export.text.picks import MOST_SCENARIOS
 from optimizer.export.text.summary import outline
 from optimizer.review.findings import Findings, Outcome
 from optimizer.review.picks import outcome_of, pick_at
@@ -14,8 +15,6 @@ from optimizer.search.scores import Tally
 from optimizer.spec.labels import case_title
 from optimizer.spec.study import Study
 from optimizer.ui.form import Json
-
-_MOST_SCENARIOS = 200
 
 
 @dataclass(frozen=True)
@@ -54,7 +53,7 @@ class Answer:
             **words,
             "draft": self.findings is None,
             "scenario": number,
-            "scenarios": [case_title(study, case) for case in study.cases[:_MOST_SCENARIOS]],
+            "scenarios": [case_title(study, case) for case in study.cases[:MOST_SCENARIOS]],
             "plot": self.plot(number),
             "earlier": earlier.plot(number) if earlier else None,
         }

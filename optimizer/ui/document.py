@@ -1,6 +1,5 @@
 """A study's TOML, changed one field at a time. Its comments, its layout and its other keys stay."""
 
-import json
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -10,15 +9,16 @@ from typing import Any
 import tomlkit
 from tomlkit.items import Array, Table
 
-from objectives.declaration.kinds import fold
+from objectives.declaration.kinds import as_list, entries_of, fold
 from optimizer.errors import InputError
+from optimizer.spec.labels import toml
+from optimizer.spec.limits import split_limit
 
 PLACES = ("search", "scenarios", "given")
 """The tables that can set a parameter. Where two do, the earlier one counts."""
 GOALS = ("minimize", "maximize")
 _RANGE = re.compile(r"(.+?)\s+to\s+(.+?)(?:,?\s+step\s+(.+))?", re.IGNORECASE)
 _RANGE_KEYS = ("from", "to", "step")
-_RELATION = re.compile("(?=[<>≤≥])")
 
 
 class Document:
@@ -52,8 +52,8 @@ class Document:
 
     def chosen_by(self, name: str) -> str | None:
         """The table of alternatives that sets a parameter, if any does."""
-        for title, alternatives in _entries(_get(self._root, "choices")):
-            if any(_get(settings, name) is not None for _, settings in _entries(alternatives)):
+        for title, alternatives in entries_of(_get(self._root, "choices")):
+            if any(_get(settings, name) is not None for _, settings in entries_of(alternatives)):
                 return title
         return None
 
@@ -84,13 +84,13 @@ class Document:
 
     def keep_in_baselines(self, name: str, value: Any) -> None:
         """A baseline must set every searched parameter, so it keeps the value that it had until now."""
-        for baseline in _listed(_get(self._root, "baseline")):
+        for baseline in as_list(_get(self._root, "baseline")):
             if isinstance(baseline, dict) and _get(baseline, name) is None:
                 baseline[name] = tomlkit.value(toml(value))
 
     def goal(self, name: str) -> str:
         """One of the `GOALS`, or ""."""
-        return next((goal for goal in GOALS if fold(name) in map(fold, _listed(_get(self._root, goal)))), "")
+        return next((goal for goal in GOALS if fold(name) in map(fold, as_list(_get(self._root, goal)))), "")
 
     def set_goal(self, name: str, goal: str) -> None:
         for each in GOALS:
@@ -98,8 +98,10 @@ class Document:
 
     def limits(self, name: str) -> list[str]:
         """The limits on a metric, each without its name, such as "<= 5 s"."""
-        found = (_split_name(limit) for limit in _listed(_get(self._root, "require")))
-        return [bound for subject, bound in found if subject == fold(name)]
+        found = map(split_limit, as_list(_get(self._root, "require")))
+        return [
+            f"{relation} {bound}".strip() for subject, relation, bound in found if fold(subject) == fold(name)
+        ]
 
     def set_limits(self, name: str, bounds: Iterable[str]) -> None:
         self._replace("require", name, [f"{name} {bound}" for bound in bounds])
@@ -110,9 +112,9 @@ class Document:
         if not isinstance(self._root.get(key), Array):
             if not entries and key not in self._root:
                 return
-            self._root[key] = _listed(self._root.get(key))
+            self._root[key] = as_list(self._root.get(key))
         array, items = _get(self._root, key), [tomlkit.value(toml(entry)) for entry in entries]
-        rows = [row for row, entry in enumerate(array) if _split_name(entry)[0] == fold(name)]
+        rows = [row for row, entry in enumerate(array) if fold(split_limit(entry)[0]) == fold(name)]
         for row, item in zip(rows, items):
             array[row] = item
         for row in reversed(rows[len(items) :]):
@@ -128,7 +130,9 @@ def typed(text: str, place: str, before: Any = None) -> Any:
     if place == "given":
         return _value(text)
     if ends := _RANGE.fullmatch(text):
-        further = {key: value for key, value in _entries(before) if fold(key) not in (*_RANGE_KEYS, "values")}
+        further = {
+            key: value for key, value in entries_of(before) if fold(key) not in (*_RANGE_KEYS, "values")
+        }
         return {key: _value(end) for key, end in zip(_RANGE_KEYS, ends.groups()) if end} | further
     if text.startswith(("[", "{")):
         return _value(text)
@@ -151,29 +155,11 @@ def written(value: Any, place: str) -> str:
     return toml(value)
 
 
-def toml(value: Any) -> str:
-    """Any value that TOML can hold, on one line."""
-    if isinstance(value, Mapping):
-        keys = (key if re.fullmatch(r"[\w-]+", key, re.ASCII) else toml(key) for key in value)
-        return "{ " + ", ".join(f"{key} = {toml(item)}" for key, item in zip(keys, value.values())) + " }"
-    if isinstance(value, list):
-        return "[" + ", ".join(map(toml, value)) + "]"
-    if isinstance(value, str):  # tomlkit would use escapes that Python's own reader does not know.
-        return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
-    return tomlkit.item(value).as_string()
-
-
 def _value(text: str) -> Any:
     """A TOML value, or else the text itself, so that "4 ms" needs no quotes."""
     with suppress(ValueError, RecursionError):
         return tomllib.loads(f"value = {text}")["value"]
     return text
-
-
-def _split_name(entry: object) -> tuple[str, str]:
-    """The name in an objective or a limit, and the rest."""
-    name, *rest = _RELATION.split(str(entry), maxsplit=1)
-    return fold(name), "".join(rest).strip()
 
 
 def _key(table: Any, name: str) -> str:
@@ -183,14 +169,6 @@ def _key(table: Any, name: str) -> str:
 
 def _get(table: Any, name: str) -> Any:
     return table.get(_key(table, name)) if isinstance(table, Mapping) else None
-
-
-def _entries(table: Any) -> Iterable[tuple[str, Any]]:
-    return table.items() if isinstance(table, Mapping) else ()
-
-
-def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list) else [] if value is None else [value]
 
 
 def _plain(value: Any) -> Any:

@@ -11,8 +11,9 @@ from optimizer.inputs.source import Options, Question
 from optimizer.inputs.traces import TraceSource, describe, read_trace
 from optimizer.power.analysis import analyse
 from optimizer.power.parameters import parameters_for
+from optimizer.spec.labels import toml
 from optimizer.spec.traffic import traffic_of
-from optimizer.ui.document import Document, toml
+from optimizer.ui.document import Document
 from optimizer.ui.form import Edit, Json
 from optimizer.ui.session import Session
 from optimizer.units import readable

@@ -101,6 +101,11 @@ def test_a_list_of_tables_is_written_as_toml():
     assert tomllib.loads(f"baseline = {toml(baselines)}") == {"baseline": baselines}
 
 
+def test_any_key_and_value_is_written_as_valid_toml():
+    table = {"küche": "sink", "m3-7": "a\x7f\n", "1": [True, 1e-9, float("inf")]}
+    assert tomllib.loads(f"parents = {toml(table)}") == {"parents": table}
+
+
 @pytest.mark.parametrize(("seconds", "text"), [(190.0, "190 s"), (90.0, "1.5 min"), (0.2325, "232.5 ms")])
 def test_a_setting_is_shown_exactly_and_briefly(seconds, text):
     assert shown(find("poll"), "supervision", seconds) == text
