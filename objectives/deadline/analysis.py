@@ -17,6 +17,7 @@ import numpy as np
 from objectives.declaration.model import Columns, Values
 from objectives.declaration.service import ServiceSpec
 from objectives.maths.distributions import Atoms, gauss
+from objectives.maths.groups import rows_by_key
 
 _DESIGNS_AT_ONCE = 4096  # This limits the memory for the quadrature's nodes.
 
@@ -74,8 +75,7 @@ class _Hop:
         longest_wait = self.deadline - threshold
         panel = np.minimum(np.searchsorted(self.edges, longest_wait, side="right"), len(self.edges) - 1) - 1
         sums = self._integrals(rate[:, None], *self._sample(self.edges[panel], longest_wait))
-        order = np.argsort(rate, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(rate[order])) + 1):
+        for rows in rows_by_key(rate):
             panels = np.cumsum(self._integrals(rate[rows[:1], None], *self.whole), axis=1)
             sums[:, rows] += np.where(panel[rows] > 0, panels[:, panel[rows] - 1], 0.0)
         finished, on_time, late, overwritten = sums

@@ -13,6 +13,7 @@ from scipy import special
 
 from objectives.maths import descents
 from objectives.maths.compiled import kernel
+from objectives.maths.groups import rows_by_key
 
 
 class Arrivals(NamedTuple):
@@ -133,11 +134,9 @@ class _Queue:
 
 def _by_timer(queue: _Queue, threshold: np.ndarray, capacity: np.ndarray, max_wait: np.ndarray) -> Cycle:
     """Each value of `max_wait` has a sleep of its own, so the designs are solved in groups."""
-    order = np.argsort(max_wait)
-    groups = [np.sort(rows) for rows in np.split(order, np.flatnonzero(np.diff(max_wait[order])) + 1)]
+    groups = rows_by_key(max_wait)
     parts = [queue.cycles(threshold[rows], capacity[rows], max_wait[rows[0]]) for rows in groups]
-    places = np.empty_like(order)
-    places[np.concatenate(groups)] = np.arange(len(order))
+    places = np.argsort(np.concatenate(groups), kind="stable")
     arrays = [field.name for field in fields(Cycle) if field.default is MISSING]
     return Cycle(**{name: np.concatenate([getattr(part, name) for part in parts])[places] for name in arrays})
 

@@ -6,6 +6,7 @@ one. A dominated design waits, and comes back if the one that dominated it turns
 
 import numpy as np
 
+from objectives.maths.groups import place_among_equals
 from objectives.simulation.contract import Effort
 from objectives.simulation.estimates import Doubt
 from optimizer.search.front import Found, best_of, dominated, pareto_ranks
@@ -76,7 +77,7 @@ class _Race:
         scores, confirmed = self.scores, self.confirmed
         costs, lower = self._costs_and_lower_bounds()
         rows = np.flatnonzero((scores.standing != FINAL) & ~np.isin(self.ties, self.ties[confirmed]))
-        rows = rows[_place_in_group(self.ties[rows]) < 4**turn]
+        rows = rows[place_among_equals(self.ties[rows]) < 4**turn]
         rows = rows[~dominated(lower[rows], costs[confirmed])]
         leaders = rows[scores.miss[rows] == 0]
         close = ~dominated(lower[rows], costs[leaders])
@@ -139,11 +140,3 @@ def _ties(study: Study, scores: Scores) -> np.ndarray:
         return np.arange(len(scores))
     groups = np.unique(scores.costs(study), axis=0, return_inverse=True)[1].ravel()
     return np.where(scores.standing == SCREENED, groups, len(scores) + np.arange(len(scores)))
-
-
-def _place_in_group(groups: np.ndarray) -> np.ndarray:
-    """For each row, how many earlier rows are in its group."""
-    order = np.argsort(groups, kind="stable")
-    places = np.empty(len(groups), dtype=np.int64)
-    places[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
-    return places

@@ -6,8 +6,9 @@ import numpy as np
 
 from objectives.declaration.model import Values
 from objectives.maths.compiled import kernel
+from objectives.maths.groups import place_among_equals
 from objectives.network import contiki
-from objectives.network.layout import Layout, lay_out
+from objectives.network.layout import lay_out
 from objectives.network.topology import numbered_links
 from objectives.tsch.stack import LISTENING_CELL, SENDING_CELL, TO_PARENT, Slotframes
 
@@ -50,8 +51,8 @@ def install(values: Values) -> tuple[Slotframes, Channels]:
         lowest = 2 if channels > 2 else 1
         listening[:] = ((lowest + addresses % max(channels - lowest, 1)) % channels)[:, None]
         sending[1:] = listening[parents]
-    else:
-        receivers, offsets = parents[senders - 1], 2 + _place_in_slot(layout)
+    else:  # Links in the same slot get consecutive channel offsets.
+        receivers, offsets = parents[senders - 1], 2 + place_among_equals(layout.slots)
         flags[receivers, layout.slots] |= LISTENING_CELL
         sending[senders, layout.slots] = listening[receivers, layout.slots] = offsets % channels
     frames = Slotframes(flags, common, beacons, beacon_slots, np.append(-1, beacon_slots[parents]))
@@ -83,14 +84,6 @@ def beacon_senders(values: Values, frames: Slotframes) -> np.ndarray:
         return np.bincount(frames.beacon_slot)[awaited] - (frames.beacon_slot == awaited)
     listeners, speakers = _pairs(values)
     return np.bincount(listeners, frames.beacon_slot[speakers] == awaited[listeners])
-
-
-def _place_in_slot(layout: Layout) -> np.ndarray:
-    """For each cell, how many nodes before its own send in the same slot."""
-    order = np.argsort(layout.slots, kind="stable")
-    places = np.empty(len(order), dtype=np.int64)
-    places[order] = np.arange(len(order)) - np.searchsorted(layout.slots[order], layout.slots[order])
-    return places
 
 
 def _add_orchestra(values: Values, flags: np.ndarray, slots: np.ndarray) -> None:

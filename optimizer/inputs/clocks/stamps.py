@@ -12,6 +12,7 @@ from functools import lru_cache, partial
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from objectives.maths.groups import rows_by_key
 from optimizer.inputs.clocks.names import NANOSECONDS, unit_named
 from optimizer.inputs.columns import Column, Spans
 
@@ -103,8 +104,7 @@ def by_shape(texts: Column) -> list[Group]:
             groups.append(_group(rows, characters))
         else:
             _, coded = np.unique(shapes.T.copy().view(f"V{length}").ravel(), return_inverse=True)
-            each = np.split(np.argsort(coded, kind="stable"), np.cumsum(np.bincount(coded))[:-1])
-            groups += [_group(rows[alike], characters[:, alike]) for alike in each]
+            groups += [_group(rows[alike], characters[:, alike]) for alike in rows_by_key(coded)]
     return groups
 
 
