@@ -17,13 +17,13 @@ _NOT_MODELS = ("declaration", "maths", "radios", "simulation", "traffic")
 
 def names() -> list[str]:
     """The models that are built in, then those that other packages register."""
-    return [*_built_in(), *(name for name in _registered() if name not in _built_in())]
+    return [*built_in(), *(name for name in _registered() if name not in built_in())]
 
 
 @cache
 def find(name: str) -> Model:
-    if fold(name) in _built_in():
-        return importlib.import_module(_built_in()[fold(name)]).MODEL
+    if fold(name) in built_in():
+        return importlib.import_module(built_in()[fold(name)]).MODEL
     if name not in _registered():
         raise ParameterError(f"unknown model `{name[:60]}`; {suggest(name, names())}")
     entry = _registered()[name]
@@ -37,7 +37,7 @@ def find(name: str) -> Model:
 
 
 @cache
-def _built_in() -> dict[str, str]:
+def built_in() -> dict[str, str]:
     """Each model's module, by its name."""
     return {
         module.name: f"{package}.{module.name}"

@@ -33,7 +33,7 @@ def choose(table: Mapping[str, Any], offered: object) -> Chosen:
         return Chosen(_registered(model.strip()), None)
     if model is None:
         raise ParameterError(f'`model` is missing; start with model = "..." ({", ".join(registry.names())})')
-    if isinstance(model, Model) and model.name in registry.names() and registry.find(model.name) is model:
+    if isinstance(model, Model) and _is_registered(model):
         return Chosen(model, None)
     try:
         if isinstance(model, Model):
@@ -87,11 +87,13 @@ def _in_file(written: str | Path, hint: object) -> object:
     return defined[names[0]]
 
 
+def _is_registered(model: Model) -> bool:
+    return model.name in registry.names() and registry.find(model.name) is model
+
+
 def _is_new_model(value: object) -> bool:
     """Whether it is a `Model` other than the built-in ones, which the file may have imported to build on."""
-    if not isinstance(value, Model):
-        return False
-    return value is not getattr(sys.modules.get(f"objectives.{value.name}"), "MODEL", None)
+    return isinstance(value, Model) and not (value.name in registry.built_in() and _is_registered(value))
 
 
 def _is_function_of(module: ModuleType, value: object) -> bool:

@@ -20,7 +20,7 @@ SHORT = Effort(2**13)
 ERRORS = 5  # of which a right result is off by fewer, in all but a few runs in 100,000
 
 
-@pytest.fixture(params=registry._built_in())
+@pytest.fixture(params=registry.built_in())
 def model(request):
     return registry.find(request.param)
 

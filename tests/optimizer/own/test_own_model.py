@@ -240,12 +240,13 @@ def test_a_wrong_model_is_refused_before_any_work(text, message):
     assert not Path("results").exists()
 
 
-def test_a_file_that_builds_on_our_model_gives_its_own():
+def test_a_file_that_builds_on_our_models_gives_its_own():
     Path("node.py").write_text(
         "import dataclasses\nfrom objectives.wakeup import MODEL\n"
+        "from objectives.radios.ble import MODEL as BLE\n"
         "MINE = dataclasses.replace(MODEL, name='mine')"
     )
-    assert load(WAKEUP, "node.py").model.name == "mine"
+    assert load(WAKEUP | {"model": "ble"}, "node.py").model.name == "mine"
 
 
 def test_a_study_alone_runs_no_code():
