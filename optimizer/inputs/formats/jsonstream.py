@@ -11,7 +11,7 @@ from optimizer.inputs.formats.streams import File
 
 # Numbers stay text, so that no digit is lost.
 DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
-_BLANK = re.compile(r"(?:[\s\x1a\0]+|(?://|#).*\n|/\*(?s:.{0,4000}?)\*/)*+")
+_BLANK = re.compile(r"(?:[\s\x1a\0]+|```\w*|(?://|#).*\n|/\*(?s:.{0,4000}?)\*/)*+")
 _OPENING = re.compile(r'\{\s*"[^"]{0,20}"?|[\["]')
 Keys = tuple[str, ...]  # the path to a value
 

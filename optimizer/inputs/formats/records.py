@@ -17,7 +17,7 @@ from optimizer.inputs.formats.streams import File, lines_of
 from optimizer.inputs.formats.table import BATCH_ROWS, COMMENT, LONGEST_CELL, SAMPLE_ROWS, Table
 from optimizer.inputs.source import Remarks, listed, option, quoted
 
-_PREAMBLE = r"(?:\s|(?://|#).*\n|/\*(?s:.*?)\*/)*+"
+_PREAMBLE = r"(?:\s|```\w*|(?://|#).*\n|/\*(?s:.*?)\*/)*+"  # spaces, Markdown's fence, and comments
 _START = re.compile(
     _PREAMBLE + r"""(?:\{\s*["'}/]|\[\s*(?:[{\["\]]|/[/*]|null|-?\d[\d.eE+-]*\s*(?:,|\]\s*\Z)))"""
 )

@@ -152,3 +152,12 @@ def test_a_big_endian_capture(seconds):
     assert seconds(header + frames) == [0, 1.5]
     with pytest.raises(InputError, match="damaged"):
         seconds(header + frames + struct.pack(">4I", 7, 0, 2**32 - 1, 0))
+
+
+@pytest.mark.parametrize(
+    "records",
+    ['[{"time": 1.5},\n{"time": 4}]', '{"time": 1.5}\n{"time": 4}', '{"up": [{"time": 1.5}, {"time": 4}]}'],
+)
+@pytest.mark.parametrize("end", ["", "\n"])
+def test_json_that_was_pasted_with_its_markdown_fence(seconds, records, end):
+    assert seconds(f"```json\n{records}\n```{end}") == [0, 2.5]
