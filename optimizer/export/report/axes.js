@@ -56,7 +56,7 @@ function readable(name, raw, error = 0) {
 
 // An axis in a readable unit, and logarithmic if the values span a factor of 50.
 function axisFor(name, values, { linear = false } = {}) {
-  if (values.some((value) => typeof value === "string" && value !== "Infinity")) {
+  if (values.some((value) => typeof value === "string" && Math.abs(value) !== Infinity)) {
     const layout = { title: { text: inert(name) }, type: "category", automargin: true, tickfont: { size: 11 } };
     return { place: (word) => inert(word).replace(/(?<=[a-z])-/g, "-<br>"), bars: () => ({ visible: false }), layout };
   }

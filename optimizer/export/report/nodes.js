@@ -18,7 +18,7 @@ function showListings(listings) {
 
 function cellText(header, value) {
   const whole = Number.isInteger(value) && !quantity(header).unit && !quantity(header).share;
-  return (typeof value === "number" && !whole) || value === null || value === "Infinity" ? readable(header, value) : String(value);
+  return (typeof value === "number" && !whole) || value === null || Math.abs(value) === Infinity ? readable(header, value) : String(value);
 }
 
 function showTable({ columns, rows, total }) {

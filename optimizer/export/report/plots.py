@@ -105,5 +105,7 @@ def _compact(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_compact(item) for item in value]
     if isinstance(value, float):
-        return float(f"{value:.7g}") if abs(value) < 1e308 else None if math.isnan(value) else "Infinity"
+        if abs(value) >= 1e308:
+            return "Infinity" if value > 0 else "-Infinity"
+        return None if math.isnan(value) else float(f"{value:.7g}")
     return value
