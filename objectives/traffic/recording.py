@@ -24,7 +24,7 @@ class Recording:
     def part(self, start: int, stop: int) -> "Recording":
         """The packets from index `start` up to `stop`, as a recording of their own."""
         times, nodes = self.nanoseconds[start:stop], None if self.nodes is None else self.nodes[start:stop]
-        return Recording(times - times[0], nodes, self.node_names)
+        return Recording(times - times[0] if times[0] else times, nodes, self.node_names)
 
     @cached_property
     def quiet_gap(self) -> int:
