@@ -18,8 +18,8 @@ from optimizer.errors import InputError, MotetuneError, missing_extra
 from optimizer.threads import Background
 
 _Result = TypeVar("_Result")
-_PATIENCE = 60.0
-_TURN_PATIENCE = 900.0  # a whole job array may be ahead in the queue
+_TIMEOUT = 60.0  # seconds to wait for an answer
+_LOCK_TIMEOUT = 900.0  # seconds to wait for other runs, of which a cluster may start hundreds at once
 
 
 class Database:
@@ -70,11 +70,11 @@ class Database:
                     action()
                 return held
 
-        deadline = time.monotonic() + _TURN_PATIENCE
+        deadline = time.monotonic() + _LOCK_TIMEOUT
         while not self.attempt(if_free):
             if time.monotonic() > deadline:
                 raise MotetuneError(
-                    f"other runs have kept the database {self} locked for {_TURN_PATIENCE:.0f} s. "
+                    f"other runs have kept the database {self} locked for {_LOCK_TIMEOUT:.0f} s. "
                     "Run the same command when they have ended."
                 )
             time.sleep(0.05)
@@ -106,9 +106,9 @@ class Database:
         """Run an action in a thread that can be given up on: a frozen server keeps its connection open."""
         outcome = Background(action).started()
         try:
-            error = outcome.exception(_PATIENCE)
+            error = outcome.exception(_TIMEOUT)
         except TimeoutError:
-            error = TimeoutError(f"no answer in {_PATIENCE:.0f} s")
+            error = TimeoutError(f"no answer in {_TIMEOUT:.0f} s")
         if error is None:
             return outcome.result()
         while error.__cause__ is not None:

@@ -68,7 +68,7 @@ def claim(path: Path, study: Study, *, overwrite: bool) -> Iterator[Checkpoints]
         try:
             yield Checkpoints(work, resumed)
         except (InfeasibleError, InputError):
-            # With no results to protect, the mended study may have the folder.
+            # The run left no results, so mark the folder as free for the study once the user has changed it.
             if not (path / "run.json").exists():
                 files.write(work / "owner.json", json.dumps(owner | {"fruitless": True}))
             raise
@@ -77,6 +77,7 @@ def claim(path: Path, study: Study, *, overwrite: bool) -> Iterator[Checkpoints]
 
 
 def _owner(path: Path) -> dict[str, Any] | None:
+    """The fingerprint, trials and build of the run that last used the folder, finished or not."""
     for file in (path / _WORK / "owner.json", path / "run.json"):
         with suppress(OSError, ValueError, AttributeError):
             owner = json.loads(file.read_text(encoding="utf-8"))
@@ -86,6 +87,7 @@ def _owner(path: Path) -> dict[str, Any] | None:
 
 
 def _conflict(path: Path, study: Study) -> str | None:
+    """Why this study may not use the folder, if it may not."""
     owner = _owner(path)
     if owner is None:
         foreign = [name for name in _RESULTS if (path / name).exists()]

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 KEY = "motetune:design"
 """The system attribute that identifies a trial within its study."""
 _EDITION = "motetune:edition"  # changes when a study in a database is overwritten
-_AT_ONCE = 20
+_AT_ONCE = 20  # trials that a run adds to a database before it lets other runs have the lock
 
 
 def open_database(url: str | None) -> "Database | None":
@@ -105,6 +105,7 @@ class TrialStore:
         return self._storage.get_study_system_attrs(number).get(_EDITION)
 
     def _catch_up(self) -> None:
+        """Note the keys of the trials that were stored since the last look, perhaps by another run."""
         trials = self._study.get_trials(deepcopy=False)
         self._known.update(trial.system_attrs.get(KEY) for trial in trials[self._read :])
         self._read = len(trials)
@@ -150,7 +151,7 @@ class Journal(BaseJournalBackend):
             self._logs.append(log)
         self._written = len(self._logs)
         if self._written < len(lines):
-            if self._written < len(lines) - 1:  # more than a torn last line, so keep the evidence
+            if self._written < len(lines) - 1:  # This is more than an unfinished last line, so keep a copy.
                 files.write(path.with_name(path.name + ".damaged"), b"".join(lines))
             files.write(path, b"".join(lines[: self._written]))
 

@@ -22,11 +22,12 @@ from optimizer.errors import InputError, MotetuneError
 from optimizer.store.build import build
 from optimizer.threads import shared
 from optimizer.workers import allocation
-from optimizer.workers.local import KILLER
+from optimizer.workers.local import KEEPS_CRASHING
 from optimizer.workers.parcels import Done, Sender, Task, perform
 
 _RESUME = "Finished work is kept: run the same command to resume."
-_SECONDS_PER_WORKER = 0.05  # of work in a parcel: five times what Dask spends on it, for each worker
+# A parcel holds up to this much work for each worker in the cluster. Sending one takes a fifth of that.
+_SECONDS_PER_WORKER = 0.05
 _Answer = Future[list[Done] | None]
 
 
@@ -39,14 +40,14 @@ def connect(address: str, jobs: int) -> Iterator["DaskWorkers"]:
     with ExitStack() as stack:
         stack.enter_context(_quiet())
         timeout = dask.utils.parse_timedelta(dask.config.get("distributed.comm.timeouts.connect"))
-        patience = 2 * timeout
+        wait_for_workers = 2 * timeout
         try:
             target: Any = address
             if address == "local":
                 target = stack.enter_context(allocation.local(joblib.effective_n_jobs(jobs)))
             elif Path(address).is_file() or address.lower().endswith(".toml"):
                 request = allocation.read(Path(address))
-                target, patience = stack.enter_context(allocation.submit(request)), request.wait
+                target, wait_for_workers = stack.enter_context(allocation.submit(request)), request.wait
             elif ":" not in address:
                 raise InputError(f"--cluster takes tcp://HOST:PORT, `local` or a file, not `{address}`")
             client = distributed.Client(target, timeout=timeout, set_as_default=False)
@@ -56,7 +57,7 @@ def connect(address: str, jobs: int) -> Iterator["DaskWorkers"]:
             reason = " ".join(str(error).split())[:300]
             raise MotetuneError(f"cannot reach the Dask scheduler `{address}`: {reason}") from None
         stack.callback(_close, client)
-        workers = DaskWorkers(client, timeout, patience)
+        workers = DaskWorkers(client, timeout, wait_for_workers)
         workers.check_workers()
         yield workers
 
@@ -71,17 +72,20 @@ class DaskWorkers:
 
     startup = 0.0
 
-    def __init__(self, client: distributed.Client, timeout: float, patience: float) -> None:
-        self._client, self._timeout, self._patience = client, timeout, patience
+    def __init__(self, client: distributed.Client, timeout: float, wait_for_workers: float) -> None:
+        self._client, self._timeout, self._wait_for_workers = client, timeout, wait_for_workers
         self._loop = self._ask(_running_loop)
-        self._staffed = time.monotonic()
+        self._last_had_workers = time.monotonic()
 
     def check_workers(self) -> None:
+        """Wait until there is a worker, and refuse any that runs another build of motetune."""
         for turn in itertools.count():
             if self._threads():
                 break
             if turn == 25:
-                logging.getLogger("motetune").warning("waiting up to %.0f s for a worker", self._patience)
+                logging.getLogger("motetune").warning(
+                    "waiting up to %.0f s for a worker", self._wait_for_workers
+                )
             time.sleep(0.2)
 
         def its_build() -> str:
@@ -135,28 +139,31 @@ class DaskWorkers:
             task = self._client.submit(perform, parcel, key=f"motetune-{uuid.uuid4().hex}")
             return asyncio.run_coroutine_threadsafe(_fetch(task), self._loop)
         except Exception:
-            self._threads()
+            self._threads()  # If the cluster is lost, this raises the better message.
             raise
 
     def _answer(self, future: _Answer) -> list[Done] | None:
         try:
             answer = future.result()
         except distributed.KilledWorker:
-            raise MotetuneError(KILLER) from None
+            raise MotetuneError(KEEPS_CRASHING) from None
         except (MotetuneError, MemoryError):
             raise
         except Exception as error:
-            self._threads()
+            self._threads()  # If the cluster is lost, this raises the better message.
             raise MotetuneError(f"a task failed on the cluster: {error!r:.300}. {_RESUME}") from None
-        self._staffed = time.monotonic()
+        self._last_had_workers = time.monotonic()
         return answer
 
     def _threads(self) -> int:
+        """How many tasks the cluster can run at once. Raises if it is lost, or has long had no worker."""
         threads = sum(self._ask(self._client.nthreads).values())
         if threads:
-            self._staffed = time.monotonic()
-        elif time.monotonic() - self._staffed > self._patience:
-            raise MotetuneError(f"the Dask scheduler has had no worker for {self._patience:.0f} s. {_RESUME}")
+            self._last_had_workers = time.monotonic()
+        elif time.monotonic() - self._last_had_workers > self._wait_for_workers:
+            raise MotetuneError(
+                f"the Dask scheduler has had no worker for {self._wait_for_workers:.0f} s. {_RESUME}"
+            )
         return threads
 
     def _ask(self, method: Any, *arguments: Any, **options: Any) -> Any:

@@ -12,8 +12,8 @@ from collections.abc import Generator, Sequence
 from optimizer.errors import MotetuneError
 from optimizer.workers.parcels import Done, Sender, Task, perform
 
-STRIKES = 4  # A task is given up once it has been under way when so many workers died.
-KILLER = (
+_MOST_CRASHES = 4  # A task is given up once it has been under way when so many workers died.
+KEEPS_CRASHING = (
     "a task keeps killing its worker (out of memory?). Finished work is kept: run the same command to resume."
 )
 
@@ -32,11 +32,11 @@ class LocalWorkers:
         from joblib.externals.loky import BrokenProcessPool
 
         self._started = True
-        pending, strikes = {task.key: task for task in tasks}, Counter[str]()
+        pending, crashes = {task.key: task for task in tasks}, Counter[str]()
         jobs = joblib.effective_n_jobs(self._jobs)
         while pending:
             calls = (joblib.delayed(perform)(sender.parcel([task], jobs)) for task in list(pending.values()))
-            options = {"initializer": _follow, "initargs": (os.getpid(),)} if jobs > 1 else {}
+            options = {"initializer": _tie_to, "initargs": (os.getpid(),)} if jobs > 1 else {}
             parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, **options)
             results = None
             try:
@@ -47,17 +47,17 @@ class LocalWorkers:
                         del pending[done.key]
                         yield done
             except BrokenProcessPool:
-                strikes.update(list(pending)[:jobs])
-                if max(strikes[key] for key in pending) >= STRIKES:
-                    raise MotetuneError(KILLER) from None
+                crashes.update(list(pending)[:jobs])
+                if max(crashes[key] for key in pending) >= _MOST_CRASHES:
+                    raise MotetuneError(KEEPS_CRASHING) from None
             finally:
                 if pending and results is not None:
                     with warnings.catch_warnings(action="ignore"):  # joblib warns of the tasks that it drops
                         results.close()
 
 
-def _follow(coordinator: int) -> None:
-    """Leave Ctrl-C to the coordinator, and do not outlive it."""
+def _tie_to(coordinator: int) -> None:
+    """Set up a worker, so that it leaves Ctrl-C to the coordinator and ends when that process does."""
 
     def watch() -> None:
         while os.getppid() == coordinator:

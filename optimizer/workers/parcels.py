@@ -13,7 +13,7 @@ from optimizer.store.build import build, build_of
 from optimizer.store.checkpoints import pack
 
 _SMALL = 50_000  # bytes of a study that cost next to nothing to send with every parcel
-_MOST_KEPT = 4
+_MOST_KEPT = 4  # studies that a worker remembers
 _kept: dict[str, Study] = {}
 T = TypeVar("T")
 

@@ -1,4 +1,4 @@
-"""Pieces of work: done once, wherever there is a free core, and kept."""
+"""Running tasks in this process or on workers. Each result gets a checkpoint, for a run that resumes."""
 
 import hashlib
 import time
@@ -19,7 +19,7 @@ TASK_SECONDS = 0.4
 """The work to aim for in one task, and so in one checkpoint."""
 
 Progress = Callable[[str, int, int], None]
-"""Told the stage, and how many of how many steps are done."""
+"""Gets the name of a stage, the number of its steps that are done, and their total."""
 
 
 class Workers(Protocol):
@@ -56,7 +56,7 @@ class Runner(InPlace):
         return found if isinstance(found, kind) else None
 
     def save(self, key: str, result: object) -> None:
-        """A result may be saved again as it grows, and must then never be torn."""
+        """Save a result that grows during the run. A crash leaves the earlier version whole."""
         stop_if_interrupted()
         self.checkpoints.replace(f"{self.stage}-{key}", pack(result))
 

@@ -172,7 +172,7 @@ def test_postgres_survives_a_crash_and_no_password_is_written(postgres):
 
 
 def test_a_frozen_database_is_given_up_on(postgres, monkeypatch):
-    monkeypatch.setattr(database, "_PATIENCE", 1.0)
+    monkeypatch.setattr(database, "_TIMEOUT", 1.0)
     server = psutil.Process(int((postgres.folder / "data/postmaster.pid").read_text().split()[0]))
     server.send_signal(signal.SIGSTOP)
     try:
