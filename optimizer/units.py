@@ -70,7 +70,7 @@ _PREFIXED = ("s", "W", "J", "C", "V", "A")
 
 NEARLY_ALL = 0.99999
 """A share between this and 1 is shown as ">99.999%"."""
-# A share below one of these may be shown as "<0.0001%" or the like.
+_TINY_SHARES = (1e-6, 1e-9, 1e-12, 1e-15)  # A share below one of these is shown as "<0.0001%" or the like.
 Fair = Callable[[float], bool]
 """Tests whether a rounded value, in SI, may be shown for the true one. It may not if it crosses a limit."""
 
@@ -265,6 +265,3 @@ def _unit(name: str) -> Any:
         spellings += [name.lower(), name.capitalize(), name[0] + name[1:].capitalize()]
     known = next((spelling for spelling in spellings if registry.parse_unit_name(spelling)), name)
     return registry.Unit(registry.get_name(known))
-
-
-_TINY_SHARES = (1e-6, 1e-9, 1e-12, 1e-15)

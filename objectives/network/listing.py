@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from objectives.declaration.designs import single
+from objectives.declaration.designs import as_arrays
 from objectives.declaration.kinds import ParameterError
 from objectives.declaration.model import Columns, Values
 from objectives.network import MODEL, analysis, contiki, work
@@ -105,7 +105,7 @@ def _by_node(design: tuple[tuple[str, Hashable], ...]) -> Columns:
     """It is cached, since a run needs it both for a pick's listing and for its warning."""
     values: dict[str, Any] = dict(design)
     if not work.rates(values).any():  # There is nothing to simulate, and the analysis gives the energy.
-        exact = analysis.by_node(single(MODEL, values | {"arrival_rate": 0.0}).arguments(np.arange(1)))
+        exact = analysis.by_node(as_arrays(MODEL, values | {"arrival_rate": 0.0}))
         table = {name: rows[0] for name, rows in exact.items()}
         unused = ("queue_loss", "retry_loss", "share_of_all_lost", "handled", "load")
         return table | dict.fromkeys(unused, np.zeros(len(values["parents"])))

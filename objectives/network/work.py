@@ -79,9 +79,8 @@ def loads(values: Values) -> np.ndarray:
     if not contiki.chooses_cells(values):
         return attempts / layout.cell_counts(values)
     parents = tree.parent_array
-    if (
-        values["schedule"] == "minimal"
-    ):  # The parent cannot receive while it sends, so its attempts count too.
+    if values["schedule"] == "minimal":
+        # The parent cannot receive while it sends, so its attempts count too.
         return (np.bincount(parents, attempts, len(tree) + 1) + np.append(0, attempts))[parents]
     cell = np.unique(parents * slotframe + contiki.sending_slots(values), return_inverse=True)[1]
     return np.bincount(cell, attempts)[cell]

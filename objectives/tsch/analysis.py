@@ -15,9 +15,8 @@ from objectives.declaration.model import Columns, Values
 from objectives.tsch import chain, schedule
 from objectives.tsch.delay import later_than, quantile, walk
 
-_NEGLIGIBLE = (
-    1e-17  # So rare a number of arrivals in one slot does not show in the distribution of the delay.
-)
+# So rare a number of arrivals in one slot does not show in the distribution of the delay.
+_NEGLIGIBLE = 1e-17
 
 
 def solve(values: Values, wanted: Collection[str]) -> Columns:

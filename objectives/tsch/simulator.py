@@ -26,9 +26,8 @@ class _Radio(NamedTuple):
     link: Link
     success: float
     overhead: stack.Overhead
-    displaced_listening: float = (
-        0.0  # the share of its sends that take a slot in which it would have listened
-    )
+    # The share of its sends that take a slot in which it would have listened.
+    displaced_listening: float = 0.0
 
 
 def observe(values: Values, line: Timeline, tally: Tally) -> Observations:

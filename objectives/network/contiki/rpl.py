@@ -27,9 +27,8 @@ _LONGEST_SLOTFRAME = 3.0  # in seconds; the longest that was run on the stack is
 # were tuned on the runs.
 _MORE_TRAFFIC, _MOST_ADDED_LOSS = 1.5, 0.005
 _PACKETS = 2**14  # the length of the simulations that test for that room
-_ENERGY = {parameter.name for parameter in schedule.RADIO} - {
-    "slot_duration"
-}  # These cannot change the loss.
+# These parameters cannot change the loss.
+_ENERGY = {parameter.name for parameter in schedule.RADIO} - {"slot_duration"}
 
 
 def outside(values: Values, metrics: Mapping[str, float]) -> str | None:

@@ -68,9 +68,8 @@ def _fetch_generic(
     delays, totals = np.full(len(arrivals), LOST), np.empty((2, len(edges)))
     # The times at which messages leave by a fetch, and by expiry. Each list rises, and ends in infinity.
     ends, expiries = np.full(len(arrivals) + 1, np.inf), np.full(len(arrivals) + 1, np.inf)
-    to_fetch = fetched = to_expire = expired = edge = (
-        0  # the entries of each list, and those that have passed
-    )
+    # How many entries each list has, and how many of those have passed.
+    to_fetch = fetched = to_expire = expired = edge = 0
     free = -np.inf
 
     def advance_to(until: float, edge: int) -> int:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from objectives.declaration.common import YEAR
 from objectives.declaration.kinds import OneOrEach
 from objectives.declaration.model import Model, Values
 from optimizer.review.findings import Pick
@@ -16,7 +17,7 @@ from optimizer.units import NEARLY_ALL, Unit, usual_unit
 NEGLIGIBLE = 1e-3
 """A relative standard error up to this leaves three digits known, and is not shown."""
 _LONGEST_LIST = 6  # A list of more numbers is summarised.
-_SHELF_LIFE = 10 * 31_557_600  # ten years, in seconds
+_SHELF_LIFE = 10 * YEAR
 
 
 def figure(model: Model, name: str, value: float | None, error: float = 0.0, unit: Unit | None = None) -> str:

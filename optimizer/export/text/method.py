@@ -4,6 +4,7 @@ import numpy as np
 
 from optimizer.export.text import figures, picks
 from optimizer.export.text.cautions import reasons
+from optimizer.inputs.source import counted
 from optimizer.review.findings import Findings
 
 
@@ -27,7 +28,7 @@ def notes(findings: Findings) -> list[str]:
 def lines(findings: Findings) -> list[str]:
     """The account of the search and the simulations, for --verbose and the report."""
     tally, trace = findings.tally, findings.study.trace
-    size = _designs(sum(len(outcome.front) for outcome in findings.met))
+    size = counted(sum(len(outcome.front) for outcome in findings.met), "design")
     fronts = f"The {len(findings.met):,} fronts have" if len(findings.met) > 1 else "The front has"
     said = [f"{fronts} {size}. {_search(findings)}", _simulation(findings)]
     # For a continuous range the count would be of the points in its scan, which means nothing to the user.
@@ -68,7 +69,7 @@ def simulated_metrics(findings: Findings) -> list[str]:
 
 def _search(findings: Findings) -> str:
     tally = findings.tally
-    judged, every = _designs(tally.judged), f"all {tally.judged:,} possible designs were judged"
+    judged, every = counted(tally.judged, "design"), f"all {tally.judged:,} possible designs were judged"
     if findings.method == "refine":
         return f"The range was scanned, and then refined{'' if tally.noisy else ' to 1e-6 of its length'}."
     if findings.method != "exhaustive":
@@ -127,7 +128,3 @@ def _approximations(findings: Findings) -> str:
 
 def _most_promising(count: int) -> str:
     return f"{count:,} most promising" if count > 1 else "most promising"
-
-
-def _designs(count: int) -> str:
-    return "1 design" if count == 1 else f"{count:,} designs"

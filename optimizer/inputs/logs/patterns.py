@@ -98,9 +98,8 @@ def is_omnet(head: str) -> bool:
 def omnet_refusal(file: File) -> InputError:
     """Lists the vectors, and offers the pattern for the one that most likely has a row for each packet."""
     source = file.source
-    vectors: dict[
-        str, list[str]
-    ] = {}  # by number: the module, the name, and "E" if rows have an event number
+    # By the number of each vector: its module, its name, and "E" if its rows have an event number.
+    vectors: dict[str, list[str]] = {}
     rows: Counter[str] = Counter()
     for block in file.blocks():
         if len(vectors) < _MOST_VECTORS:

@@ -101,9 +101,8 @@ _FORMATS = (
         rf"(?:\w+:~\$ )?\[(?P<time>(?:{_DATE} )?\d{{2,6}}:\d\d:\d\d\.\d{{3}}),(?P<us>\d{{3}})\]",
         time="{time}{us}",
     ),
-    LogFormat(
-        "ESP-IDF", rf"[EWIDV] ?\((?P<time>\d{{1,18}}|{_DATED}|{_TIME_OF_DAY})\)", unit="ms"
-    ),  # I (1250)
+    # I (1250)
+    LogFormat("ESP-IDF", rf"[EWIDV] ?\((?P<time>\d{{1,18}}|{_DATED}|{_TIME_OF_DAY})\)", unit="ms"),
     LogFormat("Arduino for ESP32", r"\[ *(?P<time>\d{1,18})\](?=\[[EWIDV]\])", unit="ms"),  # [  1250][I]
     LogFormat(
         "Arduino's serial monitor",  # 14:02:01.250 ->
