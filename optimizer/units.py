@@ -3,8 +3,10 @@
 import math
 import re
 import sys
+import threading
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache
@@ -67,6 +69,8 @@ _TIMES = (("years", 31_557_600), ("days", 86_400), ("h", 3600), ("min", 60), ("s
 _PREFIXES = (("M", 1e6), ("k", 1e3), ("", 1.0), ("m", 1e-3), ("u", 1e-6), ("n", 1e-9))
 _WITH_PLURAL = (" year", " month", " week", " day", " hour", " minute", " second")
 _PREFIXED = ("s", "W", "J", "C", "V", "A")
+# Without this, two threads could each build a registry, and pint refuses to mix the units of two.
+_using_pint = threading.Lock()
 
 NEARLY_ALL = 0.99999
 """A share between this and 1 is shown as ">99.999%"."""
@@ -249,11 +253,10 @@ def _factor(above: str, below: str, unit: str) -> Fraction | None:
         return Fraction(1) if (above.lower(), below) == ("db", "packet") else None
     import pint
 
-    try:
+    with _using_pint, suppress(pint.PintError):
         written = _registry().Quantity(Fraction(1), _unit(above) / _unit(below))
         return Fraction(written.to(unit or "packet").magnitude)
-    except pint.PintError:
-        return None
+    return None
 
 
 def _unit(name: str) -> Any:

@@ -1,7 +1,12 @@
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import pint
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from optimizer import units
 from optimizer.units import readable, to_si
 
 
@@ -59,3 +64,24 @@ def test_any_text_is_a_number_or_a_refusal(text, unit):
         assert type(to_si(text, unit)) is float
     except ValueError as error:
         assert repr(text) in str(error)
+
+
+def test_threads_that_start_together_read_the_same_quantity(monkeypatch):
+    """In the explorer, an edit starts a run while the one before it may still be loading the units."""
+    build, unit, delays = pint.UnitRegistry, units._unit, iter([0.05, 0.15])
+
+    def build_slowly(*arguments, **options):
+        time.sleep(next(delays))
+        return build(*arguments, **options)
+
+    def look_up_slowly(name):
+        found = unit(name)
+        time.sleep(0.25)  # A second registry would be ready before the next look-up.
+        return found
+
+    monkeypatch.setattr(pint, "UnitRegistry", build_slowly)
+    monkeypatch.setattr(units, "_unit", look_up_slowly)
+    units._registry.cache_clear()
+    units._factor.cache_clear()
+    with ThreadPoolExecutor(2) as threads:
+        assert list(threads.map(to_si, ["220 mAh"] * 2, ["C"] * 2)) == [0.22 * 3600] * 2
