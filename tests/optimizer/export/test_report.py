@@ -96,6 +96,14 @@ def test_infinite_metrics_and_lists_that_are_not_numbers(report):
     assert "inf slots" in page.inner_text(".advice")
 
 
+def test_minus_infinity_keeps_its_sign(report):
+    def node(x=1):
+        return {"cost": x, "level": [float("-inf"), -2, -1][x]}
+
+    page, _ = report({"model": node, "minimize": "cost", "maximize": "level", "search": {"x": [0, 1, 2]}})
+    assert page.evaluate("DATA.cases[0].front.level.map(Number)") == [float("-inf"), -2, -1]
+
+
 def test_the_energy_bar_is_in_proportion(report):
     """Each second has one reading of 1 mJ, one wake-up of 2 mJ, and 50 ms of sending at 100 mW."""
     given = {"period": 1, "service": 0.05, "active_power": 0.1, "sleep_power": 0, "threshold": 1}
