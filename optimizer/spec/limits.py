@@ -51,16 +51,16 @@ class Limit:
 def split_limit(text: object) -> tuple[str, str, str]:
     """The name, the relation and the bound, as text. Without a relation, all of it is the name."""
     plain = str(text).replace("≤", "<=").replace("≥", ">=")
-    name, relation, bound = (
-        plain.partition(found[0]) if (found := _RELATION.search(plain)) else (plain, "", "")
-    )
+    if (found := _RELATION.search(plain)) is None:
+        return plain.strip(), "", ""
+    name, relation, bound = plain.partition(found[0])
     return name.strip(), relation, bound.strip()
 
 
 def parse_limit(text: object, model: Model, units: Mapping[str, str], read: Reader) -> Limit:
     """`units` has the unit of each name that can be limited."""
     subject, relation, amount = split_limit(text)
-    if not (subject and amount) or set(subject + amount) & set("<>="):
+    if not (0 < len(subject) <= 80 and 0 < len(amount) <= 200) or set(subject + amount) & set("<>="):
         raise ParameterError(f'{brief(text)} is not a limit; write one such as "loss <= 0.1%"')
     name = known_name(subject, model, units)
     share = is_share(model, name)

@@ -114,7 +114,7 @@ def parse(
     present = [*(key for key, value in given.items() if value is not None), *scenarios, *space.always_set]
     units = {key: model.metric[key].unit for key in model.metrics_with(present)}
     units |= {axis.name: axis.declared.unit for axis in space.axes if axis.numeric}
-    required, compared = as_list(table.get("require")), as_list(table.get("baseline"))
+    required, compared = _items(table, "require"), _items(table, "baseline")
     with located("`require`"):
         limits = tuple(parse_limit(text, model, units, read) for text in required)
     with located("[baseline]"):
@@ -224,13 +224,18 @@ def _space(
     return Space(tuple(axes), choices)
 
 
+def _items(table: Mapping[str, Any], key: str) -> list[Any]:
+    """A list at the top of a study. None stays in it and is refused, so that no limit is lost by mistake."""
+    return [None] if table.get(key, []) is None else as_list(table.get(key))
+
+
 def _objectives(
     table: Mapping[str, Any], model: Model, known: Collection[str], raw_weights: object
 ) -> tuple[Objective, ...]:
     maximized: dict[str, bool] = {}
     for key in ("minimize", "maximize"):
         with located(f"`{key}`"):
-            for text in as_list(table.get(key)):
+            for text in _items(table, key):
                 if (name := known_name(text, model, known)) in maximized:
                     raise ParameterError(f"`{name}` is an objective twice; keep one")
                 maximized[name] = key == "maximize"
