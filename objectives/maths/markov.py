@@ -136,7 +136,8 @@ def _by_timer(queue: _Queue, threshold: np.ndarray, capacity: np.ndarray, max_wa
     """Each value of `max_wait` has a sleep of its own, so the designs are solved in groups."""
     groups = rows_by_key(max_wait)
     parts = [queue.cycles(threshold[rows], capacity[rows], max_wait[rows[0]]) for rows in groups]
-    places = np.argsort(np.concatenate(groups), kind="stable")
+    places = np.empty(len(max_wait), dtype=np.int64)
+    places[np.concatenate(groups)] = np.arange(len(max_wait))
     arrays = [field.name for field in fields(Cycle) if field.default is MISSING]
     return Cycle(**{name: np.concatenate([getattr(part, name) for part in parts])[places] for name in arrays})
 
